@@ -1,0 +1,1 @@
+"""One method a file, each written to be read beside its paper."""

@@ -1,0 +1,144 @@
+"""The one loop that counts, watches and stops every method."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compsolvers.algorithms.csvrg2 import CSVRG2
+from compsolvers.algorithms.method import Method
+from compsolvers.arrays import Vector
+from compsolvers.plain import PlainRun
+from compsolvers.problem import Problem
+from compsolvers.result import Progress, Result, Status
+from compsolvers.run import Assessment, Run
+
+# Setbacks in a row after which the step, by then a billionth of its size, is not the cause.
+_MOST_SETBACKS = 30
+
+
+class Specialised(Protocol):
+    """A problem that brings its own way of running methods, as the compiled path does."""
+
+    def start(self, method: Method, x0: Vector | None, tol: float, rng: np.random.Generator) -> Run: ...
+
+
+def solve(
+    problem: Problem | Specialised,
+    method: Method | None = None,
+    *,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-8,
+    seed: int = 0,
+    max_epochs: int = 1000,
+    max_oracle_calls: int | None = None,
+    recover: bool = True,
+    callback: Callable[[Progress], bool | None] | None = None,
+) -> Result:
+    """Minimise `problem` with `method` (CSVRG2 by default), until `Progress.residual` is at most `tol`.
+
+    The same seed gives the same iterates. Budgets are checked between epochs. With `recover`, an epoch
+    that raises f is undone and the step halved; without it the method runs just as published. `callback`
+    sees every epoch, and ends the solve by returning True.
+    """
+    if not tol >= 0 or max_epochs < 0:
+        raise ValueError(f"tol and max_epochs must be at least 0, not {tol} and {max_epochs}")
+    began = time.perf_counter()
+    method = method or CSVRG2()
+    start = None if x0 is None else np.array(x0, dtype=np.float64)
+    if start is not None and not np.isfinite(start).all():
+        raise ValueError("x0 holds a value that is not finite")
+    rng = np.random.default_rng(seed)
+    run: Run
+    if hasattr(problem, "start"):
+        run = problem.start(method, start, tol, rng)
+    else:
+        run = PlainRun(problem, method, start, rng)
+
+    # Overflow is how a long step shows itself: it is handled below, so it need not warn.
+    with np.errstate(over="ignore", invalid="ignore"):
+        watch = _Watch(run, recover)
+        trace: list[Progress] = []
+        while True:
+            state = watch.state
+            trace.append(
+                Progress(
+                    len(trace), run.oracle_calls, watch.seconds, state.objective, state.gap, state.residual
+                )
+            )
+            stop_wanted = callback is not None and callback(trace[-1])
+            spent = len(trace) > max_epochs or run.oracle_calls >= (max_oracle_calls or math.inf)
+            status = Status.STOPPED if stop_wanted else Status.BUDGET_EXHAUSTED if spent else watch.trouble
+            if state.residual <= tol or status is not None:
+                break
+            watch.epoch()
+        if not state.residual <= tol:
+            state = run.conclude(state)
+
+    if state.residual <= tol or status is None:
+        status = Status.CONVERGED if state.gap is None else Status.OPTIMAL
+    x, details = run.x.copy(), run.details()
+    x.flags.writeable = False
+    return Result(
+        x=x,
+        status=status,
+        method=method.name,
+        objective=state.objective,
+        gap=state.gap,
+        relative_gap=None if state.gap is None else state.residual,
+        epochs=len(trace) - 1,
+        oracle_calls=run.oracle_calls,
+        seconds=time.perf_counter() - began,
+        polished=run.polished,
+        recoveries=watch.recoveries,
+        trace=tuple(trace),
+        details=details,
+    )
+
+
+class _Watch:
+    """Runs epochs, undoes the bad ones, and notices when a run is going nowhere."""
+
+    def __init__(self, run: Run, recover: bool) -> None:
+        self._run = run
+        self._recover = recover
+        self.state = run.assess()
+        if not math.isfinite(self.state.merit):
+            raise ValueError("f or its gradient is not finite at the starting point")
+        self.seconds = 0.0
+        self.recoveries = 0
+        self.trouble: Status | None = None
+        self._setbacks = 0
+        self._idle_epochs = 0
+        self._best = self.state
+
+    def epoch(self) -> None:
+        began = time.perf_counter()
+        self._run.advance()
+        self.seconds += time.perf_counter() - began
+        reached = self._run.assess()
+        finite = math.isfinite(reached.merit)
+        if finite and not (self._recover and reached.merit > self.state.merit + self.state.leeway):
+            self._accept(reached)
+            return
+        self._run.undo()
+        self._run.shorten_step()
+        self.recoveries += 1
+        self._setbacks += 1
+        if not self._recover or self._setbacks >= _MOST_SETBACKS:
+            self.trouble = Status.DIVERGED
+
+    def _accept(self, reached: Assessment) -> None:
+        self.state = reached
+        self._setbacks = 0
+        self._run.lengthen_step()
+        best = self._best
+        if reached.residual < 0.99 * best.residual or reached.merit < best.merit - best.leeway:
+            self._best, self._idle_epochs = reached, 0
+        else:
+            self._idle_epochs += 1
+        if self._idle_epochs >= self._run.method.patience:
+            self.trouble = Status.STALLED

@@ -1,0 +1,110 @@
+"""Runs a method in plain NumPy on any object that follows the `Problem` protocol."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from compsolvers.algorithms.method import Iterate, Method, Sampler, Shape
+from compsolvers.arrays import EPSILON, Vector
+from compsolvers.problem import Oracle, Problem, Snapshot
+from compsolvers.run import ROUNDING, Assessment, Run
+
+_REQUIRED = ("dimension", "inner_count", "outer_count", "inner", "inner_jacobian", "outer_gradient")
+_POWER_ITERATIONS = 6
+_NOISE_SAMPLES = 24
+
+
+class PlainRun(Run):
+    def __init__(self, problem: Problem, method: Method, x0: Vector | None, rng: np.random.Generator) -> None:
+        super().__init__()
+        missing = [name for name in _REQUIRED if not hasattr(problem, name)]
+        if missing:
+            raise TypeError(f"{type(problem).__name__} lacks {', '.join(missing)}: see compsolvers.Problem")
+        shape = Shape(problem.dimension, problem.inner_count, problem.outer_count)
+        x0 = np.zeros(shape.dimension) if x0 is None else x0
+        if x0.shape != (shape.dimension,):
+            raise ValueError(f"x0 has shape {x0.shape}, but the problem's dimension is {shape.dimension}")
+        self._oracle = Oracle(problem)
+        # Watching progress has its own oracle, so that the method is not charged for it.
+        self._monitor = Oracle(problem)
+        self._sampler = Sampler(shape, rng)
+        self._iterate = self._previous = Iterate(self._oracle.descend(x0, np.zeros_like(x0), 0.0))
+        self.method = method.sized(shape)
+        if self.method.step is None:
+            curvature, noise = _measure(self._oracle, self.method, self.x, self._sampler)
+            self.method = replace(self.method, step=self.method.safe_step(curvature, noise))
+        self.oracle_calls = self._oracle.calls
+        self._first: tuple[float, float] | None = None
+
+    @property
+    def x(self) -> Vector:
+        return self._iterate.x
+
+    def advance(self) -> None:
+        self._previous = self._iterate
+        method = self.method.scaled(self.step_factor)
+        self._iterate = method.epoch(self._oracle, self._iterate, self._sampler)
+        self.oracle_calls = self._oracle.calls
+
+    def undo(self) -> None:
+        self._iterate = self._previous
+
+    def assess(self) -> Assessment:
+        if not np.isfinite(self.x).all():
+            return Assessment(None, None, math.inf, math.inf, 0.0)
+        monitor, step = self._monitor, self.method.step_length
+        snapshot = Snapshot(monitor, self.x)
+        slope = float(np.linalg.norm(snapshot.gradient))
+        if hasattr(monitor.problem, "prox"):
+            slope = float(np.linalg.norm(self.x - monitor.descend(self.x, snapshot.gradient, step))) / step
+        objective = _objective(monitor, snapshot)
+        merit = slope if objective is None else objective
+        if self._first is None:
+            self._first = (slope, merit)
+        first_slope, first_merit = self._first
+        if objective is None:
+            leeway = 2 * slope  # the gradient's norm is not monotone even on a good path
+        else:
+            leeway = ROUNDING * abs(objective) + 100 * EPSILON * abs(first_merit)
+        if not self.method.monotone:
+            leeway += abs(first_merit - merit)
+        residual = slope / first_slope if first_slope > 0 else slope
+        return Assessment(objective, None, residual, merit if math.isfinite(slope) else math.inf, leeway)
+
+
+def _objective(oracle: Oracle, snapshot: Snapshot) -> float | None:
+    problem = oracle.problem
+    if not hasattr(problem, "outer"):
+        return None
+    value = float(problem.outer(snapshot.inner, oracle.every_i))
+    return value + float(problem.penalty(snapshot.x)) if hasattr(problem, "penalty") else value
+
+
+def _measure(oracle: Oracle, method: Method, x: Vector, sampler: Sampler) -> tuple[float, float]:
+    """The curvature of f near x, and the noise of the method's gradient estimate in the same units.
+
+    With H the Hessian, the curvature is |H| by power iteration on differences of gradients. The noise is
+    E|estimate - gradient|^2 / <d, H d> at x + d, the worse of a random d and the steepest one.
+    """
+    snapshot = Snapshot(oracle, x)
+    radius = 1e-5 * (1 + float(np.linalg.norm(x)))
+    move = sampler.rng.standard_normal(len(x))
+    curvature = noise = 0.0
+    for iteration in range(_POWER_ITERATIONS):
+        move *= radius / np.linalg.norm(move)
+        gradient = Snapshot(oracle, x + move).gradient
+        change = gradient - snapshot.gradient
+        size = float(np.linalg.norm(change))
+        if not size > 0:
+            break
+        curvature = size / radius
+        if iteration in (0, _POWER_ITERATIONS - 1):
+            estimates = [
+                method.sample_gradient(oracle, snapshot, x + move, sampler) for _ in range(_NOISE_SAMPLES)
+            ]
+            spread = float(np.sum((np.array(estimates) - gradient) ** 2)) / _NOISE_SAMPLES
+            noise = max(noise, spread / max(float(move @ change), 0.1 * radius * size))
+        move = change
+    # Where f is linear, any step is stable: take one that moves x by about 1.
+    return curvature or float(np.linalg.norm(snapshot.gradient)) or 1.0, noise

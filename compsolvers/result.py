@@ -1,0 +1,77 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from compsolvers.arrays import Vector
+
+
+class Status(StrEnum):
+    """Why a solve ended. Only OPTIMAL and CONVERGED are success."""
+
+    OPTIMAL = "optimal"
+    CONVERGED = "converged"
+    BUDGET_EXHAUSTED = "budget_exhausted"
+    STALLED = "stalled"
+    DIVERGED = "diverged"
+    STOPPED = "stopped"
+
+    @property
+    def meaning(self) -> str:
+        return _MEANINGS[self]
+
+
+_MEANINGS = {
+    Status.OPTIMAL: "the proven gap is within the tolerance",
+    Status.CONVERGED: "the projected gradient fell by the tolerance; this problem offers no proof of a gap",
+    Status.BUDGET_EXHAUSTED: "the budget ran out before the tolerance was reached; allow more epochs",
+    Status.STALLED: "progress stopped before the tolerance was reached; loosen the tolerance",
+    Status.DIVERGED: "the objective kept rising; check the gradients or shorten the step",
+    Status.STOPPED: "the callback ended the solve",
+}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state after an epoch. `oracle_calls` and `seconds` leave out the cost of watching progress.
+
+    `residual` is what the tolerance applies to: the relative gap where one is proven, and otherwise the
+    norm of the projected gradient as a fraction of its starting value.
+    """
+
+    epoch: int
+    oracle_calls: int
+    seconds: float
+    objective: float | None
+    gap: float | None
+    residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The end of a solve.
+
+    `gap` is a proven upper bound on f(x) - f*, or None if the problem offers no proof. `objective` is None
+    if the problem has no `outer`. `seconds` is the whole wall time. `polished` tells that an exact finish
+    followed the named method. `recoveries` counts epochs that were undone. The compiled path puts
+    its `Solution` in `details`.
+    """
+
+    x: Vector = field(repr=False)
+    status: Status
+    method: str
+    objective: float | None
+    gap: float | None
+    relative_gap: float | None
+    epochs: int
+    oracle_calls: int
+    seconds: float
+    polished: bool
+    recoveries: int
+    trace: tuple[Progress, ...] = field(repr=False)
+    details: Any = field(default=None, repr=False)
+
+    @property
+    def success(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.CONVERGED)

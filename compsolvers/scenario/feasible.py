@@ -1,0 +1,149 @@
+"""The set that x must lie in, together with the cost of moving away from an anchor."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compsolvers.arrays import Indices, Matrix, Vector
+from compsolvers.scenario.errors import InfeasibleError
+from compsolvers.scenario.kernels.projection import Packed, Scratch, project
+from compsolvers.scenario.kernels.regret import linear_regret
+
+# Limits hold to this accuracy, in units of x: well above rounding, and well below anything tradable.
+FEASIBILITY = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """<coefficients, x> + gross |x|_1 + traded |x - anchor|_1 <= cap, with gross and traded at least 0."""
+
+    cap: float
+    coefficients: ArrayLike = 0.0
+    gross: float = 0.0
+    traded: float = 0.0
+
+
+class FeasibleSet:
+    """lower <= x <= upper, sum(x) = budget and any `limits`. f pays cost |x - anchor|_1.
+
+    The limits are held as rows of `matrix`, `gross`, `traded` and `caps`, scaled so that each one's
+    largest coefficient is 1. Row 0 is the budget.
+    """
+
+    def __init__(
+        self,
+        dimension: int,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = 1.0,
+        *,
+        budget: float = 1.0,
+        limits: Sequence[Limit] = (),
+        anchor: ArrayLike = 0.0,
+        cost: float = 0.0,
+    ) -> None:
+        self.lower, self.upper, self.anchor = (np.full(dimension, v, float) for v in (lower, upper, anchor))
+        self.cost = float(cost)
+        rows = [Limit(budget, 1.0), *limits]
+        matrix = np.array([np.full(dimension, row.coefficients, float) for row in rows])
+        gross, traded, caps = np.array([[row.gross, row.traded, row.cap] for row in rows], float).T
+        if not all(np.isfinite(v).all() for v in (self.lower, self.upper, self.anchor, matrix, caps)):
+            raise ValueError("bounds, limits and the anchor must be finite")
+        if not (cost >= 0 and gross.min() >= 0 and traded.min() >= 0):
+            raise ValueError("cost, gross and traded must be at least 0, or the problem is not convex")
+        self.row_scales: Vector = np.abs(matrix).max(axis=1) + gross + traded
+        self.row_scales[self.row_scales == 0] = 1.0
+        self.matrix: Matrix = matrix / self.row_scales[:, None]
+        self.gross: Vector = gross / self.row_scales
+        self.traded: Vector = traded / self.row_scales
+        self.caps: Vector = caps / self.row_scales
+
+    @classmethod
+    def unconstrained(cls, dimension: int) -> Self:
+        """All of R^N."""
+        everything = cls(dimension)
+        everything.lower[:], everything.upper[:] = -np.inf, np.inf
+        everything.matrix = everything.matrix[:0]
+        everything.gross = everything.traded = everything.caps = everything.row_scales = np.zeros(0)
+        return everything
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lower)
+
+    @property
+    def bounded(self) -> bool:
+        return len(self.caps) > 0
+
+    @property
+    def packed(self) -> Packed:
+        return self.lower, self.upper, self.anchor, self.matrix, self.gross, self.traded, self.caps, self.cost
+
+    def scratch(self) -> Scratch:
+        count = len(self.caps)
+        return np.zeros((count + 1, self.dimension)), np.zeros((count + 5, count))
+
+    def trading_cost(self, x: Vector) -> float:
+        return self.cost * float(np.abs(x - self.anchor).sum()) if self.cost else 0.0
+
+    def usage(self, x: Vector) -> Vector:
+        """The left side of each limit."""
+        used = self.matrix @ x
+        if len(used) > 1:
+            used += self.gross * np.abs(x).sum() + self.traded * np.abs(x - self.anchor).sum()
+        return used
+
+    def prox(self, v: Vector, steps: Vector) -> tuple[Vector, Vector, bool]:
+        """Minimise sum_k (x_k - v_k)^2 / (2 steps_k) + cost |x - anchor|_1: x, multipliers and success."""
+        x, multipliers = np.empty(self.dimension), np.zeros(len(self.caps))
+        error = project(self.packed, v, steps, multipliers, x, self.scratch())
+        return x, multipliers, error <= FEASIBILITY
+
+    def nearest(self, v: Vector) -> Vector:
+        """The Euclidean projection of v. Raises InfeasibleError if the set is empty."""
+        x, _, found = self.replaced(cost=0.0).prox(v.copy(), np.ones(self.dimension))
+        if not found or (self.lower > self.upper).any():
+            raise InfeasibleError("no point meets all the limits")
+        return x
+
+    def multipliers(self, slope: Vector, x: Vector) -> Vector:
+        """The limits' multipliers for a gradient `slope` at x: exact if x is optimal."""
+        centred = slope - slope.mean()
+        step = 1 / max(float(np.abs(centred).max()) + self.cost, 1e-150)
+        return self.prox(x - step * centred, np.full(self.dimension, step))[1]
+
+    def regret(self, slope: Vector, x: Vector) -> float:
+        """An upper bound on how far <slope, s> + cost |s - anchor|_1 can fall below its value at s = x."""
+        multipliers = self.multipliers(slope, x) if len(self.caps) > 1 else np.zeros(1)
+        return max(linear_regret(self.packed, slope, multipliers, x, np.empty(self.dimension)), 0.0)
+
+    def cell(self, x: Vector) -> tuple[Vector, Vector]:
+        """The bounds round x within which all limits and the cost are linear. They meet where x is stuck."""
+        stuck = (x <= self.lower) | (x >= self.upper)
+        lower, upper = np.where(stuck, x, self.lower), np.where(stuck, x, self.upper)
+        kinks: list[Vector | float] = [0.0] if self.gross.any() else []
+        if self.cost or self.traded.any():
+            kinks.append(self.anchor)
+        for kink in kinks:
+            lower = np.where(x >= kink, np.maximum(lower, kink), lower)
+            upper = np.where(x <= kink, np.minimum(upper, kink), upper)
+        return lower, upper
+
+    def restricted(self, kept: Indices, x: Vector) -> Self:
+        """The set over the `kept` coordinates, with the others frozen at their values in x."""
+        part = self.replaced(
+            lower=self.lower[kept],
+            upper=self.upper[kept],
+            anchor=self.anchor[kept],
+            matrix=np.ascontiguousarray(self.matrix[:, kept]),
+        )
+        part.caps = self.caps - (self.usage(x) - part.usage(x[kept]))
+        return part
+
+    def replaced(self, **fields: Vector | float) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(fields)
+        return changed

@@ -1,0 +1,80 @@
+"""Proven upper bounds on f(x) - f*.
+
+Convexity puts a plane under f at x. No feasible point lies below the plane's lowest value over the set,
+so f(x) minus that value bounds the error. An unbounded set is first cut to an ellipsoid that holds x*.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from compsolvers.arrays import EPSILON, Vector
+from compsolvers.scenario import passes
+from compsolvers.scenario.errors import UnboundedError
+from compsolvers.scenario.feasible import FeasibleSet
+from compsolvers.scenario.part import Point
+
+if TYPE_CHECKING:
+    from compsolvers.scenario.problem import ScenarioProblem
+
+# Added to every gap, relative to the numbers it is made from, to cover their rounding.
+ALLOWANCE = 32 * EPSILON
+# Eigenvalues of the correlation matrix below this fraction of the largest cannot be told from 0.
+_SINGULAR = 1e-13
+
+
+class Prover:
+    def __init__(self, problem: ScenarioProblem) -> None:
+        self._problem = problem
+        self._ellipsoid = None if problem.feasible.bounded else _Ellipsoid(problem)
+        only_risk = not problem.linear.any()
+        self._least_possible = 0.0 if only_risk and problem.risk.nonnegative else -np.inf
+
+    def gap(self, point: Point, feasible: FeasibleSet, x: Vector, gradient: Vector) -> float:
+        """The bound at `point`, whose x and gradient are given over the coordinates of `feasible`."""
+        if not np.isfinite(point.objective):
+            return np.inf
+        regret = (
+            feasible.regret(gradient, x) if self._ellipsoid is None else self._ellipsoid.regret(gradient, x)
+        )
+        regret += ALLOWANCE * float(np.abs(gradient).max() * np.abs(x).sum()) * feasible.bounded
+        gap = min(
+            regret + self._problem.risk_weight * point.exposure.slack, point.objective - self._least_possible
+        )
+        return gap + ALLOWANCE * point.scale
+
+
+class _Ellipsoid:
+    """With S the covariance (and ridge) and risk(x) >= k x'Sx, f(x*) <= f(0) = 0 confines x*.
+
+    It gives |x*|_S <= |linear|_{S^-1} / (k risk_weight). If `linear` has a part where S vanishes, f has no
+    finite minimum.
+    """
+
+    def __init__(self, problem: ScenarioProblem) -> None:
+        scenarios = problem.scenarios
+        covariance = passes.gram(scenarios.rows, scenarios.probabilities, scenarios.means)
+        covariance += problem.ridge * np.eye(problem.dimension)
+        deviations = np.sqrt(covariance.diagonal())
+        # A constant column, give or take the rounding of the prices that it came from.
+        constant = deviations <= 1e-11 * np.abs(scenarios.means) + 1e-13 * scenarios.usual_size
+        scales = np.where(constant, scenarios.usual_size, deviations)
+        correlation = np.where(constant | constant[:, None], 0.0, covariance / np.outer(scales, scales))
+        values, vectors = np.linalg.eigh(correlation)
+        risky = values > _SINGULAR * problem.dimension * values[-1]
+        reward = -problem.linear / scales
+        riskless_reward = vectors[:, ~risky] @ (reward @ vectors[:, ~risky])
+        if np.linalg.norm(riskless_reward) > 1e-9 * np.linalg.norm(reward):
+            raise UnboundedError(riskless_reward / scales)
+        self._whiten = vectors[:, risky] / np.sqrt(values[risky]) / scales[:, None]
+        self._share = problem.risk.share_of_variance(scenarios.probabilities)
+        self._weight = problem.risk_weight
+        self._radius = float(np.linalg.norm(problem.linear @ self._whiten)) / (self._share * self._weight)
+
+    def regret(self, gradient: Vector, x: Vector) -> float:
+        steepness = float(np.linalg.norm(gradient @ self._whiten))
+        regret = max(float(gradient @ x), 0.0) + steepness * self._radius
+        # A risk that equals the variance has the exact error |g|^2 / (4 weight), doubled here for rounding.
+        return min(regret, steepness**2 / (2 * self._weight)) if self._share == 1 else regret

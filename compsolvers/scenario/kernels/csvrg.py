@@ -1,0 +1,100 @@
+"""An epoch of CSVRG-1 or CSVRG-2 on a `Composition`, in O(N) a draw.
+
+The Jacobian of G_j(x) = (x, g(<r_j, x>)) is the identity above one row g' r_j, so every term of the
+paper's equations (4) and (7) is a multiple of a row of the data.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from compsolvers.arrays import Indices, Matrix, Rows, Vector
+from compsolvers.scenario.kernels.jit import helper, kernel
+from compsolvers.scenario.kernels.projection import Packed, Scratch, project
+
+# (z, u, a, b) -> g(z), g'(z), dh/dz, dh/du; see `Risk.link`.
+Link: TypeAlias = Callable[[float, float, float, float], tuple[float, float, float, float]]
+
+
+@helper
+def row_dot(rows: Rows, i: int, v: Vector) -> float:
+    total = 0.0
+    for k in range(len(v)):
+        total += rows[i, k] * v[k]
+    return total
+
+
+@helper
+def add_row(rows: Rows, i: int, factor: float, level: float, out: Vector) -> None:
+    """out += factor (r_i - level). Under a budget the level changes no iterate, but steadies its multiplier."""
+    for k in range(len(out)):
+        out[k] += factor * (rows[i, k] - level)
+
+
+@kernel
+def csvrg_epoch(
+    link: Link,
+    model: tuple[float, float, float, float, float],
+    data: tuple[Rows, Vector, Vector, Vector],
+    reference: tuple[Vector, Vector, Vector, Vector],
+    draws: tuple[Indices, Indices, Indices],
+    stored_jacobian: bool,
+    kept_step: int,
+    steps: Vector,
+    limits: Packed,
+    y: Vector,
+    scratch: Scratch,
+    work: Matrix,
+) -> None:
+    """Run one step for each row of the draws, and leave the iterate after `kept_step` steps in work[0].
+
+    model: the link's two parameters, the inner mean at the reference point, the risk's weight, and the
+    curvature of the ridge. data: rows (n, N), then per row its level and its importance weights as an
+    inner and an outer draw. reference: x, z, the gradient of f and the last row of G's Jacobian.
+    `stored_jacobian` chooses CSVRG-2. steps: a step length for each coordinate. work: (4, N).
+    """
+    a, b, inner_then, weight, ridge = model
+    rows, levels, inner_weights, outer_weights = data
+    origin, z, gradient, jacobian = reference
+    batch_a, batch_j, batch_i = draws
+    kept, x, moved, estimate = work[0], work[1], work[2], work[3]
+    for k in range(len(x)):
+        kept[k] = x[k] = origin[k]
+        moved[k] = 0.0
+    for step in range(len(batch_i)):
+        inner = inner_then  # equations (3) and (5)
+        for draw in range(batch_a.shape[1]):
+            j = batch_a[step, draw]
+            change = (
+                link(z[j] + row_dot(rows, j, moved), inner_then, a, b)[0] - link(z[j], inner_then, a, b)[0]
+            )
+            inner += inner_weights[j] * change / batch_a.shape[1]
+
+        for k in range(len(x)):
+            estimate[k] = gradient[k] + ridge * moved[k]
+        pull_now = pull_then = 0.0  # the last entry of the gradient of F
+        for draw in range(batch_i.shape[1]):
+            i = batch_i[step, draw]
+            share = weight * outer_weights[i] / batch_i.shape[1]
+            now, then = link(z[i] + row_dot(rows, i, moved), inner, a, b), link(z[i], inner_then, a, b)
+            pull_now += share * now[3]
+            pull_then += share * then[3]
+            if now[2] != then[2]:
+                add_row(rows, i, share * (now[2] - then[2]), levels[i], estimate)
+
+        for draw in range(batch_j.shape[1]):
+            j = batch_j[step, draw]
+            slope_now = link(z[j] + row_dot(rows, j, moved), inner, a, b)[1]
+            slope_then = link(z[j], inner_then, a, b)[1]
+            # Equations (6) and (7), or equation (4).
+            factor = pull_now * slope_now - (pull_now if stored_jacobian else pull_then) * slope_then
+            add_row(rows, j, factor * inner_weights[j] / batch_j.shape[1], levels[j], estimate)
+
+        pull = pull_now - pull_then if stored_jacobian else 0.0
+        for k in range(len(x)):
+            estimate[k] = x[k] - steps[k] * (estimate[k] + pull * jacobian[k])
+        project(limits, estimate, steps, y, x, scratch)
+        for k in range(len(x)):
+            moved[k] = x[k] - origin[k]
+        if step + 1 == kept_step:
+            for k in range(len(x)):
+                kept[k] = x[k]

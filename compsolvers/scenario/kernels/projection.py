@@ -1,0 +1,188 @@
+"""The proximal map of a `FeasibleSet`, by Newton's method on the multipliers of its limits.
+
+It minimises sum_k (x_k - v_k)^2 / (2 s_k) + cost |x - anchor|_1 over the set. Given the multipliers y,
+each coordinate has a closed form, so only the few y are searched for. With the budget as the only limit
+this is a bracketed Newton search on one number.
+"""
+
+import math
+from typing import TypeAlias
+
+from compsolvers.arrays import Matrix, Vector
+from compsolvers.scenario.kernels.jit import helper, kernel
+
+# lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost. Limit 0 is the budget.
+Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float]
+# Scratch space: (K + 1, N) and (K + 5, K).
+Scratch: TypeAlias = tuple[Matrix, Matrix]
+
+# A few hundred rounding errors of a sum of weights.
+_TOLERANCE = 5e-14
+_MOST_ITERATIONS = 200
+_MOST_TRIALS = 120
+
+
+@helper
+def kink_weights(limits: Packed, y: Vector) -> tuple[float, float]:
+    """The Lagrangian's coefficients of |x_k| and of |x_k - anchor_k|."""
+    gross, traded, at_zero, at_anchor = limits[4], limits[5], 0.0, limits[7]
+    for r in range(len(y)):
+        at_zero += y[r] * gross[r]
+        at_anchor += y[r] * traded[r]
+    return at_zero, at_anchor
+
+
+@helper
+def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch: Scratch) -> float:
+    """Set x to the Lagrangian's minimiser at y, and return how far y is from optimal.
+
+    Leaves each limit's excess in the scratch space, and s_k for each coordinate that is free to move.
+    """
+    lower, upper, anchor, matrix, gross, traded, caps, _ = limits
+    freedom, excess = scratch[0][0], scratch[1][0]
+    at_zero, at_anchor = kink_weights(limits, y)
+    for k in range(len(x)):
+        x[k] = v[k]
+    for r in range(len(y)):
+        multiplier = y[r]
+        if multiplier != 0:
+            for k in range(len(x)):
+                x[k] -= s[k] * multiplier * matrix[r, k]
+    if at_zero > 0 or at_anchor > 0:
+        for k in range(len(x)):
+            both = s[k] * (at_zero + at_anchor)
+            between = s[k] * (at_anchor - at_zero if anchor[k] > 0 else at_zero - at_anchor)
+            left = min(x[k] + both, min(anchor[k], 0.0))
+            middle = min(x[k] + between, max(anchor[k], 0.0))
+            x[k] = max(max(left, middle), x[k] - both)
+    size = trades = 0.0
+    for k in range(len(x)):
+        value = min(max(x[k], lower[k]), upper[k])
+        stuck = (value <= lower[k]) | (value >= upper[k])
+        stuck |= ((at_zero > 0) & (value == 0)) | ((at_anchor > 0) & (value == anchor[k]))
+        x[k] = value
+        freedom[k] = 0.0 if stuck else s[k]
+        size += abs(value)
+        trades += abs(value - anchor[k])
+    error = 0.0
+    for r in range(len(y)):
+        total = gross[r] * size + traded[r] * trades - caps[r]
+        for k in range(len(x)):
+            total += matrix[r, k] * x[k]
+        excess[r] = total
+        error = max(error, abs(total) if r == 0 or y[r] > 0 else total)
+    return error if size < math.inf else math.inf
+
+
+@helper
+def _dual_curvature(limits: Packed, y: Vector, x: Vector, scratch: Scratch) -> None:
+    """Mark the limits in play, and put minus the dual's Hessian in the upper triangle of the scratch space."""
+    anchor, matrix, gross, traded = limits[2], limits[3], limits[4], limits[5]
+    wide, small = scratch
+    for r in range(len(y)):
+        small[3, r] = 1.0 if r == 0 or y[r] > 0 or small[0, r] > _TOLERANCE else 0.0
+        if small[3, r] == 0:
+            continue
+        by_size, by_trade = gross[r], traded[r]
+        for k in range(len(x)):
+            kinks = (by_size if x[k] > 0 else -by_size) + (by_trade if x[k] > anchor[k] else -by_trade)
+            wide[r + 1, k] = matrix[r, k] + kinks
+        for c in range(r + 1):
+            if small[3, c] != 0:
+                total = 0.0
+                for k in range(len(x)):
+                    total += wide[0, k] * wide[r + 1, k] * wide[c + 1, k]
+                small[5 + c, r] = total
+
+
+@helper
+def _newton_direction(y: Vector, small: Matrix, flat_pivot: float) -> None:
+    """Solve for the change in y by LDL', leaving out limits whose multiplier would turn negative.
+
+    Where the dual is flat (dependent limits, or no free coordinate) the pivot is `flat_pivot`, and the
+    line search finds the length.
+    """
+    excess, direction, in_play, pivots = small[0], small[1], small[3], small[4]
+    count = len(y)
+    while True:
+        for r in range(count):
+            direction[r] = 0.0
+            if in_play[r] == 0:
+                continue
+            pivot, value = small[5 + r, r], excess[r]
+            for c in range(r):
+                entry = 0.0
+                if in_play[c] != 0:
+                    entry = small[5 + c, r]
+                    for b in range(c):
+                        entry -= small[5 + r, b] * small[5 + c, b] * pivots[b]
+                    entry /= pivots[c]
+                    pivot -= entry * entry * pivots[c]
+                    value -= entry * direction[c]
+                small[5 + r, c] = entry
+            pivots[r] = pivot if pivot > 1e-11 * small[5 + r, r] else flat_pivot
+            direction[r] = value
+        blocked = 0
+        for r in range(count - 1, -1, -1):
+            if in_play[r] != 0:
+                direction[r] /= pivots[r]
+                for c in range(r + 1, count):
+                    if in_play[c] != 0:
+                        direction[r] -= small[5 + c, r] * direction[c]
+                if r > 0 and y[r] == 0 and direction[r] < 0:
+                    blocked = r
+        if blocked == 0:
+            return
+        in_play[blocked] = 0.0
+
+
+@kernel
+def project(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch: Scratch) -> float:
+    """Write the proximal point to x and its multipliers to y, which also gives the first guess.
+
+    Returns the error left in the limits. It stays large if the set is empty.
+    """
+    small = scratch[1]
+    excess, direction, origin = small[0], small[1], small[2]
+    error = _respond(limits, v, s, y, x, scratch)
+    for _ in range(_MOST_ITERATIONS):
+        if not _TOLERANCE < error < math.inf:
+            break
+        _dual_curvature(limits, y, x, scratch)
+        _newton_direction(y, small, s[0] * max(error, 1e-9))
+        first_slope, longest = 0.0, math.inf
+        for r in range(len(y)):
+            origin[r] = y[r]
+            first_slope += excess[r] * direction[r]
+            if r > 0 and direction[r] < 0:
+                longest = min(longest, -y[r] / direction[r])
+        # Along the direction the dual's slope is piecewise linear and falling: bracket where it meets zero.
+        low, low_slope, high, high_slope = 0.0, first_slope, math.inf, 0.0
+        length, found = min(1.0, longest), False
+        for trial in range(_MOST_TRIALS):
+            for r in range(len(y)):
+                y[r] = origin[r] + length * direction[r]
+                if r > 0 and y[r] <= 1e-14 * origin[r]:
+                    y[r] = 0.0
+            error = _respond(limits, v, s, y, x, scratch)
+            slope = 0.0
+            for r in range(len(y)):
+                slope += excess[r] * direction[r]
+            found = -1e-6 * first_slope <= slope <= 0.5 * first_slope or (slope > 0 and length == longest)
+            if found or error <= _TOLERANCE:
+                break
+            if slope > 0:
+                low, low_slope = length, slope
+            else:
+                high, high_slope = length, slope
+            if high == math.inf:
+                length = min(4 * length, longest)
+            elif high - low <= 1e-15 * high:
+                break
+            else:
+                length = low + (high - low) * (
+                    low_slope / (low_slope - high_slope) if trial % 2 == 0 else 0.5
+                )
+        if not found:
+            break
+    return error

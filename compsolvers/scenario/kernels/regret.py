@@ -1,0 +1,56 @@
+"""How much a linear function can still fall over a `FeasibleSet`: the heart of every proven gap."""
+
+import math
+
+from compsolvers.arrays import Vector
+from compsolvers.scenario.kernels.jit import kernel
+from compsolvers.scenario.kernels.projection import Packed, kink_weights
+
+_BISECTIONS = 70
+
+
+@kernel
+def linear_regret(limits: Packed, slope: Vector, y: Vector, x: Vector, reduced: Vector) -> float:
+    """An upper bound on l(x) - min l(s) over the set, for l(s) = <slope, s> + cost |s - anchor|_1.
+
+    By weak duality any multipliers y give a bound. The budget's is replaced by the best one, found by
+    bisection, so with no other limits the bound is exact. `reduced` is scratch space, shape (N,).
+    """
+    lower, upper, anchor, matrix, gross, traded, caps, _ = limits
+    at_zero, at_anchor = kink_weights(limits, y)
+    # Each term below is a regret of its own, so that nothing large cancels.
+    slack_regret, low, high = 0.0, math.inf, -math.inf
+    for k in range(len(x)):
+        reduced[k] = slope[k]
+    for r in range(1, len(y)):
+        used = 0.0
+        for k in range(len(x)):
+            reduced[k] += y[r] * matrix[r, k]
+            used += matrix[r, k] * x[k] + gross[r] * abs(x[k]) + traded[r] * abs(x[k] - anchor[k])
+        slack_regret += y[r] * (caps[r] - used)
+    unspent = caps[0]
+    for k in range(len(x)):
+        low = min(low, -reduced[k] - at_zero - at_anchor)
+        high = max(high, -reduced[k] + at_zero + at_anchor)
+        unspent -= x[k]
+    best = math.inf
+    for _ in range(_BISECTIONS):
+        price = 0.5 * (low + high)
+        regret, spent = price * unspent, 0.0
+        for k in range(len(x)):
+            net = reduced[k] + price
+            # The minimiser of net s + at_zero |s| + at_anchor |s - anchor| is at a kink or a bound.
+            between = net + (at_zero - at_anchor if anchor[k] > 0 else at_anchor - at_zero)
+            s = min(anchor[k], 0.0) if between > 0 else max(anchor[k], 0.0)
+            s = lower[k] if net > at_zero + at_anchor else s
+            s = upper[k] if net < -at_zero - at_anchor else s
+            s = min(max(s, lower[k]), upper[k])
+            regret += net * (x[k] - s) + at_zero * (abs(x[k]) - abs(s))
+            regret += at_anchor * (abs(x[k] - anchor[k]) - abs(s - anchor[k]))
+            spent += s
+        best = min(best, regret)
+        if spent > caps[0]:
+            low = price
+        else:
+            high = price
+    return best + slack_regret

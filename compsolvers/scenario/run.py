@@ -1,0 +1,192 @@
+"""One solve of a scenario problem: epochs on a working set, full passes that prove and grow it, a finish."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from compsolvers.algorithms.method import Iterate, Method
+from compsolvers.arrays import Vector
+from compsolvers.run import ROUNDING, Assessment, Run
+from compsolvers.scenario import passes, working_set
+from compsolvers.scenario.epochs import Epochs
+from compsolvers.scenario.feasible import FEASIBILITY
+from compsolvers.scenario.gap import ALLOWANCE, Prover
+from compsolvers.scenario.part import Part, Point, evaluate_everywhere
+
+if TYPE_CHECKING:
+    from compsolvers.scenario.problem import ScenarioProblem
+
+# The finish takes over at this relative gap on the working set, or after this many epochs on it.
+_FINISH_GAP = 1e-2
+_FINISH_EPOCHS = 3
+# Epochs to run before a finish that got nowhere is tried again.
+_RETRY_EPOCHS = 4
+# A full pass is due when the working set's gap has fallen to this fraction of the last full one.
+_CHECK_FRACTION = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`Result.details` of a scenario problem: z, the risk (with its ridge) and the risk's gradient in x."""
+
+    outcomes: Vector
+    risk: float
+    risk_gradient: Vector
+    scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """`local_gap` holds on the working set. `gap` and `risk_gradient` cover all columns, once checked."""
+
+    part: Part
+    point: Point
+    iterate: Iterate
+    local_gap: float
+    polished: bool
+    gap: float = math.inf
+    risk_gradient: Vector | None = None
+
+
+class ScenarioRun(Run):
+    def __init__(
+        self,
+        problem: ScenarioProblem,
+        method: Method,
+        x0: Vector | None,
+        tol: float,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__()
+        self.method, self._problem, self._tol, self._rng = method, problem, tol, rng
+        self._pass_cost = 3 * len(problem.scenarios.rows)
+        self._prover = Prover(problem)
+        self._lower_bound, self._full_gap = -math.inf, math.inf
+        self._smoothing = 1.0
+        self._epochs: Epochs | None = None
+        self._epochs_here = self._wait = 0
+
+        feasible, columns = problem.feasible, None
+        if x0 is not None and x0.shape != (problem.dimension,):
+            raise ValueError(f"x0 has shape {x0.shape}, but the problem's dimension is {problem.dimension}")
+        x = feasible.nearest(feasible.anchor if x0 is None else x0)
+        if method.working_set and working_set.worthwhile(problem):
+            self._chooser = working_set.Chooser(problem)
+            point = evaluate_everywhere(problem, x, self._smoothing)
+            self._record_bound(point, self._prover.gap(point, feasible, x, point.gradient))
+            self.oracle_calls += self._pass_cost
+            x, columns = self._chooser.first(point, warm=x0 is not None)
+        self._state = self._previous = self._enter(Part(problem, x, columns), x)
+        self._first_objective = self._state.point.objective
+
+    @property
+    def x(self) -> Vector:
+        return self._state.part.expand(self._state.point.x)
+
+    def assess(self) -> Assessment:
+        state, point = self._state, self._state.point
+        self.polished = state.polished
+        gap = min(state.gap, max(point.objective - self._lower_bound, 0.0) + ALLOWANCE * point.scale)
+        leeway = ROUNDING * point.scale + self._problem.risk_weight * point.exposure.blur
+        if not self.method.monotone:
+            leeway += abs(self._first_objective - point.objective)
+        return Assessment(point.objective, gap, gap / point.scale, point.objective, leeway)
+
+    def details(self) -> Solution:
+        state, x, ridge = self._check(self._state), self.x, self._problem.ridge
+        assert state.risk_gradient is not None
+        risk = state.point.exposure.value + ridge * float(x @ x)
+        return Solution(state.point.z, risk, state.risk_gradient + 2 * ridge * x, state.point.scale)
+
+    def advance(self) -> None:
+        state, x = self._state, self.x
+        # If the frozen columns cause much of the gap, the working set has to grow.
+        if state.risk_gradient is not None and state.gap > 1.5 * state.local_gap:
+            gradient = self._problem.gradient(x, state.risk_gradient)
+            columns = self._chooser.grow(np.asarray(state.part.columns), state.point, x, gradient)
+            state = replace(self._enter(Part(self._problem, x, columns), x), polished=state.polished)
+        self._previous = state
+        self._epochs = epochs = self._epochs or Epochs(state.part, state.point, self.method, self._rng)
+        finished = self._finish(state, epochs) if self._ready_to_finish(state) else None
+        self._state = state = finished or self._epoch(state, epochs)
+        if not math.isfinite(state.point.objective):
+            return
+        about_to_finish = self._ready_to_finish(state) and not state.polished
+        if about_to_finish or state.local_gap <= max(
+            self._tol * state.point.scale, _CHECK_FRACTION ** (1 + state.polished) * self._full_gap
+        ):
+            self._state = self._check(state)
+
+    def undo(self) -> None:
+        self._state = self._previous
+
+    def conclude(self, last: Assessment) -> Assessment:
+        self._state = self._check(self._state)
+        return self.assess()
+
+    def _enter(self, part: Part, x: Vector) -> _State:
+        self._epochs, self._epochs_here = None, 0
+        point = part.evaluate(x[part.columns].copy(), self._smoothing)
+        return self._judge(part, point, Iterate(point.x), polished=False)
+
+    def _judge(self, part: Part, point: Point, iterate: Iterate, polished: bool) -> _State:
+        excess = part.feasible.usage(point.x) - part.feasible.caps
+        if not max(excess.max(initial=0.0), -excess[:1].sum()) <= FEASIBILITY:
+            point = replace(point, objective=math.inf)  # a projection failed, so the driver undoes the epoch
+        gap = self._prover.gap(point, part.feasible, point.x, point.gradient)
+        if not part.whole:
+            return _State(part, point, iterate, gap, polished)
+        self._record_bound(point, gap)
+        return _State(part, point, iterate, gap, polished, gap, point.risk_gradient)
+
+    def _record_bound(self, point: Point, gap: float) -> None:
+        if math.isfinite(gap):
+            self._full_gap = gap
+            # A wild point's bound is the difference of huge numbers, and cannot be trusted to the last digit.
+            self._lower_bound = max(self._lower_bound, point.objective - gap * (1 + 1e-9))
+
+    def _check(self, state: _State) -> _State:
+        """Prove the gap over all columns, with one pass over all the data."""
+        if state.risk_gradient is not None:
+            return state
+        problem, x = self._problem, state.part.expand(state.point.x)
+        risk_gradient = passes.transposed_times(problem.scenarios.rows, state.point.exposure.slopes)
+        self.oracle_calls += self._pass_cost
+        gap = self._prover.gap(state.point, problem.feasible, x, problem.gradient(x, risk_gradient))
+        self._record_bound(state.point, gap)
+        return replace(state, gap=gap, risk_gradient=risk_gradient)
+
+    def _ready_to_finish(self, state: _State) -> bool:
+        if not self.method.finish or self._wait > 0:
+            return False
+        near = state.local_gap <= _FINISH_GAP * state.point.scale
+        return state.polished or self._epochs_here >= (1 if near else _FINISH_EPOCHS)
+
+    def _finish(self, state: _State, epochs: Epochs) -> _State | None:
+        point = self._problem.risk.finish(state.part, state.point, epochs.geometry.diagonal)
+        self.oracle_calls += self._pass_cost
+        if point is not None:
+            reached = self._judge(state.part, point, Iterate(point.x), polished=True)
+            fall = (state.point.objective - reached.point.objective) / point.scale
+            if fall > ROUNDING or (fall > -ROUNDING and reached.local_gap < 0.9 * state.local_gap):
+                return reached
+        self._wait = _RETRY_EPOCHS
+        return None
+
+    def _epoch(self, state: _State, epochs: Epochs) -> _State:
+        before = epochs.calls
+        iterate = epochs.run(state.point, state.iterate, self.step_factor)
+        self.oracle_calls += epochs.calls - before
+        self._epochs_here += 1
+        self._wait -= 1
+        point = state.part.evaluate(iterate.x, self._smoothing)
+        reached = self._judge(state.part, point, iterate, state.polished)
+        if reached.local_gap < 2 * self._problem.risk_weight * point.exposure.slack:
+            self._smoothing *= 0.5  # most of the gap is the smoothing's own
+        elif self._epochs_here % 8 == 0 and reached.local_gap > 0.5 * state.local_gap:
+            epochs.lengthen()
+        return reached

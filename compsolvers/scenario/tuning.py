@@ -1,0 +1,123 @@
+"""Derives a metric, sampling chances and a step from the data, so that nobody has to tune them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from compsolvers.algorithms.method import Sampler, Shape
+from compsolvers.arrays import Indices, Vector
+from compsolvers.scenario.kernels.sampling import build_guide, column_spread, look_up, row_spread
+from compsolvers.scenario.part import Part, Point
+
+if TYPE_CHECKING:
+    from compsolvers.scenario.problem import ScenarioProblem
+    from compsolvers.scenario.risks.risk import Exposure
+
+_POWER_ITERATIONS = 5
+_POWER_ROWS = 192
+# The share of draws that ignores importance, so that no row's weight can exceed 1 / this.
+_DEFENSIVE = 0.1
+# No coordinate's step may move it by more than this: a projection from further away loses digits.
+_LONGEST_MOVE = 100.0
+
+
+def diagonal_metric(problem: ScenarioProblem, spread: Vector, exposure: Exposure, gradient: Vector) -> Vector:
+    """Roughly the diagonal of the Hessian of f, given each column's variance."""
+    least = (1e-9 * problem.scenarios.usual_size) ** 2
+    metric = problem.risk_weight * (exposure.curvature.sum() * (spread + least) + 2 * problem.ridge)
+    if problem.feasible.bounded:
+        metric += (np.ptp(gradient) + problem.feasible.cost) / _LONGEST_MOVE + 1e-6 * metric.max()
+    return np.asarray(metric)
+
+
+class Chances:
+    """A distribution over rows. A drawn row's term is multiplied by its entry in `weights`."""
+
+    def __init__(self, chances: Vector, probabilities: Vector) -> None:
+        self.weights = probabilities / chances
+        self._cumulative, self._guide = np.empty(len(chances)), np.empty(len(chances), np.int64)
+        build_guide(chances, self._cumulative, self._guide)
+
+    def draw(self, rng: np.random.Generator, steps: int, batch: int) -> Indices:
+        drawn = np.empty(steps * batch, np.int64)
+        look_up(self._cumulative, self._guide, rng.random(steps * batch), drawn)
+        return drawn.reshape(steps, batch)
+
+
+class RowSampler(Sampler):
+    """Draws rows by their `Chances`, or uniformly where those are None."""
+
+    def __init__(
+        self, part: Part, rng: np.random.Generator, inner: Chances | None, outer: Chances | None
+    ) -> None:
+        count = len(part.rows)
+        super().__init__(Shape(len(part.means), count, count), rng)
+        self._inner, self._outer = inner, outer
+        uniform = count * part.probabilities
+        self.inner_weights = uniform if inner is None else inner.weights
+        self.outer_weights = uniform if outer is None else outer.weights
+
+    def inner(self, steps: int, batch: int) -> Indices:
+        return (
+            super().inner(steps, batch) if self._inner is None else self._inner.draw(self.rng, steps, batch)
+        )
+
+    def outer(self, steps: int, batch: int) -> Indices:
+        return (
+            super().outer(steps, batch) if self._outer is None else self._outer.draw(self.rng, steps, batch)
+        )
+
+
+class Geometry:
+    """The metric of a working set, and each row's squared length in it.
+
+    A budget makes the mean across a row (its level) irrelevant to the iterates. Leaving it out of every
+    measurement here removes most of the market factor, and so allows a far longer step.
+    """
+
+    def __init__(self, part: Part, point: Point, precondition: bool) -> None:
+        self.part = part
+        self.levels, spread = np.empty(len(part.rows)), np.empty(len(part.means))
+        column_spread(part.rows, part.means, part.probabilities, part.feasible.bounded, self.levels, spread)
+        self.diagonal = diagonal_metric(part.problem, spread, point.exposure, point.gradient)
+        self.metric = self.diagonal if precondition else np.ones(len(spread))
+        self.lengths = np.empty(len(part.rows))
+        row_spread(part.rows, part.means, self.levels, 1 / self.metric, self.lengths)
+
+
+class Tuning:
+    """The sampler for an epoch from `point`, with the curvature and one draw's noise in the metric."""
+
+    def __init__(self, geometry: Geometry, point: Point, importance: bool, rng: np.random.Generator) -> None:
+        part = geometry.part
+        problem, probabilities = part.problem, part.probabilities
+        bends = problem.risk_weight * point.exposure.curvature
+        stiffness = bends * geometry.lengths  # L_i / n
+        total = float(stiffness.sum())
+        chances = probabilities
+        if total > 0:
+            chances = (1 - _DEFENSIVE) * stiffness / total + _DEFENSIVE * probabilities
+        by_importance = Chances(chances, probabilities)
+        if not importance:
+            self.sampler = RowSampler(part, rng, None, None)
+            self.noise = len(stiffness) * float(stiffness @ stiffness) / total if total > 0 else 0.0
+        else:
+            # A linear inner map is drawn by probability alone: weights would bring its mean into the noise.
+            inner: Chances | None = by_importance
+            if problem.risk.linear_inner:
+                inner = None if np.ptp(probabilities) == 0 else Chances(probabilities, probabilities)
+            self.sampler = RowSampler(part, rng, inner, by_importance)
+            self.noise = total
+
+        # Its own generator keeps the method's draws the same whether or not a step had to be derived.
+        drawn = by_importance.draw(np.random.default_rng(0), max(_POWER_ROWS, len(part.means)), 1)[:, 0]
+        sample = part.rows[drawn] - part.means - geometry.levels[drawn, None]
+        sample *= np.sqrt(bends[drawn] / chances[drawn] / len(drawn))[:, None] / np.sqrt(geometry.metric)
+        direction = sample[np.argmax(np.einsum("ik,ik->i", sample, sample))]
+        for _ in range(_POWER_ITERATIONS):
+            direction = sample @ (direction / (np.linalg.norm(direction) or 1.0)) @ sample
+        ridge = 2 * problem.risk_weight * problem.ridge / geometry.metric.min()
+        least = float((geometry.diagonal / geometry.metric).max())
+        self.curvature = max(float(np.linalg.norm(direction)) + ridge, least)

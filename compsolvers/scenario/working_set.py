@@ -1,0 +1,71 @@
+"""Chooses the columns worth solving on. The rest stay frozen at a bound until a full pass says otherwise."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from compsolvers.arrays import Indices, Vector
+from compsolvers.scenario.part import Point
+from compsolvers.scenario.tuning import diagonal_metric
+
+if TYPE_CHECKING:
+    from compsolvers.scenario.problem import ScenarioProblem
+
+_SMALLEST = 48
+# Past this share of the columns, a working set saves less than its rounds cost.
+_LARGEST_SHARE = 0.6
+
+
+def worthwhile(problem: ScenarioProblem) -> bool:
+    return problem.feasible.bounded and _LARGEST_SHARE * problem.dimension >= _SMALLEST
+
+
+class Chooser:
+    """Ranks columns by a proximal step on the whole problem, with a rough diagonal Hessian."""
+
+    def __init__(self, problem: ScenarioProblem) -> None:
+        self._problem = problem
+        centred = problem.scenarios.sample - problem.scenarios.means
+        centred -= centred.mean(axis=1, keepdims=True)
+        self._spread = np.einsum("ik,ik->k", centred, centred) / len(centred)
+
+    def first(self, point: Point, warm: bool) -> tuple[Vector, Indices | None]:
+        """A start and its working set. A cold start is dense, so it is replaced by the step from it."""
+        stepped, promise = self._step(point, point.x, point.gradient)
+        x = point.x if warm else stepped
+        lower, upper = self._problem.feasible.cell(x)
+        free = np.flatnonzero(lower < upper)
+        promise[stepped != x] = np.abs(stepped - x)[stepped != x]
+        return x, self._widen(free, promise, max(_SMALLEST - len(free), len(free) // 2))
+
+    def grow(self, columns: Indices, point: Point, x: Vector, gradient: Vector) -> Indices | None:
+        """A wider set, given x and the gradient over all columns."""
+        stepped, promise = self._step(point, x, gradient)
+        moved = stepped != x
+        promise[moved] = np.abs(stepped - x)[moved]
+        moved[columns] = False
+        wanted = int(moved.sum())
+        return self._widen(columns, promise, min(wanted + _SMALLEST // 6, max(len(columns), wanted // 2)))
+
+    def _widen(self, columns: Indices, promise: Vector, count: int) -> Indices | None:
+        if len(columns) + count > _LARGEST_SHARE * self._problem.dimension:
+            return None
+        promise[columns] = np.inf
+        return np.sort(np.argsort(-promise, kind="stable")[: len(columns) + count])
+
+    def _step(self, point: Point, x: Vector, gradient: Vector) -> tuple[Vector, Vector]:
+        """The step's end, and for each column minus the force that holds it there (0 if it is free)."""
+        feasible = self._problem.feasible
+        metric = diagonal_metric(self._problem, self._spread, point.exposure, gradient)
+        centred = gradient - gradient.mean()
+        end, y, found = feasible.prox(x - centred / metric, 1 / metric)
+        end = end if found else x
+        slope = centred + metric * (end - x) + y @ feasible.matrix
+        at_zero, at_anchor = y @ feasible.gross, feasible.cost + y @ feasible.traded
+        slope += at_zero * np.sign(end) + at_anchor * np.sign(end - feasible.anchor)
+        friction = at_zero * (end == 0) + at_anchor * (end == feasible.anchor)
+        upward = np.where(end < feasible.upper, friction + slope, np.inf)
+        downward = np.where(end > feasible.lower, friction - slope, np.inf)
+        return end, -np.minimum(upward, downward) / np.sqrt(metric)

@@ -1,0 +1,47 @@
+"""Portfolio optimisation in which every answer carries a proven bound on its distance from the optimum.
+
+Names are imported on first use, so that `portfolio --help` loads no numerical package.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from portfolio_app.allocation import Allocation, optimize
+    from portfolio_app.data.load import load_returns
+    from portfolio_app.errors import DownloadError, InfeasibleError, InputError, PortfolioError, SolverError
+    from portfolio_app.strategy import Constraints, Solver, Strategy
+
+__all__ = [
+    "Allocation",
+    "Constraints",
+    "DownloadError",
+    "InfeasibleError",
+    "InputError",
+    "PortfolioError",
+    "Solver",
+    "SolverError",
+    "Strategy",
+    "load_returns",
+    "optimize",
+]
+
+_HOMES = {
+    "allocation": ("Allocation", "optimize"),
+    "data.load": ("load_returns",),
+    "errors": ("DownloadError", "InfeasibleError", "InputError", "PortfolioError", "SolverError"),
+    "strategy": ("Constraints", "Solver", "Strategy"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("compfolio")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from portfolio_app.cli import main
+
+main(prog_name="portfolio")

@@ -1,0 +1,12 @@
+"""The named choices that options take. It imports nothing, so that help text can list them at no cost."""
+
+OBJECTIVES = ("utility", "min-risk")
+
+# Name -> class. A risk's class is in the module of that name in `compsolvers.scenario.risks`.
+RISKS = {"variance": "Variance"}
+
+# Name -> class in `compsolvers`.
+METHODS = {"csvrg2": "CSVRG2", "csvrg1": "CSVRG1"}
+SOLVERS = (*METHODS, "cvxpy")
+
+MODELS = ("market", "paper")

@@ -1,0 +1,124 @@
+"""What all commands share: lists typed with spaces, config files, grouped help, and errors without tracebacks."""
+
+import logging
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from portfolio_app import progress
+from portfolio_app.cli.values import ListOption
+from portfolio_app.config import read_config
+from portfolio_app.errors import InputError, PortfolioError
+from portfolio_app.text import printable, quoted
+
+Settings = dict[str, Any]
+
+_SOURCES = ("prices", "returns", "simulate")
+_INTERRUPTED = 130
+
+
+@dataclass(frozen=True)
+class OptionGroup:
+    title: str
+    example: str
+    options: Sequence[click.Option]
+
+    def only(self, *names: str, example: str | None = None) -> "OptionGroup":
+        return OptionGroup(self.title, example or self.example, [o for o in self.options if o.name in names])
+
+    def pick(self, settings: Settings) -> Settings:
+        """This group's settings, leaving out those that were not given, so that the API's defaults hold."""
+        names = (str(option.name) for option in self.options)
+        return {name: settings[name] for name in names if settings.get(name) not in (None, ())}
+
+
+class Command(click.Command):
+    """Calls `run` with one dictionary of settings: the flags, over the config file, over the defaults."""
+
+    def __init__(self, run: Callable[[Settings], None], groups: Sequence[OptionGroup]) -> None:
+        options: list[click.Parameter] = [option for group in groups for option in group.options]
+        super().__init__(run.__name__, params=options, help=run.__doc__)
+        self._run, self._groups = run, groups
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Rewrite `--tickers A B` as `--tickers A --tickers B`, which is the only form that click knows."""
+        list_flags = {
+            flag for option in self.params if isinstance(option, ListOption) for flag in option.opts
+        }
+        spelled: list[str] = []
+        open_flag = None
+        for word in args:
+            if word.startswith("-") and word != "-":
+                open_flag = word.split("=")[0] if word.split("=")[0] in list_flags else None
+            elif open_flag is not None and spelled[-1] != open_flag:
+                spelled.append(open_flag)
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for group in self._groups:
+            with formatter.section(f"{group.title} (for example {group.example})"):
+                formatter.write_dl([row for option in group.options if (row := option.get_help_record(ctx))])
+
+    def invoke(self, ctx: click.Context) -> None:
+        logger, notices = logging.getLogger("compsolvers"), logging.StreamHandler(sys.stderr)
+        try:
+            settings = self._with_config(ctx)
+            if not settings.get("quiet"):
+                logger.addHandler(notices)
+                logger.setLevel(logging.INFO)
+            with progress.shown(not settings.get("quiet") and sys.stderr.isatty()):
+                self._run(settings)
+        except PortfolioError as error:
+            _stop(ctx, f"Error: {error}", error.exit_status)
+        except MemoryError:
+            _stop(ctx, "Error: Out of memory. Use fewer assets or periods.", InputError.exit_status)
+        except KeyboardInterrupt:
+            _stop(ctx, "Interrupted.", _INTERRUPTED)
+        finally:
+            logger.removeHandler(notices)
+
+    def _with_config(self, ctx: click.Context) -> Settings:
+        settings = dict(ctx.params)
+        if not settings.get("config"):
+            return settings
+        path = Path(settings["config"])
+        # One file may serve several commands, so any command's option is a known key.
+        commands = getattr(ctx.find_root().command, "commands", {"": self}).values()
+        known = {str(option.name) for command in commands for option in command.params} - {"config"}
+        stored = read_config(path, sorted(known))
+        typed = {name for name in settings if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+        if typed.intersection(_SOURCES):
+            typed.update(_SOURCES)  # a source on the command line replaces the file's
+        for option in self.params:
+            if option.name in stored and option.name not in typed:
+                settings[option.name] = _stored_value(ctx, option, stored[option.name], path)
+        return settings
+
+
+def command(*groups: OptionGroup) -> Callable[[Callable[[Settings], None]], Command]:
+    return lambda run: Command(run, groups)
+
+
+def _stored_value(ctx: click.Context, option: click.Parameter, value: Any, config: Path) -> Any:
+    """A config value, read as if it had been typed. Files are found relative to the config file."""
+    items = value if option.multiple and isinstance(value, list) else [value]
+    if any(isinstance(item, dict | list) for item in items):
+        raise InputError(f"{config}: {option.name} cannot be {quoted(value)}. Give it a plain value.")
+    words = [str(item) for item in items]
+    if isinstance(option.type, click.Path):
+        words = [str(config.parent / Path(word).expanduser()) for word in words]
+    try:
+        return option.type_cast_value(ctx, words if option.multiple else words[0])
+    except (click.BadParameter, ValueError) as error:
+        raise InputError(f"{config}: {option.name}: {getattr(error, 'message', error)}") from error
+
+
+def _stop(ctx: click.Context, message: str, status: int) -> None:
+    click.echo(printable(message), err=True)
+    ctx.exit(status)

@@ -1,0 +1,105 @@
+"""The option groups. Each is declared once, and means the same in every command that takes it.
+
+Options have no defaults here: what is not given is left to the Python API, whose defaults the help quotes.
+"""
+
+from typing import Any
+
+import click
+
+from portfolio_app.choices import MODELS, OBJECTIVES, RISKS, SOLVERS
+from portfolio_app.cli.command import OptionGroup, Settings
+from portfolio_app.cli.values import FILE, FRACTION, ListOption
+from portfolio_app.strategy import Constraints, Solver, Strategy
+
+
+def option(flag: str, kind: Any, text: str, metavar: str | None = None) -> click.Option:
+    """`kind` is a click type, `bool` for a switch, or the names to choose from."""
+    if kind is bool:
+        return click.Option([flag], is_flag=True, default=None, help=text)
+    if isinstance(kind, tuple | dict):
+        kind = click.Choice(list(kind), case_sensitive=False)
+    return click.Option([flag], type=kind, default=None, help=text, metavar=metavar)
+
+
+SOURCE = OptionGroup(
+    "Source",
+    "--tickers AAPL MSFT XOM",
+    [
+        ListOption("--tickers", str, "Download from Yahoo. Beside a file, pick columns.", "SYMBOL..."),
+        ListOption("--prices", FILE, "Files of prices; - is standard input.", "FILE..."),
+        option("--returns", FILE, "A file of simple returns.", "FILE"),
+        option("--simulate", bool, "Use simulated returns."),
+        option("--assets", int, "Assets to simulate.  [20]"),
+        option("--periods", int, "Days to simulate.  [1260]"),
+        option("--model", MODELS, "A fat-tailed factor market, or the paper's rewards.  [market]"),
+    ],
+)
+
+READING = OptionGroup(
+    "Reading",
+    "--start 2020-01-01",
+    [
+        option("--start", str, "First date to use.  [downloads: five years before the end]", "DATE"),
+        option("--end", str, "Last date to use.", "DATE"),
+        option("--periods-per-year", float, "Rows in a year.  [from the dates]", "NUMBER"),
+    ],
+)
+
+AIM = OptionGroup(
+    "Aim",
+    "--objective min-risk",
+    [
+        option("--objective", OBJECTIVES, "What to optimise.  [utility]"),
+        option("--risk", RISKS, "How risk is measured.  [variance]"),
+        option("--risk-aversion", FRACTION, "utility is mean return minus this times risk.  [5]", "NUMBER"),
+        option("--risk-free", FRACTION, "Yearly risk-free rate.  [0]"),
+    ],
+)
+
+LIMITS = OptionGroup(
+    "Limits",
+    "--max-weight 25%",
+    [
+        option("--min-weight", FRACTION, "Least weight of any asset; below 0 allows short positions.  [0]"),
+        option("--max-weight", FRACTION, "Greatest weight of any asset.  [1]"),
+        option("--unconstrained", bool, "The paper's problem: no budget and no bounds."),
+    ],
+)
+
+SOLVER = OptionGroup(
+    "Solver",
+    "--solver csvrg1 --verify",
+    [
+        option("--solver", SOLVERS, "The method.  [csvrg2]"),
+        option("--tol", FRACTION, "The relative gap to prove.  [1e-8]", "NUMBER"),
+        option("--seed", int, "Seeds the solver and any simulation.  [0]"),
+        option("--max-epochs", int, "The solver's budget.  [500]"),
+        option("--no-finish", bool, "Run CSVRG alone, without exact steps at the end."),
+        option("--verify", bool, "Also solve with cvxpy, and report the difference."),
+    ],
+)
+
+OUTPUT = OptionGroup(
+    "Output",
+    "--format json --output result.json",
+    [
+        option("--format", ("table", "json", "csv"), "[table, or as the name of --output ends]"),
+        option("--output", FILE, "Write the result here instead of to standard output.", "FILE"),
+        option("--config", FILE, "A TOML file of these options. Flags win over it.", "FILE"),
+        option("--quiet", bool, "No notes or progress on standard error."),
+    ],
+)
+
+
+def source_from(settings: Settings) -> Settings:
+    return SOURCE.pick(settings) | READING.pick(settings) | SOLVER.only("seed").pick(settings)
+
+
+def strategy_from(settings: Settings) -> Strategy:
+    return Strategy(**AIM.pick(settings), constraints=Constraints(**LIMITS.pick(settings)))
+
+
+def solver_from(settings: Settings) -> Solver:
+    given = SOLVER.only("tol", "seed", "max_epochs").pick(settings)
+    return Solver(settings.get("solver") or Solver.name, finish=not settings.get("no_finish"), **given)

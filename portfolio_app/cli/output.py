@@ -1,0 +1,111 @@
+"""Sends a command's result to standard output or a file, as a table, JSON or CSV, and its notes to standard error."""
+
+import csv
+import io
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from portfolio_app.cli.command import Settings
+from portfolio_app.storage import write_text
+from portfolio_app.text import counted, csv_cell, printable
+
+if TYPE_CHECKING:
+    from portfolio_app.data.returns import DataInfo
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text, with the first column set left and the others right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    footer: Sequence[str] | None = None
+
+
+def emit(
+    settings: Settings,
+    notes: Sequence[str],
+    data: "DataInfo | None",
+    *,
+    as_json: Callable[[], dict[str, Any]],
+    as_csv: Callable[[], Iterable[Sequence[object]]],
+    as_table: Callable[[], Iterable[str | Grid]],
+) -> None:
+    if not settings.get("quiet"):
+        for note in notes:
+            click.echo(f"Note: {printable(note)}", err=True)
+    target = None if settings.get("output") in (None, "-") else settings["output"]
+    kind = settings.get("format") or (Path(target).suffix.lower()[1:] if target else "table")
+    if kind == "json":
+        reply = (
+            {"schema": SCHEMA, "notes": list(notes)} | ({"data": data.to_dict()} if data else {}) | as_json()
+        )
+        text = json.dumps(_without_nan(reply), indent=2, allow_nan=False) + "\n"
+    elif kind == "csv":
+        buffer = io.StringIO()
+        cells = (
+            [csv_cell(cell) if isinstance(cell, str) else _without_nan(cell) for cell in row]
+            for row in as_csv()
+        )
+        csv.writer(buffer, lineterminator="\n").writerows(cells)
+        text = buffer.getvalue()
+    else:
+        text = _render(as_table(), styled=target is None and sys.stdout.isatty())
+    if target is None:
+        encoding = sys.stdout.encoding or "utf-8"
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=False)
+    else:
+        write_text(target, text)
+
+
+def data_line(data: "DataInfo") -> str:
+    span = f", {data.start} to {data.end}" if data.start else ""
+    currency = f", in {data.currency}" if data.currency else ""
+    return (
+        f"Data: {data.source}; {counted(len(data.assets), 'asset')}, {counted(data.periods, 'return')}"
+        f"{span}, {data.periods_per_year:g} a year{currency}"
+    )
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _render(blocks: Iterable[str | Grid], styled: bool) -> str:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    def plain(text: str) -> Text:
+        return Text(printable(text).replace("\n", " "))
+
+    buffer = io.StringIO()
+    # Wide enough never to cut a name or a figure: a terminal wraps what does not fit.
+    console = Console(file=buffer, force_terminal=styled, width=10_000, highlight=False)
+    lines = box.SIMPLE if "utf" in (sys.stdout.encoding or "utf-8").lower() else box.ASCII2
+    for block in blocks:
+        if isinstance(block, str):
+            console.print(plain(block), soft_wrap=True)
+            continue
+        table = Table(box=lines, show_footer=block.footer is not None, show_edge=False, pad_edge=False)
+        for place, title in enumerate(block.header):
+            footer = plain(block.footer[place]) if block.footer else ""
+            table.add_column(plain(title), footer, justify="right" if place else "left", no_wrap=True)
+        for row in block.rows:
+            table.add_row(*map(plain, row))
+        console.print(table)
+    return "".join(line.rstrip() + "\n" for line in buffer.getvalue().splitlines())

@@ -1,0 +1,47 @@
+"""How the values of options are typed."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from portfolio_app.checks import parse_fraction
+from portfolio_app.text import quoted
+
+
+class Fraction(click.ParamType[float]):
+    name = "fraction"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return parse_fraction(str(value))
+        except ValueError:
+            self.fail(f"{quoted(value)} is not a number such as 0.1 or 10%.", param, ctx)
+
+
+class ListOption(click.Option):
+    """An option that takes several values, with spaces or commas between them."""
+
+    def __init__(self, flag: str, kind: Any, text: str, metavar: str) -> None:
+        super().__init__([flag], type=kind, help=text, metavar=metavar, multiple=True)
+
+    def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            value = [piece for item in value for piece in self.split(str(item))]
+        return super().type_cast_value(ctx, value)
+
+    def split(self, item: str) -> list[str]:
+        if isinstance(self.type, click.Path) and _exists(item):
+            return [item]
+        return [piece.strip() for piece in item.split(",") if piece.strip()]
+
+
+def _exists(name: str) -> bool:
+    try:
+        return Path(name).exists()
+    except (OSError, ValueError):
+        return False
+
+
+FRACTION = Fraction()
+FILE = click.Path(dir_okay=False, allow_dash=True, readable=False)

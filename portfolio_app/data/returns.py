@@ -1,0 +1,129 @@
+"""The table of returns that every analysis starts from, and what is known about where it came from."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from compsolvers.arrays import Rows
+from portfolio_app.checks import check_number
+from portfolio_app.data.frequency import infer_periods_per_year
+from portfolio_app.errors import InputError
+from portfolio_app.text import quoted
+
+Returns: TypeAlias = "pd.DataFrame | pd.Series[float] | Rows"
+
+_ATTRIBUTE = "compfolio"
+_DEFAULT_PERIODS_PER_YEAR = 252
+
+
+@dataclass(frozen=True)
+class DataInfo:
+    """`start` and `end` are the ISO dates of the first and last return, or None. `periods` counts returns."""
+
+    source: str
+    assets: tuple[str, ...]
+    start: str | None
+    end: str | None
+    periods: int
+    periods_per_year: float
+    currency: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"assets": list(self.assets)}
+
+
+def label(
+    frame: pd.DataFrame, source: str, periods_per_year: float, currency: str | None, notes: list[str]
+) -> pd.DataFrame:
+    """Record the table's origin in its `attrs`, where `describe` finds it."""
+    frame.attrs[_ATTRIBUTE] = {
+        "source": source,
+        "periods_per_year": periods_per_year,
+        "currency": currency,
+        "notes": list(notes),
+        "spacing": _spacing(frame.index),
+    }
+    return frame
+
+
+def describe(
+    returns: Returns, periods_per_year: float | None = None
+) -> tuple[pd.DataFrame, DataInfo, list[str]]:
+    """Any table of returns as a DataFrame, oldest row first, with its description and its notes."""
+    frame = _as_frame(returns)
+    origin = frame.attrs.get(_ATTRIBUTE, {})
+    notes = list(origin.get("notes", ()))
+    dates = frame.index if isinstance(frame.index, pd.DatetimeIndex) else None
+    if periods_per_year is not None:
+        check_number("periods_per_year", periods_per_year, 0, above=True)
+    # pandas hands `attrs` on to derived tables, and a resampled one has another frequency.
+    elif origin and origin["spacing"] == _spacing(frame.index):
+        periods_per_year = origin["periods_per_year"]
+    elif dates is not None:
+        periods_per_year = infer_periods_per_year(dates)
+    if periods_per_year is None:
+        periods_per_year = _DEFAULT_PERIODS_PER_YEAR
+        notes.append(
+            f"The returns have no dates, so yearly figures assume {periods_per_year} periods a year."
+        )
+    start, end = (None, None) if dates is None else (day(dates[0]), day(dates[-1]))
+    info = DataInfo(
+        source=origin.get("source", "DataFrame"),
+        assets=tuple(map(str, frame.columns.tolist())),
+        start=start,
+        end=end,
+        periods=len(frame),
+        periods_per_year=int(periods_per_year) if periods_per_year % 1 == 0 else float(periods_per_year),
+        currency=origin.get("currency"),
+    )
+    return frame, info, notes
+
+
+def to_array(frame: pd.DataFrame) -> Rows:
+    """The values, not copied if they are floats already."""
+    values = frame.to_numpy()
+    if values.dtype in (np.float32, np.float64):
+        return values
+    for name, column in frame.items():
+        if pd.api.types.is_bool_dtype(column) or not pd.api.types.is_numeric_dtype(column.infer_objects()):
+            raise InputError(f"Column {quoted(name)} does not hold numbers. Dates belong in the index.")
+    return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def day(moment: object) -> str:
+    """A row's label as users write it."""
+    if isinstance(moment, pd.Timestamp):
+        return moment.date().isoformat() if moment == moment.normalize() else moment.isoformat(sep=" ")
+    return f"row {moment}"
+
+
+def _as_frame(returns: Returns) -> pd.DataFrame:
+    if isinstance(returns, pd.Series):
+        returns = returns.to_frame()
+    elif isinstance(returns, np.ndarray) and returns.ndim == 2:
+        returns = pd.DataFrame(returns, copy=False)
+    if not isinstance(returns, pd.DataFrame):
+        raise InputError(f"Returns must be a DataFrame or a 2-D array, not {type(returns).__name__}.")
+    if returns.shape[1] == 0 or len(returns) == 0:
+        raise InputError(
+            f"The table of returns is empty: {len(returns)} rows and {returns.shape[1]} columns."
+        )
+    if not returns.columns.is_unique:
+        repeated = returns.columns[returns.columns.duplicated()][0]
+        raise InputError(f"Two columns are named {quoted(repeated)}. Give each asset its own name.")
+    if isinstance(returns.index, pd.PeriodIndex):
+        returns = returns.set_axis(returns.index.to_timestamp(how="end").normalize())
+    if isinstance(returns.index, pd.DatetimeIndex) and not returns.index.is_monotonic_increasing:
+        if returns.index.hasnans:
+            raise InputError("A row of the returns has no date. Drop it, or give it one.")
+        returns = returns.sort_index()
+    return returns
+
+
+def _spacing(index: "pd.Index[Any]") -> float | None:
+    """The usual step between dates, in seconds."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return None
+    return float(np.median(np.diff(index.values[:200]) / np.timedelta64(1, "s")))

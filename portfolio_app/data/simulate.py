@@ -1,0 +1,129 @@
+"""Simulated returns, for trying the product and for benchmarks. Their asset names start with SIM."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from compsolvers.arrays import Matrix
+from compsolvers.rewards import covariance_root, draw_rewards
+from portfolio_app import progress
+from portfolio_app.checks import check_choice, check_count
+from portfolio_app.choices import MODELS
+from portfolio_app.errors import InputError
+from portfolio_app.storage import replacing
+
+MOST_ASSETS = 20_000
+_MOST_CELLS_IN_MEMORY = 250_000_000
+_MOST_CELLS_ON_DISK = 10_000_000_000
+# Longer tables get no dates: these would run past the year 2200.
+_MOST_DATED_PERIODS = 50_000
+_BLOCK_CELLS = 2_000_000
+_FACTORS = 10
+_TAIL_DEGREES = 5
+_PAPER_KAPPA = 10.0
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Daily returns from one of two models.
+
+    "market": one market factor (16% a year) and nine style factors (4% each), plus each asset's own noise
+    (15% to 40%). Every shock is Student-t with 5 degrees of freedom. Mean returns are about 8% a year.
+    "paper": the paper's rewards, absolute values of Gaussians with kappa_cov = 10, read as percentages.
+    """
+
+    assets: int = 20
+    periods: int = 1260
+    model: str = "market"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, MODELS)
+        check_count("assets", self.assets, 1, MOST_ASSETS if self.model == "market" else 5_000)
+        check_count("periods", self.periods, 2, _MOST_CELLS_ON_DISK // self.assets)
+        check_count("seed", self.seed, 0)
+
+    @property
+    def label(self) -> str:
+        return f"simulated ({self.model} model, seed {self.seed})"
+
+    def frame(self) -> pd.DataFrame:
+        if self.assets * self.periods > _MOST_CELLS_IN_MEMORY:
+            raise InputError(
+                f"{self.periods:,} x {self.assets:,} is over the {_MOST_CELLS_IN_MEMORY:,} values that --simulate "
+                "holds in memory. Write them with `portfolio simulate --output FILE.npy`, and pass --returns."
+            )
+        values, done = np.empty((self.periods, self.assets)), 0
+        for block in self.blocks():
+            values[done : done + len(block)] = block
+            done += len(block)
+        return pd.DataFrame(values, self._index(), self._names(), copy=False)
+
+    def blocks(self) -> Iterator[Matrix]:
+        """The rows, a few megabytes at a time."""
+        rng = np.random.default_rng(self.seed)
+        daily = 1 / np.sqrt(252)
+        if self.model == "paper":
+            root = covariance_root(self.assets, _PAPER_KAPPA, "rotated", rng) / 100
+        else:
+            betas = rng.uniform(0.5, 1.5, self.assets)
+            styles = rng.standard_normal((_FACTORS - 1, self.assets))
+            root = daily * np.vstack([0.16 * betas, 0.04 * styles])
+            own = daily * rng.uniform(0.15, 0.40, self.assets)
+            means = (0.02 + 0.06 * betas + 0.02 * rng.standard_normal(self.assets)) / 252
+        length = max(_BLOCK_CELLS // self.assets, 1)
+        for start in range(0, self.periods, length):
+            count = min(length, self.periods - start)
+            if self.model == "paper":
+                yield draw_rewards(count, root, rng)
+                continue
+            shocks = rng.standard_t(_TAIL_DEGREES, (count, _FACTORS + self.assets))
+            shocks *= np.sqrt((_TAIL_DEGREES - 2) / _TAIL_DEGREES)
+            # The tails have no end, but a price cannot fall below 0.
+            yield np.clip(means + shocks[:, :_FACTORS] @ root + shocks[:, _FACTORS:] * own, -0.9, 0.9)
+
+    def write(self, path: Path, dtype: str = "float64") -> None:
+        """Write to .csv, .parquet or .npy, block by block. A .npy file holds neither names nor dates."""
+        kind = path.suffix.lower()
+        if kind not in (".csv", ".parquet", ".npy"):
+            raise InputError(f"Cannot tell what to write to {path}. End its name in .csv, .parquet or .npy.")
+        count = -(-self.periods // max(_BLOCK_CELLS // self.assets, 1))
+        index, names, done, parquet = self._index(), self._names(), 0, None
+        dated = isinstance(index, pd.DatetimeIndex)
+        with replacing(path) as stream, progress.task("Simulating", count) as advance:
+            if kind == ".npy":
+                header = {
+                    "descr": np.dtype(dtype).str,
+                    "fortran_order": False,
+                    "shape": (self.periods, self.assets),
+                }
+                np.lib.format.write_array_header_1_0(stream, header)
+            for block in self.blocks():
+                frame = pd.DataFrame(block.astype(dtype), index[done : done + len(block)], names, copy=False)
+                if kind == ".npy":
+                    stream.write(frame.to_numpy().tobytes())
+                elif kind == ".csv":
+                    frame.to_csv(stream, header=done == 0, index=dated, lineterminator="\n")
+                else:
+                    import pyarrow.parquet
+
+                    table = pyarrow.Table.from_pandas(frame, preserve_index=dated)
+                    parquet = parquet or pyarrow.parquet.ParquetWriter(stream, table.schema)
+                    parquet.write_table(table)
+                done += len(block)
+                advance(f"{done:,} rows")
+            if parquet is not None:
+                parquet.close()
+
+    def _names(self) -> list[str]:
+        return [f"SIM{number:0{len(str(self.assets))}}" for number in range(1, self.assets + 1)]
+
+    def _index(self) -> "pd.Index[int] | pd.DatetimeIndex":
+        if self.periods > _MOST_DATED_PERIODS:
+            return pd.RangeIndex(self.periods)
+        return pd.DatetimeIndex(
+            np.busday_offset(np.datetime64("2001-01-01"), np.arange(self.periods)), name="date"
+        )

@@ -1,0 +1,59 @@
+"""Wording and escaping shared by messages, tables and files. Users' text must stay plain text everywhere."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def printable(text: object) -> str:
+    """With control and direction-changing characters spelled out, so that they cannot drive a terminal."""
+    return "".join(
+        repr(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
+        for char in str(text)
+    )
+
+
+def csv_cell(text: object) -> str:
+    """With a leading apostrophe where a spreadsheet would run the text as a formula."""
+    return f"'{text}" if str(text).startswith(_FORMULA_STARTS) else str(text)
+
+
+def from_csv_cell(text: str) -> str:
+    """The inverse of `csv_cell`."""
+    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text
+
+
+def quoted(text: object) -> str:
+    """In quotes, and cut short if it is long."""
+    whole = str(text)
+    return f"'{whole[:57]}...'" if len(whole) > 60 else f"'{whole}'"
+
+
+def listed(items: Iterable[object], most: int = 6, last_word: str = "and") -> str:
+    """'A, B and C', or 'A, B and 12 more'."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return f"{', '.join(words[:-1])} {last_word} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(fraction: float) -> str:
+    """With up to two decimals, and more only where that would round to nothing."""
+    if 0 < abs(fraction) < 5e-5:
+        return f"{100 * fraction:.2g}%"
+    return f"{100 * fraction + 0.0:,.2f}".rstrip("0").rstrip(".") + "%"
+
+
+def suggestion(wrong: object, names: Sequence[object]) -> str:
+    """A sentence that offers the nearest of `names`, or lists them."""
+    by_folded = {str(name).casefold(): str(name) for name in names}
+    nearest = difflib.get_close_matches(str(wrong).casefold()[:200], by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {quoted(by_folded[nearest[0]])}?"
+    return f"The choices are {listed(names, most=12)}."
