@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from compsolvers.algorithms.csvrg2 import CSVRG2
 from compsolvers.algorithms.method import Method
+from compsolvers.algorithms.scgd import SCGD
 from compsolvers.arrays import Vector
 from compsolvers.plain import PlainRun
 from compsolvers.problem import Problem
@@ -35,6 +36,7 @@ def solve(
     seed: int = 0,
     max_epochs: int = 1000,
     max_oracle_calls: int | None = None,
+    warm_start_steps: int = 0,
     recover: bool = True,
     callback: Callable[[Progress], bool | None] | None = None,
 ) -> Result:
@@ -42,7 +44,8 @@ def solve(
 
     The same seed gives the same iterates. Budgets are checked between epochs. With `recover`, an epoch
     that raises f is undone and the step halved; without it the method runs just as published. `callback`
-    sees every epoch, and ends the solve by returning True.
+    sees every epoch, and ends the solve by returning True. `warm_start_steps` of SCGD come first and are
+    charged to the method; the paper takes 10,000.
     """
     if not tol >= 0 or max_epochs < 0:
         raise ValueError(f"tol and max_epochs must be at least 0, not {tol} and {max_epochs}")
@@ -51,22 +54,33 @@ def solve(
     start = None if x0 is None else np.array(x0, dtype=np.float64)
     if start is not None and not np.isfinite(start).all():
         raise ValueError("x0 holds a value that is not finite")
+    warm_start_calls = 0
+    if warm_start_steps:
+        opener = SCGD(epoch_length=warm_start_steps, precondition=method.precondition)
+        opening = solve(problem, opener, x0=start, tol=0, seed=seed + 1, max_epochs=1)
+        start, warm_start_calls = opening.x.copy(), opening.oracle_calls
     rng = np.random.default_rng(seed)
     run: Run
     if hasattr(problem, "start"):
         run = problem.start(method, start, tol, rng)
     else:
         run = PlainRun(problem, method, start, rng)
+    run.oracle_calls += warm_start_calls
 
     # Overflow is how a long step shows itself: it is handled below, so it need not warn.
     with np.errstate(over="ignore", invalid="ignore"):
-        watch = _Watch(run, recover)
+        watch = _Watch(run, recover, time.perf_counter() - began)
         trace: list[Progress] = []
         while True:
             state = watch.state
             trace.append(
                 Progress(
-                    len(trace), run.oracle_calls, watch.seconds, state.objective, state.gap, state.residual
+                    len(trace),
+                    run.oracle_calls,
+                    watch.seconds - run.watching_seconds,
+                    state.objective,
+                    state.gap,
+                    state.residual,
                 )
             )
             stop_wanted = callback is not None and callback(trace[-1])
@@ -102,13 +116,13 @@ def solve(
 class _Watch:
     """Runs epochs, undoes the bad ones, and notices when a run is going nowhere."""
 
-    def __init__(self, run: Run, recover: bool) -> None:
+    def __init__(self, run: Run, recover: bool, seconds: float) -> None:
         self._run = run
         self._recover = recover
         self.state = run.assess()
         if not math.isfinite(self.state.merit):
             raise ValueError("f or its gradient is not finite at the starting point")
-        self.seconds = 0.0
+        self.seconds = seconds
         self.recoveries = 0
         self.trouble: Status | None = None
         self._setbacks = 0

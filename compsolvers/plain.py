@@ -1,7 +1,6 @@
 """Runs a method in plain NumPy on any object that follows the `Problem` protocol."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class PlainRun(Run):
         self.method = method.sized(shape)
         if self.method.step is None:
             curvature, noise = _measure(self._oracle, self.method, self.x, self._sampler)
-            self.method = replace(self.method, step=self.method.safe_step(curvature, noise))
+            self.method = method.tuned(curvature, noise).sized(shape)
         self.oracle_calls = self._oracle.calls
         self._first: tuple[float, float] | None = None
 
@@ -42,10 +41,10 @@ class PlainRun(Run):
         return self._iterate.x
 
     def advance(self) -> None:
-        self._previous = self._iterate
+        self._previous, before = self._iterate, self._oracle.calls
         method = self.method.scaled(self.step_factor)
         self._iterate = method.epoch(self._oracle, self._iterate, self._sampler)
-        self.oracle_calls = self._oracle.calls
+        self.oracle_calls += self._oracle.calls - before
 
     def undo(self) -> None:
         self._iterate = self._previous
@@ -100,10 +99,12 @@ def _measure(oracle: Oracle, method: Method, x: Vector, sampler: Sampler) -> tup
             break
         curvature = size / radius
         if iteration in (0, _POWER_ITERATIONS - 1):
-            estimates = [
+            estimates = (
                 method.sample_gradient(oracle, snapshot, x + move, sampler) for _ in range(_NOISE_SAMPLES)
-            ]
-            spread = float(np.sum((np.array(estimates) - gradient) ** 2)) / _NOISE_SAMPLES
+            )
+            spread = (
+                sum(float(np.sum((e - gradient) ** 2)) for e in estimates if e is not None) / _NOISE_SAMPLES
+            )
             noise = max(noise, spread / max(float(move @ change), 0.1 * radius * size))
         move = change
     # Where f is linear, any step is stable: take one that moves x by about 1.

@@ -10,7 +10,7 @@ import numpy as np
 from compsolvers.algorithms.method import Iterate, Method, Sampler, Shape
 from compsolvers.arrays import Vector
 from compsolvers.driver import solve
-from compsolvers.problem import Oracle, Snapshot
+from compsolvers.problem import Oracle
 from compsolvers.result import Result
 from compsolvers.scenario import FeasibleSet, ScenarioProblem
 from compsolvers.scenario.gap import Prover
@@ -127,9 +127,6 @@ class _KeepAnswer(Method):
 
     def sized(self, shape: Shape) -> Self:
         return self
-
-    def sample_gradient(self, oracle: Oracle, snapshot: Snapshot, x: Vector, sampler: Sampler) -> Vector:
-        return snapshot.gradient
 
     def epoch(self, oracle: Oracle, start: Iterate, sampler: Sampler) -> Iterate:
         return start

@@ -32,6 +32,8 @@ class Run(ABC):
     method: Method
     oracle_calls = 0
     polished = False
+    # Time inside `advance` that went on watching progress, and is not the method's own.
+    watching_seconds = 0.0
 
     def __init__(self) -> None:
         self.step_factor = 1.0

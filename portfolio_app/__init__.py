@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from portfolio_app.data.load import load_returns
     from portfolio_app.errors import DownloadError, InfeasibleError, InputError, PortfolioError, SolverError
     from portfolio_app.strategy import Constraints, Solver, Strategy
+    from portfolio_app.validation import Validation, validate
 
 __all__ = [
     "Allocation",
@@ -22,8 +23,10 @@ __all__ = [
     "Solver",
     "SolverError",
     "Strategy",
+    "Validation",
     "load_returns",
     "optimize",
+    "validate",
 ]
 
 _HOMES = {
@@ -31,6 +34,7 @@ _HOMES = {
     "data.load": ("load_returns",),
     "errors": ("DownloadError", "InfeasibleError", "InputError", "PortfolioError", "SolverError"),
     "strategy": ("Constraints", "Solver", "Strategy"),
+    "validation": ("Validation", "validate"),
 }
 
 

@@ -6,7 +6,20 @@ OBJECTIVES = ("utility", "min-risk")
 RISKS = {"variance": "Variance"}
 
 # Name -> class in `compsolvers`.
-METHODS = {"csvrg2": "CSVRG2", "csvrg1": "CSVRG1"}
+METHODS = {
+    "csvrg2": "CSVRG2",
+    "csvrg1": "CSVRG1",
+    "svrg": "SVRG",
+    "scgd": "SCGD",
+    "ascpg": "ASCPG",
+    "gd": "GradientDescent",
+}
+# When these fall short, cvxpy answers. A baseline is named to see what it does, so it gets no help.
+WITH_FALLBACK = ("csvrg2", "csvrg1")
 SOLVERS = (*METHODS, "cvxpy")
 
 MODELS = ("market", "paper")
+
+PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+MISSING = ("common", "fill")
+DECIMALS = ("point", "comma")

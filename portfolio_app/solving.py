@@ -9,7 +9,7 @@ from compsolvers.arrays import Vector
 from compsolvers.reference import ReferenceFailedError, solve_with_cvxpy
 from compsolvers.scenario import ScenarioProblem
 from portfolio_app import progress
-from portfolio_app.choices import METHODS
+from portfolio_app.choices import METHODS, WITH_FALLBACK
 from portfolio_app.errors import SolverError
 from portfolio_app.strategy import Solver
 
@@ -57,17 +57,15 @@ def method_for(solver: Solver) -> Method:
     return method if solver.finish else replace(method, finish=False)
 
 
-def run_solver(
-    problem: ScenarioProblem, solver: Solver, start: Vector | None = None
-) -> tuple[Result, str | None]:
-    """The result, and why cvxpy had to give it, if it did."""
+def run_alone(problem: ScenarioProblem, solver: Solver, start: Vector | None = None) -> Result:
+    """The named solver's own result, however short it falls."""
     if solver.name == "cvxpy":
         try:
-            return solve_with_cvxpy(problem, solver.tol), None
+            return solve_with_cvxpy(problem, solver.tol)
         except ReferenceFailedError as error:
             raise SolverError("cvxpy could not solve this problem. Try the default solver.") from error
     with progress.task("Solving") as advance:
-        result = compsolvers.solve(
+        return compsolvers.solve(
             problem,
             method_for(solver),
             x0=start,
@@ -76,7 +74,14 @@ def run_solver(
             max_epochs=solver.max_epochs,
             callback=lambda state: advance(f"epoch {state.epoch}, relative gap {state.residual:.0e}"),
         )
-    if result.success:
+
+
+def run_solver(
+    problem: ScenarioProblem, solver: Solver, start: Vector | None = None
+) -> tuple[Result, str | None]:
+    """The result, and why cvxpy had to give it, if it did."""
+    result = run_alone(problem, solver, start)
+    if result.success or solver.name not in WITH_FALLBACK:
         return result, None
     try:
         second = solve_with_cvxpy(problem, solver.tol)

@@ -4,6 +4,8 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from portfolio_app.errors import InputError
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -57,3 +59,13 @@ def suggestion(wrong: object, names: Sequence[object]) -> str:
     if nearest:
         return f"Did you mean {quoted(by_folded[nearest[0]])}?"
     return f"The choices are {listed(names, most=12)}."
+
+
+def match_name(name: str, names: Sequence[str], absent: str) -> str:
+    """The one of `names` that is meant, exactly or but for letter case. `absent` begins the error."""
+    if name in names:
+        return name
+    alike = [known for known in names if known.casefold() == name.casefold()]
+    if len(alike) != 1:
+        raise InputError(f"{absent} {quoted(name)}. {suggestion(name, names)}")
+    return alike[0]

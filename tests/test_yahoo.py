@@ -1,7 +1,15 @@
 """`--tickers`, through the real yfinance against a stand-in for Yahoo."""
 
-import pytest
+import datetime as dt
+import json
+from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
+import pytest
+import requests
+
+from portfolio_app import load_returns, storage
+from portfolio_app.data import cache
 from tests import twin
 from tests.markets import market
 from tests.yahoo_stand_in import chart
@@ -29,3 +37,163 @@ def test_no_network_is_named_with_the_ways_round_it(portfolio, yahoo):
     message = portfolio.error("optimize", "--tickers", "AAPL", "MSFT", status=5)
     for words in ("AAPL and MSFT", "no network", "--prices", "--simulate"):
         assert words in message
+
+
+def two_days(first, second):
+    return pd.Series([first, second], pd.to_datetime(["2020-01-02", "2020-01-03"]), dtype=float)
+
+
+def test_each_failure_is_told_apart(portfolio, yahoo, prices):
+    yahoo.charts["OLD"] = chart(two_days(1, 2).shift(-900, "D"))
+    yahoo.faults["XOM"] = [429] * 9
+    message = portfolio.error("data", "--tickers", "MSFT", "NOPE", "OLD", "XOM", "AAPL", *SPAN, status=5)
+    for words in (
+        "NOPE. Yahoo does not know",
+        "OLD. Yahoo has no prices",
+        "XOM and AAPL. Yahoo is rate-limiting",
+    ):
+        assert words in message
+    assert "AAPL" not in yahoo.asked
+    assert cache.load("MSFT") is not None
+
+
+@pytest.mark.parametrize(("faults", "status"), [(2, 0), (30, 5)])
+def test_retries_are_bounded(portfolio, yahoo, prices, faults, status):
+    yahoo.faults["MSFT"] = [requests.ConnectionError()] * faults
+    portfolio("data", "--tickers", "MSFT", *SPAN, status=status)
+    assert len(yahoo.faults["MSFT"]) == max(faults - 3, 0)
+
+
+def test_the_unfinished_bar_is_left_out(yahoo):
+    now = pd.Timestamp.now("UTC")
+    days = pd.date_range(end=now.tz_localize(None).normalize(), periods=4)
+    session = {
+        "timezone": "UTC",
+        "start": int(now.timestamp()) - 1,
+        "end": int(now.timestamp()) + 9999,
+        "gmtoffset": 0,
+    }
+    periods = dict.fromkeys(("pre", "regular", "post"), session)
+    yahoo.charts["X"] = chart(pd.Series([1.0, 1.1, 1.21, 9], days), zone="UTC", currentTradingPeriod=periods)
+    assert load_returns(tickers="X")["X"].tolist() == pytest.approx([0.1, 0.1])
+
+
+def test_the_cache_answers_until_told_not_to(portfolio, yahoo, prices):
+    assert "--offline" in portfolio.error("data", "--tickers", "MSFT", *SPAN, "--offline", status=5)
+    replies = [
+        portfolio.json("data", "--tickers", "MSFT", *SPAN, *extra)
+        for extra in ([], [], ["--offline"], ["--refresh"])
+    ]
+    assert yahoo.asked == ["MSFT", "MSFT"]
+    assert all(reply == replies[0] for reply in replies)
+    assert (
+        "covers only"
+        in portfolio.json("data", "--tickers", "MSFT", "--start", "2019", "--offline")["notes"][0]
+    )
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[:500], lambda b: b"[]", lambda b: b.replace(b'"close": [', b'"close": [9')]
+)
+def test_a_damaged_entry_is_fetched_again(portfolio, yahoo, prices, damage):
+    first = portfolio.json("data", "--tickers", "MSFT", *SPAN)
+    path = cache.path_for("MSFT")
+    path.write_bytes(damage(path.read_bytes()))
+    assert portfolio.json("data", "--tickers", "MSFT", *SPAN) == first
+    assert yahoo.asked == ["MSFT", "MSFT"]
+
+
+def test_an_entry_of_version_1_opens():
+    path = cache.path_for("X")
+    path.parent.mkdir(parents=True)
+    assert path.as_posix().endswith("prices/v1/X-4b68ab3847fe.json")
+    path.write_text(
+        '{"version": 1, "symbol": "X", "currency": "USD", "start": "2020-01-01", "end": "2020-01-31", '
+        '"fetched": "2020-03-01T00:00:00+00:00", "notes": [], "dates": ["2020-01-02", "2020-01-03"], '
+        '"adjusted": [100.0, 110.0], "close": [100.0, 111.0], '
+        '"sha256": "8d617b3d3034c818b25ff378f4c72a9939fd3112425fe8796ebcd2fad09e4330"}'
+    )
+    assert load_returns(tickers="X", start="2020-01", end="2020-01", offline=True)[
+        "X"
+    ].tolist() == pytest.approx([0.1])
+
+
+def test_writers_that_race_or_die_leave_a_whole_entry(prices, monkeypatch):
+    load_returns(tickers="MSFT", start="2020", end="2020")
+    entry = cache.load("MSFT")
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(lambda _: cache.save(entry) and cache.load("MSFT"), range(60)))
+
+    def die(descriptor):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(storage.os, "fsync", die)
+    with pytest.raises(KeyboardInterrupt):
+        cache.save(cache.Entry(entry.history, dt.date(1999, 1, 1), entry.end, entry.fetched))
+    assert cache.load("MSFT").start == entry.start
+
+
+def test_names_cannot_leave_the_cache_or_collide():
+    paths = [cache.path_for(name) for name in ("../x", "___x", "=1+1", "[bold]x", "/etc/x", "x" * 999)]
+    assert {path.parent for path in paths} == {cache.path_for("A").parent}
+    assert len(set(paths)) == len(paths)
+
+
+def test_an_unwritable_cache_is_only_a_note(portfolio, prices, write, monkeypatch):
+    monkeypatch.setenv("PORTFOLIO_CACHE_DIR", str(write("a-file", "")))
+    assert "PORTFOLIO_CACHE_DIR" in portfolio.json("data", "--tickers", "MSFT", *SPAN)["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("tickers", "currency", "base", "expected"),
+    [
+        ("US", "EUR", "EUR", [0.0]),
+        ("UK,US", None, "GBP", [0.0, 1.1 / 1.25 - 1]),
+        ("US,UK,JP", None, "USD", [0.1, 0.25, -0.2]),
+        ("JP", "eur", "EUR", [0.8 / 1.1 - 1]),
+    ],
+)
+def test_currencies(yahoo, tickers, currency, base, expected):
+    yahoo.charts = {
+        "US": chart(two_days(100, 110)),
+        "UK": chart(two_days(500, 500), "GBp", "Europe/London"),
+        "JP": chart(two_days(900, 900), "JPY", "Asia/Tokyo"),
+        "EURUSD=X": chart(two_days(1.0, 1.1)),
+        "GBPUSD=X": chart(two_days(1.2, 1.5)),
+        "JPY=X": chart(two_days(100, 125), "JPY"),
+    }
+    returns = load_returns(tickers=tickers, currency=currency, start="2020-01", end="2020-01")
+    assert returns.loc["2020-01-03"].tolist() == pytest.approx(expected, abs=1e-12)
+    assert returns.attrs["compfolio"]["currency"] == base
+
+
+@pytest.fixture
+def recording(real_data):
+    return lambda name: json.loads((real_data / f"yahoo_chart/{name}.json").read_text())
+
+
+def recorded_returns(reply):
+    return (
+        pd.Series(reply["chart"]["result"][0]["indicators"]["adjclose"][0]["adjclose"])
+        .dropna()
+        .pct_change()[1:]
+    )
+
+
+@pytest.mark.parametrize("symbol", ["AAPL", "MSFT", "NVDA", "BTC-USD", "MUV2.DE"])
+def test_recorded_replies(yahoo, recording, symbol):
+    yahoo.charts[symbol] = recording(symbol)
+    returns = load_returns(tickers=symbol, start="2017", end="2022")
+    assert returns[symbol].tolist() == pytest.approx(recorded_returns(yahoo.charts[symbol]).tolist())
+
+
+def test_a_rewritten_past_replaces_the_whole_series(yahoo, recording):
+    yahoo.charts["MUV2.DE"] = old = recording("MUV2.DE.recorded2020")
+    quote = old["chart"]["result"][0]["indicators"]["quote"][0]
+    quote |= dict.fromkeys(
+        ("open", "high", "low", "volume"), quote["close"]
+    )  # the recording kept closes alone
+    load_returns(tickers="MUV2.DE", start="2017", end="2018-02")
+    yahoo.charts["MUV2.DE"] = recording("MUV2.DE")
+    returns = load_returns(tickers="MUV2.DE", start="2017", end="2018")
+    assert returns["MUV2.DE"].tolist() == pytest.approx(recorded_returns(yahoo.charts["MUV2.DE"]).tolist())

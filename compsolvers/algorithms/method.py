@@ -94,13 +94,19 @@ class Method(ABC):
         """A stable step, given the curvature of f and the noise of `sample_gradient` in the same units."""
         return 0.7 / (curvature + noise)
 
+    def tuned(self, curvature: float, noise: float) -> Self:
+        """A copy with the settings that depend on those two filled in."""
+        return self.with_defaults(step=self.safe_step(curvature, noise))
+
     @abstractmethod
     def sized(self, shape: Shape) -> Self:
         """A copy with every count filled in."""
 
-    @abstractmethod
-    def sample_gradient(self, oracle: Oracle, snapshot: Snapshot, x: Vector, sampler: Sampler) -> Vector:
-        """One estimate of the gradient at x, as noisy as those that the method steps along."""
+    def sample_gradient(
+        self, oracle: Oracle, snapshot: Snapshot, x: Vector, sampler: Sampler
+    ) -> Vector | None:
+        """One estimate of the gradient at x, as noisy as those that the method steps along. None if exact."""
+        return None
 
     @abstractmethod
     def epoch(self, oracle: Oracle, start: Iterate, sampler: Sampler) -> Iterate:

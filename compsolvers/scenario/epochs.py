@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from compsolvers.algorithms.ascpg import ASCPG
 from compsolvers.algorithms.csvrg1 import CSVRG1
 from compsolvers.algorithms.csvrg2 import CSVRG2
 from compsolvers.algorithms.method import Iterate, Method, Shape
+from compsolvers.algorithms.svrg import SVRG
+from compsolvers.algorithms.tracking import Tracking
 from compsolvers.scenario.composition import CompositionOracle
 from compsolvers.scenario.kernels.csvrg import csvrg_epoch
 from compsolvers.scenario.kernels.jit import compile_link
+from compsolvers.scenario.kernels.tracking import tracking_epoch
 from compsolvers.scenario.part import Part, Point
 from compsolvers.scenario.tuning import Geometry, Tuning
 
@@ -27,9 +31,10 @@ class Epochs:
         count = len(part.rows)
         self._shape = Shape(len(part.means), count, count)
         self._length_is_free = method.epoch_length is None
-        self._compiled = isinstance(method, CSVRG1 | CSVRG2)
+        # For CSVRG the evaluation after an epoch is the next epoch's snapshot, and so part of its cost.
+        self.uses_snapshot = isinstance(method, CSVRG1 | CSVRG2)
         linear_inner = part.problem.risk.linear_inner
-        if self._compiled:
+        if self.uses_snapshot:
             # The large batch goes where the curvature is: in the F_i, or else in the G_j.
             in_outer = linear_inner or isinstance(method, CSVRG1)
             method = method.with_defaults(
@@ -38,6 +43,8 @@ class Epochs:
                 inner_batch=2 if linear_inner else _BATCH // 2,
                 epoch_length=max(min(count // _BATCH, 25 * len(part.means)), 200),
             )
+        elif isinstance(method, SVRG):  # a step reads every row anyway, so a large batch is nearly free
+            method = method.with_defaults(outer_batch=max(count // _BATCH, _BATCH), epoch_length=20)
         self._method = method.sized(self._shape)
         self._batch = max(
             getattr(self._method, name, None) or 1 for name in ("outer_batch", "jacobian_batch")
@@ -47,17 +54,19 @@ class Epochs:
     def lengthen(self) -> None:
         """Double the epoch: a badly conditioned problem needs more steps between its full passes."""
         length = self._method.epoch_length or 1
-        if self._compiled and self._length_is_free and length < _LONGEST_EPOCH:
+        if self.uses_snapshot and self._length_is_free and length < _LONGEST_EPOCH:
             self._method = replace(self._method, epoch_length=2 * length)
 
     def run(self, point: Point, start: Iterate, step_factor: float) -> Iterate:
         method = self._method
         if self._tuning is None or not self._part.problem.risk.steady:
-            self._tuning = Tuning(self.geometry, point, method.precondition and self._compiled, self._rng)
+            self._tuning = Tuning(self.geometry, point, method.precondition and self.uses_snapshot, self._rng)
         tuning = self._tuning
         step = method.step or method.safe_step(tuning.curvature, tuning.noise / self._batch)
         if isinstance(method, CSVRG1 | CSVRG2):
             return self._csvrg(method, point, tuning, step * step_factor)
+        if isinstance(method, Tracking):
+            return self._tracking(replace(method, step=step * step_factor), point, start, tuning)
         oracle = CompositionOracle(self._part, point.exposure, self.geometry.metric)
         reached = replace(method, step=step * step_factor).epoch(oracle, start, tuning.sampler)
         self.calls += oracle.calls
@@ -73,12 +82,7 @@ class Epochs:
         work = np.empty((4, feasible.dimension))
         csvrg_epoch(
             compile_link(problem.risk.link),
-            (
-                *exposure.parameters,
-                exposure.inner,
-                problem.risk_weight,
-                2 * problem.risk_weight * problem.ridge,
-            ),
+            self._model(point, exposure.inner),
             (part.rows, self.geometry.levels, sampler.inner_weights, sampler.outer_weights),
             (point.x, point.z, gradient, jacobian),
             (draws.inner, draws.jacobian, draws.outer),
@@ -92,3 +96,42 @@ class Epochs:
         )
         self.calls += self._shape.gradient_cost + len(draws.outer) * method.step_cost(self._shape)
         return Iterate(work[0])
+
+    def _tracking(self, method: Tracking, point: Point, start: Iterate, tuning: Tuning) -> Iterate:
+        part, sampler, feasible = self._part, tuning.sampler, self._part.feasible
+        step_sizes, mixes = method.rates(start.steps)
+        accelerated = isinstance(method, ASCPG)
+        draws = sampler.inner(len(mixes), 1 + accelerated), sampler.outer(len(mixes), 1)
+        tracked = start.tracked
+        if tracked is None:
+            oracle = CompositionOracle(part, point.exposure, self.geometry.metric)
+            # SCGD's first step overwrites y, so only ASC-PG has to ask for one.
+            tracked = (
+                oracle.inner(point.x, sampler.inner(1, 1)[0]) if accelerated else np.append(point.x, 0.0)
+            )
+            self.calls += oracle.calls
+        inner = float(tracked[-1])
+        if not part.problem.risk.steady:
+            # The risk's parameters came from a pass, which gave the inner mean too.
+            inner, self.calls = point.exposure.inner, self.calls + len(part.rows)
+        work = np.empty((5, feasible.dimension))
+        work[0], work[1] = point.x, tracked[:-1]
+        inner = tracking_epoch(
+            compile_link(part.problem.risk.link),
+            self._model(point, inner),
+            (part.rows, self.geometry.levels, sampler.outer_weights, np.zeros(len(part.rows)) + part.offset),
+            part.linear,
+            draws,
+            accelerated,
+            (step_sizes, mixes, 1 / self.geometry.metric),
+            feasible.packed,
+            np.zeros(len(feasible.caps)),
+            feasible.scratch(),
+            work,
+        )
+        self.calls += 3 * len(mixes)
+        return Iterate(work[0], np.append(work[1], inner), start.steps + len(mixes))
+
+    def _model(self, point: Point, inner: float) -> tuple[float, float, float, float, float]:
+        weight = self._part.problem.risk_weight
+        return *point.exposure.parameters, inner, weight, 2 * weight * self._part.problem.ridge

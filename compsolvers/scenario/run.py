@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -183,8 +184,11 @@ class ScenarioRun(Run):
         self.oracle_calls += epochs.calls - before
         self._epochs_here += 1
         self._wait -= 1
+        began = time.perf_counter()
         point = state.part.evaluate(iterate.x, self._smoothing)
         reached = self._judge(state.part, point, iterate, state.polished)
+        if not epochs.uses_snapshot:
+            self.watching_seconds += time.perf_counter() - began
         if reached.local_gap < 2 * self._problem.risk_weight * point.exposure.slack:
             self._smoothing *= 0.5  # most of the gap is the smoothing's own
         elif self._epochs_here % 8 == 0 and reached.local_gap > 0.5 * state.local_gap:

@@ -2,8 +2,10 @@
 
 import click
 
+from portfolio_app.cli.data import data
 from portfolio_app.cli.optimize import optimize
 from portfolio_app.cli.simulate import simulate
+from portfolio_app.cli.validate import validate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -17,5 +19,5 @@ def main() -> None:
     """
 
 
-for command in (optimize, simulate):
+for command in (optimize, validate, data, simulate):
     main.add_command(command)

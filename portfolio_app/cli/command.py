@@ -1,6 +1,7 @@
 """What all commands share: lists typed with spaces, config files, grouped help, and errors without tracebacks."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,14 +12,17 @@ import click
 from click.core import ParameterSource
 
 from portfolio_app import progress
+from portfolio_app.choices import PICTURE_ENDINGS
 from portfolio_app.cli.values import ListOption
 from portfolio_app.config import read_config
 from portfolio_app.errors import InputError, PortfolioError
-from portfolio_app.text import printable, quoted
+from portfolio_app.text import listed, printable, quoted
 
 Settings = dict[str, Any]
 
 _SOURCES = ("prices", "returns", "simulate")
+_INPUTS = ("returns", "config", "holdings", "targets", "expected_returns", "covariance")
+_DESTINATIONS = {"output": (), "plot": PICTURE_ENDINGS, "report": (".html", ".htm")}
 _INTERRUPTED = 130
 
 
@@ -34,7 +38,7 @@ class OptionGroup:
     def pick(self, settings: Settings) -> Settings:
         """This group's settings, leaving out those that were not given, so that the API's defaults hold."""
         names = (str(option.name) for option in self.options)
-        return {name: settings[name] for name in names if settings.get(name) not in (None, ())}
+        return {name: settings[name] for name in names if settings.get(name) not in (None, (), [])}
 
 
 class Command(click.Command):
@@ -69,6 +73,7 @@ class Command(click.Command):
         logger, notices = logging.getLogger("compsolvers"), logging.StreamHandler(sys.stderr)
         try:
             settings = self._with_config(ctx)
+            _check_destinations(settings)
             if not settings.get("quiet"):
                 logger.addHandler(notices)
                 logger.setLevel(logging.INFO)
@@ -117,6 +122,24 @@ def _stored_value(ctx: click.Context, option: click.Parameter, value: Any, confi
         return option.type_cast_value(ctx, words if option.multiple else words[0])
     except (click.BadParameter, ValueError) as error:
         raise InputError(f"{config}: {option.name}: {getattr(error, 'message', error)}") from error
+
+
+def _check_destinations(settings: Settings) -> None:
+    """Fail before the work and not after it, and never write over an input."""
+    sources = [settings.get(name) for name in _INPUTS] + list(settings.get("prices") or ())
+    taken = {os.path.realpath(name): "an input" for name in sources if name}
+    for option, endings in _DESTINATIONS.items():
+        name = settings.get(option)
+        if not name or (option, name) == ("output", "-"):
+            continue
+        if endings and not name.lower().endswith(endings):
+            raise InputError(f"--{option} {name}: end the name in {listed(endings, last_word='or')}.")
+        place = os.path.realpath(name)
+        if not os.path.isdir(Path(place).parent):  # noqa: PTH112 (this form never raises)
+            raise InputError(f"Cannot write {name}: its folder does not exist. Make it, or choose another.")
+        if place in taken:
+            raise InputError(f"--{option} {name} would replace {taken[place]}. Choose another name.")
+        taken[place] = f"--{option}"
 
 
 def _stop(ctx: click.Context, message: str, status: int) -> None:

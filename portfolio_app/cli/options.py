@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from portfolio_app.choices import MODELS, OBJECTIVES, RISKS, SOLVERS
+from portfolio_app.choices import DECIMALS, MISSING, MODELS, OBJECTIVES, RISKS, SOLVERS
 from portfolio_app.cli.command import OptionGroup, Settings
 from portfolio_app.cli.values import FILE, FRACTION, ListOption
 from portfolio_app.strategy import Constraints, Solver, Strategy
@@ -43,6 +43,22 @@ READING = OptionGroup(
         option("--start", str, "First date to use.  [downloads: five years before the end]", "DATE"),
         option("--end", str, "Last date to use.", "DATE"),
         option("--periods-per-year", float, "Rows in a year.  [from the dates]", "NUMBER"),
+        option(
+            "--missing", MISSING, "Keep the dates that all assets have, or fill short gaps first.  [common]"
+        ),
+        option("--min-history", str, "Drop assets with less history: 3y, a count of rows, or 80%.", "SPAN"),
+        option("--currency", str, "Convert downloads to this.  [the first ticker's]", "CODE"),
+        option("--keep-jumps", bool, "Take 100x moves as real, not as changes of unit."),
+        option("--percent/--no-percent", bool, "Whether --returns without a % sign are percentages."),
+        option("--date-format", str, "How dates are written, such as %d/%m/%Y.  [detected]", "FORMAT"),
+        option("--decimal", DECIMALS, "The decimal mark.  [detected]"),
+        option("--encoding", str, "The text encoding, such as cp1250.  [detected]", "NAME"),
+        option(
+            "--column", str, "The column of prices, where each asset has several.  [adjusted close]", "NAME"
+        ),
+        option("--sheet", str, "A workbook's sheet, by name or by number from 1.  [the first]", "NAME"),
+        option("--offline", bool, "Use only cached downloads."),
+        option("--refresh", bool, "Download again, whatever is cached."),
     ],
 )
 
@@ -86,6 +102,7 @@ OUTPUT = OptionGroup(
     [
         option("--format", ("table", "json", "csv"), "[table, or as the name of --output ends]"),
         option("--output", FILE, "Write the result here instead of to standard output.", "FILE"),
+        option("--plot", FILE, "Also draw the result, as .png, .svg or .pdf.", "FILE"),
         option("--config", FILE, "A TOML file of these options. Flags win over it.", "FILE"),
         option("--quiet", bool, "No notes or progress on standard error."),
     ],

@@ -18,6 +18,7 @@ from portfolio_app.text import counted, csv_cell, printable
 
 if TYPE_CHECKING:
     from portfolio_app.data.returns import DataInfo
+    from portfolio_app.report.chart import Chart
 
 SCHEMA = 1
 
@@ -39,6 +40,7 @@ def emit(
     as_json: Callable[[], dict[str, Any]],
     as_csv: Callable[[], Iterable[Sequence[object]]],
     as_table: Callable[[], Iterable[str | Grid]],
+    as_plot: "Callable[[], Chart] | None" = None,
 ) -> None:
     if not settings.get("quiet"):
         for note in notes:
@@ -65,6 +67,13 @@ def emit(
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=False)
     else:
         write_text(target, text)
+    if as_plot and settings.get("plot"):
+        as_plot().save(settings["plot"])
+
+
+def records(rows: Sequence[dict[str, Any]]) -> list[Sequence[object]]:
+    """Dictionaries with the same keys as CSV rows, under a header."""
+    return [list(rows[0]), *(list(row.values()) for row in rows)]
 
 
 def data_line(data: "DataInfo") -> str:

@@ -1,71 +1,204 @@
 """The one way in for market data."""
 
 import datetime as dt
-import os
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
 
 import pandas as pd
 
-from portfolio_app.data.download import download
+from portfolio_app.checks import check_choice, check_number, flag
+from portfolio_app.choices import DECIMALS, MISSING
+from portfolio_app.data import calendar, sanity, sources
+from portfolio_app.data.currency import currency_code
 from portfolio_app.data.frequency import infer_periods_per_year
-from portfolio_app.data.returns import label
+from portfolio_app.data.returns import day, label
 from portfolio_app.data.simulate import Simulation
+from portfolio_app.data.sources import Quotes
+from portfolio_app.data.spans import date_range
+from portfolio_app.data.tables.opening import File
+from portfolio_app.data.tables.table import Hints
 from portfolio_app.errors import InputError
-from portfolio_app.text import counted, quoted, suggestion
+from portfolio_app.text import counted, listed
 
-File = str | os.PathLike[str]
+_TRADING_DAYS = 252
 
 
-def load_returns(
-    *,
-    tickers: Sequence[str] = (),
-    prices: Sequence[File] = (),
-    returns: File | None = None,
-    simulate: bool = False,
-    assets: int = 20,
-    periods: int = 1260,
-    model: str = "market",
-    seed: int = 0,
-    start: str | None = None,
-    end: str | None = None,
-    periods_per_year: float | None = None,
-) -> pd.DataFrame:
-    """Simple returns, a row per period and a column per asset."""
-    notes: list[str] = []
-    currency = None
-    if sum(map(bool, (prices, returns, simulate))) > 1 or not (tickers or prices or returns or simulate):
-        raise InputError("Give one source: --tickers, --prices, --returns or --simulate.")
-    if simulate:
-        simulation = Simulation(assets, periods, model, seed)
-        note = "The returns are simulated. They say nothing about any real market."
-        return label(simulation.frame(), simulation.label, periods_per_year or 252, None, [note])
-    if prices or returns:
-        source = str(returns or prices[0])
-        try:
-            table = pd.read_csv(source, index_col=0).astype(float)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read {source}: {error}") from error
-        if periods_per_year is None:
-            table.index = pd.to_datetime(table.index, format="ISO8601")
-        for ticker in tickers:
-            if ticker not in table:
-                raise InputError(
-                    f"{source} has no column {quoted(ticker)}. {suggestion(ticker, list(table))}"
-                )
-        table = table[list(tickers) or table.columns]
-    else:
-        last = dt.date.fromisoformat(end) if end else dt.date.today()
-        first = dt.date.fromisoformat(start) if start else last - dt.timedelta(days=1826)
-        histories = download(tickers, first, last)
-        table = pd.concat(
-            {history.symbol: history.bars["adjusted"] for history in histories}, axis=1, sort=True
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where market data comes from, and how to read it. Each field is the option of the same name."""
+
+    tickers: Sequence[str] | str = ()
+    prices: Sequence[File] | File = ()
+    returns: File | None = None
+    simulate: bool = False
+    assets: int | None = None
+    periods: int | None = None
+    model: str | None = None
+    seed: int = 0
+    start: str | dt.date | None = None
+    end: str | dt.date | None = None
+    periods_per_year: float | None = None
+    missing: str = "common"
+    min_history: str | float | None = None
+    currency: str | None = None
+    keep_jumps: bool = False
+    percent: bool | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    column: str | None = None
+    sheet: str | int | None = None
+    offline: bool = False
+    refresh: bool = False
+
+    def __post_init__(self) -> None:
+        given = [
+            name for name, value in vars(self).items() if name in ("prices", "returns", "simulate") and value
+        ]
+        if len(given) > 1:
+            raise InputError(f"{listed(map(flag, given))} are different sources. Give one.")
+        if not given and not len(self.tickers):
+            raise InputError(
+                "Give a source: --tickers AAPL MSFT, --prices FILE, --returns FILE or --simulate."
+            )
+        stray = [name for name in ("assets", "periods", "model") if getattr(self, name) is not None]
+        if stray and not self.simulate:
+            raise InputError(f"{flag(stray[0])} describes a simulation. Add --simulate, or drop it.")
+        if self.percent and not self.returns:
+            raise InputError("--percent describes a --returns file. Drop it.")
+        check_choice("missing", self.missing, MISSING)
+        check_choice("decimal", self.decimal or "point", DECIMALS)
+        if self.periods_per_year is not None:
+            check_number("periods_per_year", self.periods_per_year, 0, 1e8, above=True)
+
+    @property
+    def hints(self) -> Hints:
+        sheet = None if self.sheet is None else str(self.sheet)
+        return Hints(
+            date_format=self.date_format,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            sheet=sheet,
+            column=self.column,
         )
-        source, currency = "yahoo", histories[0].currency
-    table = table[start:end]
-    complete = table.dropna()
-    if len(complete) < len(table):
-        notes.append(f"Dropped {counted(len(table) - len(complete), 'row')} with a gap.")
-    periods_per_year = periods_per_year or infer_periods_per_year(pd.DatetimeIndex(complete.index)) or 252
-    return label(
-        complete if returns else complete.pct_change().iloc[1:], source, periods_per_year, currency, notes
-    )
+
+    def quotes(self) -> Quotes:
+        """The prices or returns from `start` to `end`, with their gaps."""
+        start, end = date_range(self.start, self.end)
+        quotes = self._open(start, end)
+        if quotes.source != "yahoo" and all(re.fullmatch(r"SIM\d+", name) for name in quotes.values.columns):
+            quotes.notes.insert(0, "The data is simulated. It says nothing about any real market.")
+            quotes.source += "" if self.simulate else " (simulated)"
+        index = quotes.values.index
+        if start or end:
+            if not isinstance(index, pd.DatetimeIndex):
+                raise InputError(
+                    f"{quotes.source} has no dates, so --start and --end cannot apply. Drop them."
+                )
+            inside = slice(start and start.isoformat(), end and end.isoformat())
+            quotes.values = quotes.values.loc[inside]
+            quotes.closes = None if quotes.closes is None else quotes.closes.loc[inside]
+            if quotes.values.empty:
+                raise InputError(
+                    f"{quotes.source} runs from {day(index[0])} to {day(index[-1])}. Change --start or --end."
+                )
+        return quotes
+
+    def to_returns(self, quotes: Quotes, ragged: bool = False) -> pd.DataFrame:
+        notes = list(quotes.notes)
+        table = quotes.values if quotes.untouched else self._aligned(quotes, ragged, notes)
+        if len(table) < 1 + quotes.holds_prices:
+            raise InputError(
+                f"{quotes.source} has {counted(len(table), 'row')} of data, too few for a return. Give more."
+            )
+        periods_per_year = self._periods_per_year(table, quotes, notes)
+        opening = None
+        if quotes.holds_prices:
+            if isinstance(table.index, pd.DatetimeIndex):
+                calendar.note_long_steps(table.index, notes)
+            opening, values = table.index[0], table.to_numpy()
+            table = pd.DataFrame(values[1:] / values[:-1] - 1, table.index[1:], table.columns)
+        if not quotes.untouched and periods_per_year > 40:
+            sanity.note_large_moves(table, notes)
+        return label(table, quotes.source, periods_per_year, quotes.currency, notes, opening)
+
+    def _open(self, start: dt.date | None, end: dt.date | None) -> Quotes:
+        typed = self.tickers.split(",") if isinstance(self.tickers, str) else self.tickers
+        tickers = [name for ticker in typed if (name := str(ticker).strip())]
+        currency = None if self.currency is None else currency_code(self.currency)
+        if self.prices:
+            files = [self.prices] if isinstance(self.prices, str | PathLike) else list(self.prices)
+            return sources.from_price_files(files, tickers, self.hints, currency)
+        if self.simulate:
+            sizes = {
+                name: value
+                for name in ("assets", "periods", "model")
+                if (value := getattr(self, name)) is not None
+            }
+            simulation = Simulation(**sizes, seed=self.seed)
+            table = sources.pick(simulation.frame(), tickers, "The simulation")
+            quotes = Quotes(table, False, simulation.label, untouched=True)
+        elif self.returns is None:
+            return sources.from_yahoo(tickers, start, end, currency, self.offline, self.refresh)
+        elif str(self.returns).lower().endswith(".npy"):
+            quotes = sources.from_array_file(self.returns, tickers, self.percent)
+        else:
+            quotes = sources.from_returns_file(
+                self.returns, tickers, self.hints, self.percent, self.periods_per_year
+            )
+        if currency:
+            quotes.currency = currency
+            quotes.notes.append(
+                f"The returns are taken to be in {currency} already: only downloads are converted."
+            )
+        return quotes
+
+    def _aligned(self, quotes: Quotes, ragged: bool, notes: list[str]) -> pd.DataFrame:
+        table = quotes.values.dropna(how="all")
+        if len(table) < len(quotes.values):
+            notes.append(
+                f"Dropped {counted(len(quotes.values) - len(table), 'row')} with no value for any asset."
+            )
+        if table.empty:
+            return table
+        if self.min_history is not None:
+            table = calendar.without_young(
+                table, self.min_history, self._periods_per_year(table, quotes, []), notes
+            )
+        accepted = quotes.holds_prices and self.periods_per_year is not None and self.missing == "common"
+        calendar.refuse_mixed_frequencies(table, accepted, notes)
+        if quotes.holds_prices:
+            table = sanity.in_one_unit(table, not self.keep_jumps, notes)
+        if self.missing == "fill":
+            table = calendar.filled(table, quotes.holds_prices, notes)
+        return calendar.common_dates(table, notes, ragged)
+
+    def _periods_per_year(self, table: pd.DataFrame, quotes: Quotes, notes: list[str]) -> float:
+        inferred = infer_periods_per_year(table.index) if isinstance(table.index, pd.DatetimeIndex) else None
+        if self.periods_per_year and inferred and not 0.5 < self.periods_per_year / inferred < 2:
+            notes.append(
+                f"--periods-per-year {self.periods_per_year:g} is used, but the dates suggest {inferred:g}."
+            )
+        known = self.periods_per_year or inferred
+        if known is None and not (quotes.untouched or quotes.source.endswith("(simulated)")):
+            raise InputError(
+                f"{quotes.source} has no run of dates to tell how long a period is. Give --periods-per-year: "
+                "252 for daily rows, 52 for weekly, 12 for monthly. For dates of an unusual form, give --date-format."
+            )
+        if known is None:
+            notes.append(f"There are no dates, so yearly figures assume --periods-per-year {_TRADING_DAYS}.")
+        return known or _TRADING_DAYS
+
+
+def load_returns(*, ragged: bool = False, **source: Any) -> pd.DataFrame:
+    """Simple returns, a row per period and a column per asset. The keywords are the fields of `Source`.
+
+    Only dates that every asset has are kept. With `ragged`, as a backtest wants, an asset has NaN before its
+    history begins and after it ends, and does not cut the others'. What was dropped, filled or converted is
+    in `.attrs["compfolio"]["notes"]`, and in the notes of every result made from the table.
+    """
+    settings = Source(**source)
+    return settings.to_returns(settings.quotes(), ragged)

@@ -35,15 +35,21 @@ class DataInfo:
 
 
 def label(
-    frame: pd.DataFrame, source: str, periods_per_year: float, currency: str | None, notes: list[str]
+    frame: pd.DataFrame,
+    source: str,
+    periods_per_year: float,
+    currency: str | None,
+    notes: list[str],
+    opening: object = None,
 ) -> pd.DataFrame:
-    """Record the table's origin in its `attrs`, where `describe` finds it."""
+    """Record the table's origin in its `attrs`. `opening` is the date of the prices before the first return."""
     frame.attrs[_ATTRIBUTE] = {
         "source": source,
         "periods_per_year": periods_per_year,
         "currency": currency,
         "notes": list(notes),
         "spacing": _spacing(frame.index),
+        "opening": [day(opening), day(frame.index[0])] if isinstance(opening, pd.Timestamp) else None,
     }
     return frame
 
@@ -79,6 +85,21 @@ def describe(
         currency=origin.get("currency"),
     )
     return frame, info, notes
+
+
+def summary(returns: pd.DataFrame, data: DataInfo) -> pd.DataFrame:
+    """Each asset's yearly mean and volatility, and its worst and best period."""
+    values = returns.to_numpy()
+    means = values.mean(axis=0, dtype=np.float64)
+    blocks = np.array_split(values, values.size // 2_000_000 + 1)  # a mapped file may not fit in memory
+    variances = np.sum([np.square(block - means).sum(axis=0) for block in blocks], axis=0) / len(values)
+    figures = {
+        "expected_return": data.periods_per_year * means,
+        "volatility": np.sqrt(data.periods_per_year * variances),
+        "worst": values.min(axis=0),
+        "best": values.max(axis=0),
+    }
+    return pd.DataFrame(figures, returns.columns, dtype=np.float64)
 
 
 def to_array(frame: pd.DataFrame) -> Rows:

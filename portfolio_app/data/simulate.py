@@ -24,6 +24,8 @@ _BLOCK_CELLS = 2_000_000
 _FACTORS = 10
 _TAIL_DEGREES = 5
 _PAPER_KAPPA = 10.0
+# A .npy file has no place for a label, but NumPy ignores what follows the array.
+NPY_TRAILER = b"simulated by compfolio"
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Simulation:
         for block in self.blocks():
             values[done : done + len(block)] = block
             done += len(block)
-        return pd.DataFrame(values, self._index(), self._names(), copy=False)
+        return pd.DataFrame(values, self._index(), names_for(self.assets), copy=False)
 
     def blocks(self) -> Iterator[Matrix]:
         """The rows, a few megabytes at a time."""
@@ -91,7 +93,7 @@ class Simulation:
         if kind not in (".csv", ".parquet", ".npy"):
             raise InputError(f"Cannot tell what to write to {path}. End its name in .csv, .parquet or .npy.")
         count = -(-self.periods // max(_BLOCK_CELLS // self.assets, 1))
-        index, names, done, parquet = self._index(), self._names(), 0, None
+        index, names, done, parquet = self._index(), names_for(self.assets), 0, None
         dated = isinstance(index, pd.DatetimeIndex)
         with replacing(path) as stream, progress.task("Simulating", count) as advance:
             if kind == ".npy":
@@ -117,9 +119,8 @@ class Simulation:
                 advance(f"{done:,} rows")
             if parquet is not None:
                 parquet.close()
-
-    def _names(self) -> list[str]:
-        return [f"SIM{number:0{len(str(self.assets))}}" for number in range(1, self.assets + 1)]
+            if kind == ".npy":
+                stream.write(NPY_TRAILER)
 
     def _index(self) -> "pd.Index[int] | pd.DatetimeIndex":
         if self.periods > _MOST_DATED_PERIODS:
@@ -127,3 +128,7 @@ class Simulation:
         return pd.DatetimeIndex(
             np.busday_offset(np.datetime64("2001-01-01"), np.arange(self.periods)), name="date"
         )
+
+
+def names_for(assets: int) -> list[str]:
+    return [f"SIM{number:0{len(str(assets))}}" for number in range(1, assets + 1)]

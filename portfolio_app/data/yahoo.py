@@ -36,17 +36,19 @@ class Cause(Enum):
     RATE_LIMIT = "Yahoo is rate-limiting this address (HTTP 429). Try later: a block can last a day"
     OFFLINE = "Yahoo cannot be reached: there is no network connection, or it timed out"
     BAD_REPLY = "Yahoo sent a reply that is not price data, and may be down. Try later"
+    NOT_CACHED = "The cache has no such prices, and --offline forbids a download. Run once without it"
 
     @property
     def stops_all(self) -> bool:
         """Whether asking for other symbols is pointless too."""
-        return self not in (Cause.UNKNOWN_SYMBOL, Cause.NO_BARS)
+        return self not in (Cause.UNKNOWN_SYMBOL, Cause.NO_BARS, Cause.NOT_CACHED)
 
 
 class FetchError(Exception):
     def __init__(self, cause: Cause, detail: str = "") -> None:
         super().__init__(cause, detail)
-        self.cause, self.detail = cause, detail
+        self.cause = cause
+        self.reason = cause.value + (f" ({detail})" if detail else "")
 
 
 def fetch(symbol: str, start: dt.date, end: dt.date) -> History:
@@ -116,7 +118,7 @@ def _history(symbol: str, table: pd.DataFrame, metadata: Any, start: dt.date, en
         raise FetchError(Cause.NO_BARS)
     moments = pd.DatetimeIndex(table.index)
     # Dropping the zone keeps the exchange's date. Going through UTC would move Asian bars a day back.
-    dates = moments.tz_localize(None).normalize().rename("date")
+    dates = moments.tz_localize(None).normalize().as_unit("s").rename("date")
     bars = (
         pd.DataFrame({"adjusted": table["Adj Close"], "close": table["Close"]}).astype(float).set_axis(dates)
     )

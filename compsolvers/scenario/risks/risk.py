@@ -35,6 +35,8 @@ class Risk(ABC):
     # risk(c z) = c^degree risk(z) for c > 0.
     degree: ClassVar[int]
     nonnegative: ClassVar[bool] = False
+    # Whether it has a gradient nearly everywhere, so that CSVRG reaches a tight gap without the finish.
+    smooth: ClassVar[bool] = True
     # Whether g(z) = z.
     linear_inner: ClassVar[bool] = True
     # Whether `Exposure.curvature` is the same everywhere, so that one tuning serves every epoch.

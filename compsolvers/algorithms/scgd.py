@@ -1,0 +1,26 @@
+"""Stochastic compositional gradient descent: Algorithm 1 of Wang, Fang and Liu (2014)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from compsolvers.algorithms.method import Iterate, Sampler
+from compsolvers.algorithms.tracking import Tracking
+from compsolvers.problem import Oracle
+
+
+@dataclass(frozen=True, kw_only=True)
+class SCGD(Tracking):
+    """y <- (1 - b) y + b G_j(x), then x <- prox(x - a dG_j(x)' grad F_i(y))."""
+
+    name: ClassVar[str] = "scgd"
+    schedules: ClassVar = {"convex": (3 / 4, 1 / 2, 1.0), "strongly-convex": (1.0, 2 / 3, 1.0)}
+
+    def epoch(self, oracle: Oracle, start: Iterate, sampler: Sampler) -> Iterate:
+        steps, mixes = self.rates(start.steps)
+        inner_draws, outer_draws = sampler.inner(len(steps), 1), sampler.outer(len(steps), 1)
+        x, y = start.x, start.tracked
+        for a, b, j, i in zip(steps, mixes, inner_draws, outer_draws, strict=True):
+            sample = oracle.inner(x, j)
+            y = sample if y is None else (1 - b) * y + b * sample
+            x = oracle.descend(x, oracle.jacobian(x, j)(oracle.outer_gradient(y, i)), a)
+        return Iterate(x, y, start.steps + len(steps))

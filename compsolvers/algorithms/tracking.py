@@ -1,0 +1,57 @@
+"""What SCGD and ASC-PG share: a running estimate y of G(x), and two shrinking step sizes."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from compsolvers.algorithms.csvrg1 import CSVRG1
+from compsolvers.algorithms.method import Method, Sampler, Shape
+from compsolvers.arrays import Vector
+from compsolvers.problem import Oracle, Snapshot
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tracking(Method):
+    """Step k, from 0, moves x by a_k = step (1 + k / delay)^-p and y by b_k = min(1, c (1 + k)^-q).
+
+    `schedule` chooses p, q and c. A step costs 3 oracle calls. Epochs only set how often progress is looked at.
+    """
+
+    monotone: ClassVar[bool] = False
+    patience: ClassVar[float] = float("inf")
+    schedules: ClassVar[dict[str, tuple[float, float, float]]]
+
+    schedule: Literal["convex", "strongly-convex"] = "convex"
+    delay: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.schedule not in self.schedules:
+            raise ValueError(f"schedule must be 'convex' or 'strongly-convex', not {self.schedule!r}")
+        if self.delay is not None and not self.delay > 0:
+            raise ValueError(f"delay must be above 0, not {self.delay}")
+
+    def sized(self, shape: Shape) -> Self:
+        # A stable step is about 1 / N of what the curvature allows, so it takes some N steps to get anywhere.
+        return self.with_defaults(
+            epoch_length=max(shape.gradient_cost // 3, 500), delay=10.0 * shape.dimension
+        )
+
+    def rates(self, first: int) -> tuple[Vector, Vector]:
+        """a_k and b_k for the epoch that starts at step `first`."""
+        p, q, c = self.schedules[self.schedule]
+        k = np.arange(first, first + (self.epoch_length or 1), dtype=np.float64)
+        return self.step_length * (1 + k / (self.delay or 1)) ** -p, np.minimum(c * (1 + k) ** -q, 1.0)
+
+    def safe_step(self, curvature: float, noise: float) -> float:
+        # This noise does not vanish at the optimum, so stay well inside the stable range.
+        return 0.25 / (curvature + noise)
+
+    def tuned(self, curvature: float, noise: float) -> Self:
+        # The noisier the steps, the shorter they are, and the more of them it takes to get anywhere.
+        return super().tuned(curvature, noise).with_defaults(delay=10 * (1 + noise / curvature))
+
+    def sample_gradient(self, oracle: Oracle, snapshot: Snapshot, x: Vector, sampler: Sampler) -> Vector:
+        # Stability depends on how one sample's gradient changes with x, which is what CSVRG-1 estimates.
+        return CSVRG1(inner_batch=1).sample_gradient(oracle, snapshot, x, sampler)

@@ -1,0 +1,58 @@
+"""Lengths of time and ends of date ranges, as users type them."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from portfolio_app.checks import flag
+from portfolio_app.errors import InputError
+from portfolio_app.text import quoted
+
+_YEARS = {"y": 1.0, "m": 1 / 12, "w": 7 / 365.25, "d": 1 / 365.25}
+
+
+@dataclass(frozen=True)
+class Span:
+    """A count of periods (`unit` is empty), or of calendar years, months, weeks or days."""
+
+    count: float
+    unit: str
+
+    @classmethod
+    def parse(cls, setting: str, value: object) -> "Span":
+        match = re.fullmatch(
+            r"(\d{1,9}(?:\.\d+)?) ?(?:([ymwd])(?:ears?|r|onths?|o|eeks?|ays?)?)?", str(value).strip().lower()
+        )
+        if not match or (not match[2] and float(match[1]) % 1):
+            raise InputError(
+                f"{flag(setting)} cannot be {quoted(value)}. Give 3y, 18m, 26w, 90d or a count of periods."
+            )
+        return cls(float(match[1]), match[2] or "")
+
+    def periods(self, periods_per_year: float) -> int:
+        return round(self.count * _YEARS[self.unit] * periods_per_year) if self.unit else int(self.count)
+
+
+def date_range(start: object, end: object) -> tuple[dt.date | None, dt.date | None]:
+    """Both included. A year or a month alone means all of it."""
+    first, last = _boundary("start", start), _boundary("end", end)
+    if first and last and first > last:
+        raise InputError(f"--start {first} is after --end {last}. Swap them.")
+    return first, last
+
+
+def _boundary(setting: str, value: object) -> dt.date | None:
+    if value is None or isinstance(value, dt.date):
+        return value.date() if isinstance(value, dt.datetime) else value
+    text = str(value).strip()
+    try:
+        if not re.fullmatch(r"(1[7-9]|2[01])\d\d([-/]\d\d?){0,2}|(19|20)\d{6}", text):
+            raise ValueError(text)
+        period = pd.Period(text)
+    except ValueError as error:
+        raise InputError(
+            f"--{setting} cannot be {quoted(value)}. Write a date as 2020-01-31, or 2020-01, or 2020."
+        ) from error
+    return (period.start_time if setting == "start" else period.end_time).date()

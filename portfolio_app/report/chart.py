@@ -1,0 +1,60 @@
+"""The canvas that every figure is drawn on. It touches none of matplotlib's global state."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from portfolio_app.choices import PICTURE_ENDINGS
+from portfolio_app.errors import InputError
+from portfolio_app.storage import replacing
+from portfolio_app.text import listed, printable
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, and then lighter shades.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"),
+    *("#6B4C9A", "#8C6D31", "#A6CE39", "#F4A6A0", "#1B3A57", "#F0E442"),
+)
+GREY = "#8A8F98"
+
+
+class Chart(Figure):
+    """A matplotlib figure that shows itself in a notebook and saves atomically."""
+
+    def __init__(self, width: float = 7.0, height: float = 3.8) -> None:
+        super().__init__(figsize=(width, height), layout="constrained")
+
+    def panel(self, title: str = "", x: str = "", y: str = "", at: tuple[int, int, int] = (1, 1, 1)) -> Axes:
+        axes = self.add_subplot(*at)
+        axes.set_title(title, loc="left", fontsize=11)
+        axes.set(xlabel=x, ylabel=y, axisbelow=True)
+        axes.set_prop_cycle(color=COLOURS)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#E4E6EA", linewidth=0.6)
+        return axes
+
+    def rendered(self, kind: str = "png", dpi: int = 110) -> bytes:
+        buffer = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            self.savefig(buffer, format=kind, dpi=dpi)
+        return buffer.getvalue()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        ending = Path(path).suffix.lower()
+        if ending not in PICTURE_ENDINGS:
+            raise InputError(f"End the name of {path} in {listed(PICTURE_ENDINGS, last_word='or')}.")
+        with replacing(path) as stream:
+            stream.write(self.rendered(ending[1:]))
+
+    def _repr_png_(self) -> bytes:
+        return self.rendered(dpi=90)
+
+
+def caption(text: object, longest: int = 28) -> str:
+    """Users' text for a figure: on one line, cut short, and never read as mathematics."""
+    line = printable(text).replace("\n", " ")
+    return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")

@@ -1,0 +1,68 @@
+"""The examples in the docs, and the notebooks, run as written."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pandas as pd
+import pytest
+
+from tests.markets import market
+from tests.yahoo_stand_in import chart
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def commands(page):
+    """Each `portfolio` command, but for those marked as needing minutes or a cluster."""
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [
+        line for line in lines if line.startswith("portfolio ") and not re.search("# (takes|needs)", line)
+    ]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda page: page.name
+)
+def test_examples_run(page, portfolio, yahoo, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    days = pd.bdate_range("2019-01-01", pd.Timestamp.today() - pd.Timedelta(days=2))
+    prices = 100 * (1 + market(len(days), 5).set_axis(days) + 4e-4).cumprod()
+    for symbol, column in zip(("AAPL", "MSFT", "XOM", "SPY", "JNJ"), prices, strict=True):
+        yahoo.charts[symbol] = chart(prices[column])
+    for line in commands(page):
+        expected = re.search(r"# exit (\d)", line)
+        portfolio(*shlex.split(line, comments=True)[1:], status=int(expected[1]) if expected else 0)
+    namespace = {}
+    for block in blocks(page, "python"):
+        exec(block, namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_and_are_kept_with_their_pictures(path, tmp_path):
+    def pictures():
+        return sum(
+            "image/png" in out.get("data", ()) for cell in notebook.cells for out in cell.get("outputs", ())
+        )
+
+    notebook = nbformat.read(path, as_version=4)
+    stored = pictures()
+    nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    assert pictures() == stored > 0
