@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -12,10 +13,17 @@ from compsolvers.arrays import Vector
 from compsolvers.driver import solve
 from compsolvers.problem import Oracle
 from compsolvers.result import Result
-from compsolvers.scenario import FeasibleSet, ScenarioProblem
+from compsolvers.scenario import ScenarioProblem
 from compsolvers.scenario.gap import Prover
 
-__all__ = ["Reference", "ReferenceFailedError", "optimum", "solve_with_cvxpy"]
+__all__ = [
+    "Reference",
+    "ReferenceFailedError",
+    "capped_optimum",
+    "optimum",
+    "ratio_optimum",
+    "solve_with_cvxpy",
+]
 
 _TIGHT = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13, "max_iter": 400}
 # Exponential cones often stall an interior-point method, and shorter steps usually get it through.
@@ -47,38 +55,40 @@ def optimum(problem: ScenarioProblem) -> Reference:
     Solvers stop on absolute errors too, so the data and f are scaled to about 1. When the optimum turns
     out far smaller than that scale, as with a nearly riskless column, it is solved again at its own.
     """
-    import cvxpy
-
-    began = time.perf_counter()
-    x = problem.feasible.nearest(problem.feasible.anchor)
     Prover(problem)  # raises if there is no finite optimum
-    size = problem.scenarios.usual_size
-    scale = problem.risk_weight * size**problem.risk.degree + float(np.abs(problem.linear).mean())
-    rows = np.asarray(problem.scenarios.rows, dtype=np.float64) / size
-    variable = cvxpy.Variable(problem.dimension)
-    risk, constraints = problem.risk.expression(rows, problem.scenarios.probabilities, variable)
-    objective = problem.linear @ variable + problem.risk_weight * size**problem.risk.degree * risk
-    if problem.ridge:
-        objective += problem.risk_weight * problem.ridge * cvxpy.sum_squares(variable)
-    if problem.feasible.cost:
-        objective += problem.feasible.cost * cvxpy.norm1(variable - problem.feasible.anchor)
-    constraints += _constraints(problem.feasible, variable)
-
-    best, least, solver = x, np.inf, ""
+    twin = _Twin(problem)
+    weight = problem.risk_weight * twin.unit
+    scale = weight + float(np.abs(problem.linear).mean())
+    found: list[Reference] = []
     for _ in range(2):
-        name = _run(cvxpy.Problem(cvxpy.Minimize(objective / scale), constraints))
-        if name is None:
-            break
-        x = problem.feasible.nearest(np.array(variable.value, dtype=np.float64))
-        value, found_scale = problem.total(x, problem.risk_at(x))
-        if value < least:
-            best, least, solver = x, value, name
+        try:
+            found.append(twin.minimise((twin.loss + weight * twin.risk) / scale, [], problem.objective))
+        except ReferenceFailedError:
+            if not found:
+                raise
+        found_scale = problem.total(found[-1].x, problem.risk_at(found[-1].x))[1]
         if found_scale > 1e-2 * scale:
             break
         scale = found_scale
-    if not solver:
-        raise ReferenceFailedError("none of cvxpy's solvers could solve this problem")
-    return Reference(best, least, f"cvxpy/{solver.lower()}", time.perf_counter() - began)
+    return min(found, key=lambda reference: reference.objective)
+
+
+def capped_optimum(problem: ScenarioProblem, cap: float) -> Reference:
+    """The twin of `least_loss_within`: the cap on the risk is a constraint."""
+    twin = _Twin(problem)
+    scale = float(np.abs(problem.linear).mean()) or 1.0
+    size = abs(cap / twin.unit) or 1.0
+    return twin.minimise(twin.loss / scale, [twin.risk / size <= cap / twin.unit / size], problem.loss)
+
+
+def ratio_optimum(problem: ScenarioProblem, hurdle: float) -> Reference:
+    """The twin of `best_ratio`. Scaling x so that its gain is fixed leaves the risk alone to minimise."""
+    twin = _Twin(problem, scalable=True)
+    gain = -(twin.loss + hurdle * twin.scale) / float(np.abs(problem.linear + hurdle).mean() or 1.0)
+    power = 1 / problem.risk.degree
+    return twin.minimise(
+        twin.risk, [gain >= 1], lambda x: (problem.loss(x) + hurdle) / problem.risk_at(x) ** power
+    )
 
 
 def solve_with_cvxpy(problem: ScenarioProblem, tol: float = 1e-8) -> Result:
@@ -88,34 +98,52 @@ def solve_with_cvxpy(problem: ScenarioProblem, tol: float = 1e-8) -> Result:
     return replace(result, oracle_calls=0, seconds=reference.seconds + result.seconds)
 
 
-def _constraints(feasible: FeasibleSet, x: Any) -> list[Any]:
-    import cvxpy
+class _Twin:
+    """The problem's terms in cvxpy. `risk` is in multiples of `unit`. The variable is x times `scale`."""
 
-    if not feasible.bounded:
-        return []
-    used = feasible.matrix @ x
-    if feasible.gross.any():
-        used += feasible.gross * cvxpy.norm1(x)
-    if feasible.traded.any():
-        used += feasible.traded * cvxpy.norm1(x - feasible.anchor)
-    limits = [used[1:] <= feasible.caps[1:]] if len(feasible.caps) > 1 else []
-    return [x >= feasible.lower, x <= feasible.upper, cvxpy.sum(x) == feasible.caps[0], *limits]
+    def __init__(self, problem: ScenarioProblem, scalable: bool = False) -> None:
+        import cvxpy
 
+        self._began = time.perf_counter()
+        self._feasible = feasible = problem.feasible
+        feasible.nearest(feasible.anchor)  # raises if the set is empty
+        size = problem.scenarios.usual_size
+        self.unit = size**problem.risk.degree
+        self._variable = x = cvxpy.Variable(problem.dimension)
+        self.scale = scale = cvxpy.Variable(nonneg=True) if scalable else cvxpy.Constant(1.0)
+        rows = np.asarray(problem.scenarios.rows, dtype=np.float64) / size
+        self.risk, self._constraints = problem.risk.expression(rows, problem.scenarios.probabilities, x)
+        if problem.ridge:
+            self.risk += problem.ridge / self.unit * cvxpy.sum_squares(x)
+        traded = cvxpy.norm1(x - scale * feasible.anchor)
+        self.loss = problem.linear @ x + (feasible.cost * traded if feasible.cost else 0)
+        if feasible.barrier:
+            self.loss -= feasible.barrier * cvxpy.sum(cvxpy.log(x))
+        if feasible.bounded:
+            used = feasible.matrix @ x + (feasible.gross * cvxpy.norm1(x) if feasible.gross.any() else 0)
+            used += feasible.traded * traded if feasible.traded.any() else 0
+            self._constraints += [used[1:] <= scale * feasible.caps[1:]] if len(feasible.caps) > 1 else []
+            self._constraints += [x >= scale * feasible.lower, x <= scale * feasible.upper]
+            self._constraints.append(cvxpy.sum(x) == scale * feasible.caps[0])
 
-def _run(program: Any) -> str | None:
-    """The name of the first solver that succeeds."""
-    import cvxpy
+    def minimise(self, objective: Any, constraints: list[Any], value: Callable[[Vector], float]) -> Reference:
+        """By the first solver that succeeds. `value` gives the objective to report."""
+        import cvxpy
 
-    for name, options in _ATTEMPTS:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # "inaccurate" here means short of 1e-13
-                program.solve(solver=name, warm_start=False, **options)
-        except cvxpy.SolverError:
-            continue
-        if program.status in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
-            return name
-    return None
+        program = cvxpy.Problem(cvxpy.Minimize(objective), self._constraints + constraints)
+        for name, options in _ATTEMPTS:
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # "inaccurate" here means short of 1e-13
+                    program.solve(solver=name, warm_start=False, **options)
+            except cvxpy.SolverError:
+                continue
+            if program.status in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
+                x = self._feasible.nearest(
+                    np.array(self._variable.value / self.scale.value, dtype=np.float64)
+                )
+                return Reference(x, value(x), f"cvxpy/{name.lower()}", time.perf_counter() - self._began)
+        raise ReferenceFailedError("none of cvxpy's solvers could solve this problem")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from portfolio_app.allocation import Allocation, optimize
+    from portfolio_app.constraints import Constraints, Group
     from portfolio_app.data.load import load_returns
     from portfolio_app.errors import DownloadError, InfeasibleError, InputError, PortfolioError, SolverError
-    from portfolio_app.strategy import Constraints, Solver, Strategy
+    from portfolio_app.frontiers import Frontier, frontier
+    from portfolio_app.strategy import Solver, Strategy
     from portfolio_app.validation import Validation, validate
 
 __all__ = [
     "Allocation",
     "Constraints",
     "DownloadError",
+    "Frontier",
+    "Group",
     "InfeasibleError",
     "InputError",
     "PortfolioError",
@@ -24,6 +28,7 @@ __all__ = [
     "SolverError",
     "Strategy",
     "Validation",
+    "frontier",
     "load_returns",
     "optimize",
     "validate",
@@ -33,7 +38,9 @@ _HOMES = {
     "allocation": ("Allocation", "optimize"),
     "data.load": ("load_returns",),
     "errors": ("DownloadError", "InfeasibleError", "InputError", "PortfolioError", "SolverError"),
-    "strategy": ("Constraints", "Solver", "Strategy"),
+    "constraints": ("Constraints", "Group"),
+    "frontiers": ("Frontier", "frontier"),
+    "strategy": ("Solver", "Strategy"),
     "validation": ("Validation", "validate"),
 }
 

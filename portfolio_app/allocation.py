@@ -1,20 +1,24 @@
 """One optimal portfolio, with its statistics and its proof."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from compsolvers.reference import ReferenceFailedError, optimum
-from compsolvers.scenario import Scenarios, UnboundedError
-from portfolio_app.data.returns import DataInfo, Returns, describe, to_array
-from portfolio_app.errors import InfeasibleError
-from portfolio_app.formulation import formulate
-from portfolio_app.solving import SolverReport, run_solver
+from compsolvers import Status
+from compsolvers.arrays import Vector
+from compsolvers.reference import ReferenceFailedError
+from portfolio_app.data.returns import DataInfo, Returns
+from portfolio_app.estimates import Market
+from portfolio_app.formulation import Inputs, Model, formulate
+from portfolio_app.objectives import decide
+from portfolio_app.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy
-from portfolio_app.text import listed
+
+if TYPE_CHECKING:
+    from portfolio_app.report.chart import Chart
 
 
 @dataclass(frozen=True)
@@ -30,22 +34,41 @@ class Verification:
 class Allocation:
     """Weights, with figures that are in-sample: they describe the data that chose the weights.
 
-    `expected_return`, `volatility` and `sharpe` are yearly; `sharpe` is None without volatility. `risk` is
-    the strategy's measure, per period, and `risk_shares` splits it among the assets (x_k d risk / d x_k,
-    scaled to sum to 1).
+    `expected_return`, `volatility` and `sharpe` are yearly; `sharpe` is None without volatility, and both are
+    None with a covariance alone. `risk` is the strategy's measure, per period, and `risk_shares` splits it among
+    the assets (x_k d risk / d x_k, scaled to sum to 1). `turnover` is from the holdings, or from cash.
     """
 
     weights: "pd.Series[float]"
     risk_shares: "pd.Series[float]"
-    expected_return: float
+    expected_return: float | None
     volatility: float
     sharpe: float | None
     risk: float
+    turnover: float
     strategy: Strategy
     solver: SolverReport
     reference: Verification | None
     data: DataInfo
     notes: tuple[str, ...]
+    # For figures and reports, which solve nearby problems.
+    _origin: tuple[Model, Market] = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Weights and shares of risk, largest weight first."""
+        return pd.concat([self.weights, self.risk_shares], axis=1).sort_values(
+            "weight", ascending=False, kind="stable"
+        )
+
+    def plot(self) -> "Chart":
+        """Weights beside shares of risk."""
+        from portfolio_app.report.allocation_figures import weights_figure
+
+        return weights_figure(self)
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(float_format="{:.2%}".format, max_rows=40)
 
     def to_dict(self) -> dict[str, Any]:
         """The allocation's keys in the JSON output."""
@@ -56,71 +79,79 @@ class Allocation:
             "volatility": self.volatility,
             "sharpe": self.sharpe,
             "risk": {"measure": self.strategy.risk, "value": self.risk},
+            "turnover": self.turnover,
             "solver": asdict(self.solver),
         }
         return reply if self.reference is None else reply | {"reference": asdict(self.reference)}
 
 
 def optimize(
-    returns: Returns,
+    returns: "Returns | None",
     strategy: Strategy | None = None,
     *,
     solver: Solver | str = "csvrg2",
     verify: bool = False,
-    periods_per_year: float | None = None,
+    **inputs: Unpack[Inputs],
 ) -> Allocation:
     """The best weights for `strategy`, given simple returns with a row per period and a column per asset.
 
-    `verify` also solves with cvxpy and reports the difference. If no solver reaches the tolerance, the best
-    weights found are returned, with a `solver.status` other than "optimal" and a note.
+    The further keywords are `periods_per_year`, `expected_returns`, `covariance` (with which `returns` may be
+    None), `holdings` and `cost_bps`. `verify` also solves with cvxpy and reports the difference. If no solver
+    reaches the tolerance, the best weights found come back with a note and a `solver.status` other than "optimal".
     """
-    strategy = strategy or Strategy()
-    solver = Solver(solver) if isinstance(solver, str) else solver
-    frame, data, notes = describe(returns, periods_per_year)
-    scenarios = Scenarios(to_array(frame))
-    problem = formulate(scenarios, strategy)
-    try:
-        result, fallback = run_solver(problem, solver)
-    except UnboundedError as error:
-        sizes = np.abs(error.direction)
-        names = frame.columns[np.argsort(-sizes)[: np.count_nonzero(sizes > 1e-6 * sizes.max())]]
-        raise InfeasibleError(
-            f"There is no finite optimum: in this data a position in {listed(names)} earns a return with no "
-            "risk, so more of it is always better. Drop --unconstrained, or use more periods than assets and "
-            "no riskless asset."
-        ) from error
-    report = SolverReport.of(result, fallback)
-    if fallback:
-        notes.append(f"cvxpy gave this answer, because {fallback}.")
-    if not result.success:
-        notes.append(f"These weights are not proven optimal: {result.status.meaning}.")
+    model, market, notes = formulate(returns, strategy or Strategy(), inputs)
+    return allocate(model, market, notes, Solver(solver) if isinstance(solver, str) else solver, verify)
+
+
+def allocate(
+    model: Model,
+    market: Market,
+    notes: list[str],
+    solver: Solver,
+    verify: bool = False,
+    start: Vector | None = None,
+) -> Allocation:
+    answer, report = decide(model, solver, start)
+    notes = [*notes, answer.note] if answer.note else list(notes)
+    if report.fallback:
+        notes.append(f"cvxpy gave this answer, because {report.fallback}.")
+    if report.status != Status.OPTIMAL:
+        notes.append(f"These weights are not proven optimal: {Status(report.status).meaning}.")
     reference = None
     if verify:
         try:
-            best = optimum(problem)
+            best = answer.twin()
             reference = Verification(best.solver, best.objective, report.objective - best.objective)
         except ReferenceFailedError:
             notes.append("cvxpy could not solve this problem, so there is no second opinion.")
 
-    x, solution = result.x + 0.0, result.details
+    x, solution, estimates = answer.found.x + 0.0, answer.found.solution, model.estimates
+    chances, negligible = estimates.scenarios.probabilities, 1e-9 * estimates.scenarios.usual_size
+    variance = float(chances @ np.square(solution.outcomes - chances @ solution.outcomes))
+    variance = (1 - estimates.shrinkage) * variance + estimates.ridge * float(x @ x)
+    volatility = math.sqrt(model.periods_per_year * variance) if variance > negligible**2 else 0.0
+    expected = None if estimates.means is None else model.periods_per_year * float(estimates.means @ x)
     shares = x * solution.risk_gradient
-    riskless = solution.risk <= (1e-9 * scenarios.usual_size) ** 2
-    expected = data.periods_per_year * float(scenarios.means @ x)
-    volatility = 0.0 if riskless else math.sqrt(data.periods_per_year * solution.risk)
     return Allocation(
-        weights=pd.Series(x, frame.columns, name="weight"),
+        weights=pd.Series(x, market.labels, name="weight"),
         risk_shares=pd.Series(
-            0.0 if riskless else shares / shares.sum() + 0.0, frame.columns, name="risk_share"
+            shares / shares.sum() + 0.0 if volatility and shares.sum() else 0.0,
+            market.labels,
+            name="risk_share",
         ),
         expected_return=expected,
         volatility=volatility,
-        sharpe=(expected - strategy.risk_free) / volatility if volatility else None,
+        sharpe=(expected - model.strategy.risk_free) / volatility
+        if volatility and expected is not None
+        else None,
         risk=solution.risk,
-        strategy=strategy,
+        turnover=float(np.abs(x - model.holdings).sum()),
+        strategy=model.strategy,
         solver=report,
         reference=reference,
-        data=data,
+        data=market.data,
         notes=tuple(notes),
+        _origin=(model, market),
     )
 
 

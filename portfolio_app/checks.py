@@ -48,3 +48,8 @@ def parse_fraction(text: str) -> float:
     if not math.isfinite(value):
         raise ValueError(text)
     return value
+
+
+def check_cost(cost_bps: float) -> None:
+    """A cost of half the trade or more is surely a slip, and no trade could pay it."""
+    check_number("cost_bps", cost_bps, 0, 5000)

@@ -1,9 +1,20 @@
 """The named choices that options take. It imports nothing, so that help text can list them at no cost."""
 
-OBJECTIVES = ("utility", "min-risk")
+OBJECTIVES = (
+    "utility",
+    "min-risk",
+    "max-sharpe",
+    "target-return",
+    "target-risk",
+    "risk-parity",
+    "equal-weight",
+)
 
 # Name -> class. A risk's class is in the module of that name in `compsolvers.scenario.risks`.
-RISKS = {"variance": "Variance"}
+RISKS = {"variance": "Variance", "semivariance": "Semivariance", "cvar": "CVaR", "evar": "EVaR"}
+# These take a confidence, and are losses per period. The others are squares of a deviation.
+TAIL_RISKS = ("cvar", "evar")
+MEANS = ("sample", "james-stein")
 
 # Name -> class in `compsolvers`.
 METHODS = {

@@ -1,48 +1,139 @@
-"""Maps a strategy and a table of returns to a `ScenarioProblem`, and so to the paper's G_j and F_i."""
+"""Maps a strategy and its estimates to a `ScenarioProblem`, and so to the paper's G_j and F_i."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from importlib import import_module
+from typing import Any, TypedDict
 
 import numpy as np
 
-from compsolvers.scenario import FeasibleSet, ScenarioProblem, Scenarios
+from compsolvers.arrays import Vector
+from compsolvers.scenario import Limit, ScenarioProblem
 from compsolvers.scenario.risks.risk import Risk
+from portfolio_app.checks import check_cost
 from portfolio_app.choices import RISKS
-from portfolio_app.errors import InfeasibleError
-from portfolio_app.strategy import Constraints, Strategy
-from portfolio_app.text import percent
+from portfolio_app.data.named import ByAsset
+from portfolio_app.data.positions import checked_weights
+from portfolio_app.data.returns import Returns, to_vector
+from portfolio_app.data.spans import Span
+from portfolio_app.data.tables.table import Hints
+from portfolio_app.errors import InputError
+from portfolio_app.estimates import Covariance, Estimates, Market, market_from
+from portfolio_app.limits import Rule, feasible_set, rules_for
+from portfolio_app.strategy import Strategy
+from portfolio_app.text import quoted, suggestion
 
 
-def risk_measure(strategy: Strategy) -> Risk:
-    module = import_module(f"compsolvers.scenario.risks.{strategy.risk}")
-    risk: Risk = getattr(module, RISKS[strategy.risk])()
-    return risk
+class Inputs(TypedDict, total=False):
+    """What `optimize`, `frontier` and `validate` take beside the returns. All are matched to assets by name.
+
+    `expected_returns` and `covariance` are yearly, and may be file names. `holdings` are the current weights,
+    which `max_turnover` and `cost_bps` are measured from; what they leave of 100% is cash.
+    """
+
+    periods_per_year: float | None
+    expected_returns: "ByAsset | None"
+    covariance: Covariance | None
+    holdings: "ByAsset | None"
+    cost_bps: float
+    hints: Hints
 
 
-def formulate(scenarios: Scenarios, strategy: Strategy) -> ScenarioProblem:
-    feasible = _feasible_set(len(scenarios.means), strategy.constraints)
-    if strategy.objective == "min-risk":
-        return ScenarioProblem(scenarios, risk_measure(strategy), feasible)
-    return ScenarioProblem(
-        scenarios,
-        risk_measure(strategy),
-        feasible,
-        linear=-scenarios.means,
-        risk_weight=strategy.risk_aversion,
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One decision. `cost` is per unit of weight traded and per period."""
+
+    estimates: Estimates
+    strategy: Strategy
+    assets: Sequence[str]
+    periods_per_year: float
+    rules: Sequence[Rule]
+    holdings: Vector
+    cost: float
+
+    @property
+    def means(self) -> Vector:
+        if self.estimates.means is None:
+            raise InputError(
+                "This needs expected returns, and a covariance has none. Add --expected-returns FILE, or use "
+                "--objective min-risk."
+            )
+        return self.estimates.means
+
+    def risk(self) -> Risk:
+        name = self.strategy.risk
+        kind = getattr(import_module(f"compsolvers.scenario.risks.{name}"), RISKS[name])
+        offered = {"confidence": self.strategy.confidence, "share": 1 - self.estimates.shrinkage}
+        risk: Risk = kind(**{field.name: offered[field.name] for field in fields(kind)})
+        return risk
+
+    def utility(self) -> ScenarioProblem:
+        """-mean + trading cost + risk_aversion * risk."""
+        feasible = feasible_set(self.rules, self.holdings, self.cost)
+        return self._problem(feasible=feasible, linear=-self.means, risk_weight=self.strategy.risk_aversion)
+
+    def least_risk(self, least_return: float | None = None) -> ScenarioProblem:
+        """`least_return` is per period, and net of the trading cost."""
+        further = []
+        if least_return is not None:
+            level = float(
+                self.means.mean()
+            )  # the budget lets it go, and the limit is better conditioned without
+            further.append(Limit(level - least_return, level - self.means, traded=self.cost))
+        return self._problem(feasible=feasible_set(self.rules, self.holdings, 0.0, further))
+
+    def _problem(self, **terms: Any) -> ScenarioProblem:
+        return ScenarioProblem(self.estimates.scenarios, self.risk(), ridge=self.estimates.ridge, **terms)
+
+
+def cost_per_period(strategy: Strategy, cost_bps: float, periods_per_year: float) -> float:
+    """A one-off cost, spread evenly over the time for which the position is expected to be held."""
+    check_cost(cost_bps)
+    if cost_bps and strategy.constraints.unconstrained:
+        raise InputError(
+            "--cost-bps has no meaning with --unconstrained, which has no budget. Drop one of them."
+        )
+    periods = Span.parse("cost_horizon", strategy.cost_horizon).exact_periods(periods_per_year)
+    if not periods > 0:
+        raise InputError("--cost-horizon must be above 0.")
+    return cost_bps / 1e4 / periods
+
+
+def formulate(
+    returns: "Returns | None", strategy: Strategy, inputs: Inputs
+) -> tuple[Model, Market, list[str]]:
+    for key in inputs.keys() - Inputs.__optional_keys__:
+        raise TypeError(
+            f"There is no keyword {quoted(key)}. {suggestion(key, sorted(Inputs.__optional_keys__))}"
+        )
+    if not isinstance(strategy, Strategy):
+        raise InputError(
+            f"The strategy must be a Strategy, as in Strategy(risk='cvar'), not {quoted(strategy)}."
+        )
+    market = market_from(
+        returns,
+        strategy,
+        inputs.get("periods_per_year"),
+        inputs.get("expected_returns"),
+        inputs.get("covariance"),
+        inputs.get("hints", Hints()),
     )
-
-
-def _feasible_set(count: int, constraints: Constraints) -> FeasibleSet:
-    if constraints.unconstrained:
-        return FeasibleSet.unconstrained(count)
-    floor, cap = constraints.min_weight, constraints.max_weight
-    if count * cap < 1 - 1e-11:
-        raise InfeasibleError(
-            f"The caps total {percent(count * cap)}, so the weights cannot reach 100%. "
-            f"--max-weight must be at least {percent(np.ceil(1e4 / count) / 1e4)}."
+    notes, data, given = list(market.notes), market.data, inputs.get("holdings")
+    cost = cost_per_period(strategy, inputs.get("cost_bps", 0.0), data.periods_per_year)
+    if given is None and (cost or strategy.constraints.max_turnover is not None):
+        raise InputError(
+            f"{'--cost-bps' if cost else '--max-turnover'} is measured from what you hold. Add --holdings FILE."
         )
-    if count * floor > 1 + 1e-11:
-        raise InfeasibleError(
-            f"The floors total {percent(count * floor)}, more than the 100% there is. "
-            f"--min-weight must be at most {percent(np.floor(1e4 / count) / 1e4)}."
+    if cost and strategy.objective in ("min-risk", "risk-parity", "equal-weight"):
+        notes.append(
+            f"{strategy.objective} has no return to set a cost against. To limit trading, use --max-turnover."
         )
-    return FeasibleSet(count, floor, cap)
+    holdings = (
+        np.zeros(len(data.assets)) if given is None else to_vector(checked_weights(given, data.assets, notes))
+    )
+    rules = rules_for(strategy.constraints, data.assets)
+    return (
+        Model(market.estimates, strategy, data.assets, data.periods_per_year, rules, holdings, cost),
+        market,
+        notes,
+    )

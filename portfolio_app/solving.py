@@ -1,9 +1,11 @@
 """Runs the chosen solver on a formulated problem, and lets cvxpy answer where CSVRG cannot prove its own."""
 
-from dataclasses import dataclass, replace
+import contextlib
+import time
+from dataclasses import dataclass, field, replace
 
 import compsolvers
-from compsolvers import Result
+from compsolvers import Result, Status
 from compsolvers.algorithms.method import Method
 from compsolvers.arrays import Vector
 from compsolvers.reference import ReferenceFailedError, solve_with_cvxpy
@@ -34,23 +36,6 @@ class SolverReport:
     polished: bool
     fallback: str | None
 
-    @classmethod
-    def of(cls, result: Result, fallback: str | None) -> "SolverReport":
-        assert result.objective is not None
-        assert result.gap is not None
-        assert result.relative_gap is not None
-        return cls(
-            result.method,
-            result.status.value,
-            result.objective,
-            result.gap,
-            result.relative_gap,
-            result.oracle_calls,
-            result.seconds,
-            result.polished,
-            fallback,
-        )
-
 
 def method_for(solver: Solver) -> Method:
     method: Method = getattr(compsolvers, METHODS[solver.name])()
@@ -76,18 +61,48 @@ def run_alone(problem: ScenarioProblem, solver: Solver, start: Vector | None = N
         )
 
 
-def run_solver(
-    problem: ScenarioProblem, solver: Solver, start: Vector | None = None
-) -> tuple[Result, str | None]:
-    """The result, and why cvxpy had to give it, if it did."""
-    result = run_alone(problem, solver, start)
-    if result.success or solver.name not in WITH_FALLBACK:
-        return result, None
-    try:
-        second = solve_with_cvxpy(problem, solver.tol)
-    except ReferenceFailedError:
-        return result, None
-    if not second.success and (second.gap or 0) >= (result.gap or 0):
-        return result, None
-    reason = f"{solver.name} ended as {result.status.value} at a relative gap of {result.relative_gap:.1e}"
-    return replace(second, oracle_calls=result.oracle_calls, seconds=result.seconds + second.seconds), reason
+@dataclass(eq=False)
+class Tally:
+    """Runs the solves behind one answer, and keeps count of who did what."""
+
+    solver: Solver
+    last: Result | None = None
+    oracle_calls: int = 0
+    polished: bool = False
+    fallback: str | None = None
+    began: float = field(default_factory=time.perf_counter)
+
+    def solve(
+        self, problem: ScenarioProblem, start: Vector | None = None, tol: float | None = None
+    ) -> Result:
+        solver = self.solver if tol is None else replace(self.solver, tol=tol)
+        result = run_alone(problem, solver, start)
+        self.oracle_calls += result.oracle_calls
+        # A search asks for more than the user did, and can do without it.
+        short = not result.success and not (result.relative_gap or 0.0) <= self.solver.tol
+        if short and solver.name in WITH_FALLBACK:
+            with contextlib.suppress(ReferenceFailedError):
+                second = solve_with_cvxpy(problem, solver.tol)
+                if second.success or (second.gap or 0) < (result.gap or 0):
+                    gap = f"{result.relative_gap:.1e}"
+                    self.fallback = f"{solver.name} ended as {result.status.value} at a relative gap of {gap}"
+                    result = second
+        self.last, self.polished = result, self.polished or result.polished
+        return result
+
+    def report(self, objective: float, gap: float, scale: float, direct: str) -> SolverReport:
+        """`direct` names what answered if no iterative solve was needed."""
+        status = Status.OPTIMAL
+        if not gap / scale <= self.solver.tol:
+            status = Status.STALLED if self.last is None or self.last.success else self.last.status
+        return SolverReport(
+            name=direct if self.last is None else "cvxpy" if self.fallback else self.solver.name,
+            status=status.value,
+            objective=objective,
+            gap=gap,
+            relative_gap=gap / scale,
+            oracle_calls=self.oracle_calls,
+            seconds=time.perf_counter() - self.began,
+            polished=self.polished,
+            fallback=self.fallback,
+        )

@@ -1,6 +1,7 @@
 """Wording and escaping shared by messages, tables and files. Users' text must stay plain text everywhere."""
 
 import difflib
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -69,3 +70,13 @@ def match_name(name: str, names: Sequence[str], absent: str) -> str:
     if len(alike) != 1:
         raise InputError(f"{absent} {quoted(name)}. {suggestion(name, names)}")
     return alike[0]
+
+
+def percent_beyond(fraction: float, direction: int) -> str:
+    """Rounded up (1) or down (-1) to two decimals, so that a suggested limit works as printed."""
+    return percent(direction * math.ceil(direction * fraction * 1e4 - 1e-7) / 1e4)
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves CVaR as it is."""
+    return text[:1].upper() + text[1:]

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from compsolvers import Result
 from compsolvers.arrays import EPSILON
 from compsolvers.reference import Reference, ReferenceFailedError, optimum
-from compsolvers.scenario import ScenarioProblem, Scenarios
+from compsolvers.scenario import ScenarioProblem
 from portfolio_app import progress
 from portfolio_app.choices import METHODS
-from portfolio_app.data.returns import DataInfo, Returns, describe, to_array
+from portfolio_app.data.returns import DataInfo, Returns
 from portfolio_app.errors import SolverError
-from portfolio_app.formulation import formulate
+from portfolio_app.formulation import Inputs, formulate
+from portfolio_app.objectives import decide
 from portfolio_app.solving import run_alone
 from portfolio_app.strategy import Solver, Strategy
 
@@ -84,12 +85,12 @@ class Validation:
 
 
 def validate(
-    returns: Returns,
+    returns: "Returns | None",
     strategy: Strategy | None = None,
     *,
     solvers: Sequence[str] = tuple(METHODS),
     settings: Solver | None = None,
-    periods_per_year: float | None = None,
+    **inputs: Unpack[Inputs],
 ) -> Validation:
     """Run each of `solvers` with the tolerance, seed and budget of `settings`, and no fallback.
 
@@ -97,8 +98,12 @@ def validate(
     """
     strategy, settings = strategy or Strategy(), settings or Solver()
     chosen = [replace(settings, name=name) for name in ([solvers] if isinstance(solvers, str) else solvers)]
-    frame, data, notes = describe(returns, periods_per_year)
-    problem = formulate(Scenarios(to_array(frame)), strategy)
+    model, market, notes = formulate(returns, strategy, inputs)
+    problem = decide(model, Solver(seed=settings.seed))[0].found.last
+    if strategy.objective in ("max-sharpe", "target-risk"):
+        notes.append(
+            f"{strategy.objective} is met by a search over risk aversions. This compares its last solve."
+        )
     with progress.task("Validating", len(chosen) + 1) as advance:
         reference = _reference(problem)
         advance("cvxpy")
@@ -109,7 +114,7 @@ def validate(
             runs.append(SolverRun.of(run_alone(problem, solver), reference.objective))
             advance(solver.name)
     resolution = 4 * EPSILON * problem.total(reference.x, problem.risk_at(reference.x))[1]
-    return Validation(reference, tuple(runs), resolution, strategy, data, tuple(notes))
+    return Validation(reference, tuple(runs), resolution, strategy, market.data, tuple(notes))
 
 
 def reference_dict(reference: Reference) -> dict[str, Any]:

@@ -4,9 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from portfolio_app.choices import RISKS, TAIL_RISKS
 from portfolio_app.strategy import Strategy
+from portfolio_app.text import listed, percent
 
 if TYPE_CHECKING:
+    from portfolio_app.allocation import Allocation
     from portfolio_app.solving import SolverReport
 
 
@@ -23,10 +26,45 @@ def rounded_percents(fractions: Sequence[float]) -> tuple[list[str], str]:
     return [f"{unit / 100:.2f}%" for unit in units], f"{total / 100:.2f}%"
 
 
+def risk_name(strategy: Strategy) -> str:
+    return (
+        f"{percent(strategy.confidence)} {RISKS[strategy.risk]}"
+        if strategy.risk in TAIL_RISKS
+        else strategy.risk
+    )
+
+
+def risk_figure(strategy: Strategy, risk: float, periods_per_year: float) -> float:
+    """A risk in the units of `--target`: a yearly deviation, or a loss in one period."""
+    return risk if strategy.risk in TAIL_RISKS else math.sqrt(max(risk, 0.0) * periods_per_year)
+
+
+def risk_figure_name(strategy: Strategy) -> str:
+    deviation = "volatility" if strategy.risk == "variance" else "downside deviation"
+    return f"{risk_name(strategy)} per period" if strategy.risk in TAIL_RISKS else f"yearly {deviation}"
+
+
 def aim(strategy: Strategy) -> str:
-    if strategy.objective == "min-risk":
-        return f"Least {strategy.risk}"
-    return f"Best trade-off of return and {strategy.risk}, at risk aversion {strategy.risk_aversion:g}"
+    risk, target = risk_name(strategy), percent(strategy.target or 0.0)
+    return {
+        "utility": f"Best trade-off of return and {risk}, at risk aversion {strategy.risk_aversion:g}",
+        "min-risk": f"Least {risk}",
+        "max-sharpe": f"Most excess return for its {risk_figure_name(strategy)}",
+        "target-return": f"Least {risk} for a yearly return of {target} or more",
+        "target-risk": f"Most return for a {risk_figure_name(strategy)} of {target} or less",
+        "risk-parity": "Equal shares of variance",
+        "equal-weight": "Equal weights",
+    }[strategy.objective]
+
+
+def performance(allocation: "Allocation") -> str:
+    strategy, figures = allocation.strategy, [f"volatility {allocation.volatility:.2%}"]
+    if allocation.expected_return is not None:
+        sharpe = "undefined" if allocation.sharpe is None else f"{allocation.sharpe:.2f}"
+        figures = [f"return {allocation.expected_return:.2%}", *figures, f"Sharpe {sharpe}"]
+    risk = risk_figure(strategy, allocation.risk, allocation.data.periods_per_year)
+    own = "" if strategy.risk == "variance" else f"; {risk_figure_name(strategy)} {risk:.2%}"
+    return f"Yearly, in-sample: {', '.join(figures)}{own}"
 
 
 def proof(solver: "SolverReport") -> str:
@@ -42,3 +80,10 @@ def rounded_up(bound: float) -> str:
         return f"{bound:g}"
     unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
     return f"{math.ceil(bound / unit) * unit:.1e}"
+
+
+def largest_holdings(allocation: "Allocation", most: int) -> str:
+    weights = allocation.weights[allocation.weights.abs() >= 5e-5].sort_values(
+        key=abs, ascending=False, kind="stable"
+    )
+    return listed((f"{name} {weight:.0%}" for name, weight in weights.items()), most + 1)

@@ -6,14 +6,20 @@ Pass a `ScenarioProblem` to `compsolvers.solve`. Importing this package imports 
 from compsolvers.scenario.errors import InfeasibleError, UnboundedError
 from compsolvers.scenario.feasible import FeasibleSet, Limit
 from compsolvers.scenario.problem import ScenarioProblem, Scenarios
+from compsolvers.scenario.risks.cvar import CVaR
+from compsolvers.scenario.risks.evar import EVaR
+from compsolvers.scenario.risks.semivariance import Semivariance
 from compsolvers.scenario.risks.variance import Variance
 
 __all__ = [
+    "CVaR",
+    "EVaR",
     "FeasibleSet",
     "InfeasibleError",
     "Limit",
     "ScenarioProblem",
     "Scenarios",
+    "Semivariance",
     "UnboundedError",
     "Variance",
 ]

@@ -11,7 +11,7 @@ from compsolvers.algorithms.method import Iterate, Method, Shape
 from compsolvers.algorithms.svrg import SVRG
 from compsolvers.algorithms.tracking import Tracking
 from compsolvers.scenario.composition import CompositionOracle
-from compsolvers.scenario.kernels.csvrg import csvrg_epoch
+from compsolvers.scenario.kernels.csvrg import Model, csvrg_epoch
 from compsolvers.scenario.kernels.jit import compile_link
 from compsolvers.scenario.kernels.tracking import tracking_epoch
 from compsolvers.scenario.part import Part, Point
@@ -132,6 +132,6 @@ class Epochs:
         self.calls += 3 * len(mixes)
         return Iterate(work[0], np.append(work[1], inner), start.steps + len(mixes))
 
-    def _model(self, point: Point, inner: float) -> tuple[float, float, float, float, float]:
+    def _model(self, point: Point, inner: float) -> Model:
         weight = self._part.problem.risk_weight
         return *point.exposure.parameters, inner, weight, 2 * weight * self._part.problem.ridge

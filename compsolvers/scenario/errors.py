@@ -16,3 +16,14 @@ class UnboundedError(ValueError):
 
     def __str__(self) -> str:
         return "there is no finite optimum: along some direction f falls and the risk does not grow"
+
+
+class OutOfReachError(ValueError):
+    """A target cannot be met. `best` is the nearest that any feasible point comes."""
+
+    def __init__(self, best: float) -> None:
+        super().__init__(best)
+        self.best = best
+
+    def __str__(self) -> str:
+        return f"the target is out of reach: the best possible is {self.best}"

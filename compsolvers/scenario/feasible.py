@@ -46,7 +46,7 @@ class FeasibleSet:
         cost: float = 0.0,
     ) -> None:
         self.lower, self.upper, self.anchor = (np.full(dimension, v, float) for v in (lower, upper, anchor))
-        self.cost = float(cost)
+        self.cost, self.barrier = float(cost), 0.0
         rows = [Limit(budget, 1.0), *limits]
         matrix = np.array([np.full(dimension, row.coefficients, float) for row in rows])
         gross, traded, caps = np.array([[row.gross, row.traded, row.cap] for row in rows], float).T
@@ -70,6 +70,13 @@ class FeasibleSet:
         everything.gross = everything.traded = everything.caps = everything.row_scales = np.zeros(0)
         return everything
 
+    @classmethod
+    def log_barrier(cls, start: Vector) -> Self:
+        """x > 0, where f pays -mean(log x). At its minimum all x_k d risk / d x_k are equal."""
+        return cls.unconstrained(len(start)).replaced(
+            lower=np.zeros(len(start)), anchor=start, barrier=1 / len(start)
+        )
+
     @property
     def dimension(self) -> int:
         return len(self.lower)
@@ -80,13 +87,17 @@ class FeasibleSet:
 
     @property
     def packed(self) -> Packed:
-        return self.lower, self.upper, self.anchor, self.matrix, self.gross, self.traded, self.caps, self.cost
+        rows = self.matrix, self.gross, self.traded, self.caps
+        return self.lower, self.upper, self.anchor, *rows, self.cost, self.barrier
 
     def scratch(self) -> Scratch:
         count = len(self.caps)
         return np.zeros((count + 1, self.dimension)), np.zeros((count + 5, count))
 
-    def trading_cost(self, x: Vector) -> float:
+    def penalty(self, x: Vector) -> float:
+        """The trading cost, or the barrier."""
+        if self.barrier:
+            return -self.barrier * float(np.log(x).sum()) if x.min() > 0 else np.inf
         return self.cost * float(np.abs(x - self.anchor).sum()) if self.cost else 0.0
 
     def usage(self, x: Vector) -> Vector:
@@ -97,14 +108,14 @@ class FeasibleSet:
         return used
 
     def prox(self, v: Vector, steps: Vector) -> tuple[Vector, Vector, bool]:
-        """Minimise sum_k (x_k - v_k)^2 / (2 steps_k) + cost |x - anchor|_1: x, multipliers and success."""
+        """Minimise sum_k (x_k - v_k)^2 / (2 steps_k) + the penalty: x, multipliers and success."""
         x, multipliers = np.empty(self.dimension), np.zeros(len(self.caps))
         error = project(self.packed, v, steps, multipliers, x, self.scratch())
         return x, multipliers, error <= FEASIBILITY
 
     def nearest(self, v: Vector) -> Vector:
         """The Euclidean projection of v. Raises InfeasibleError if the set is empty."""
-        x, _, found = self.replaced(cost=0.0).prox(v.copy(), np.ones(self.dimension))
+        x, _, found = self.replaced(cost=0.0, barrier=0.0).prox(v.copy(), np.ones(self.dimension))
         if not found or (self.lower > self.upper).any():
             raise InfeasibleError("no point meets all the limits")
         return x
@@ -116,7 +127,10 @@ class FeasibleSet:
         return self.prox(x - step * centred, np.full(self.dimension, step))[1]
 
     def regret(self, slope: Vector, x: Vector) -> float:
-        """An upper bound on how far <slope, s> + cost |s - anchor|_1 can fall below its value at s = x."""
+        """An upper bound on how far <slope, s> + the penalty can fall below its value at s = x."""
+        if self.barrier:
+            shares = slope * x / self.barrier
+            return self.barrier * float(np.sum(shares - 1 - np.log(shares))) if shares.min() > 0 else np.inf
         multipliers = self.multipliers(slope, x) if len(self.caps) > 1 else np.zeros(1)
         return max(linear_regret(self.packed, slope, multipliers, x, np.empty(self.dimension)), 0.0)
 

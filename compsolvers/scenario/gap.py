@@ -28,8 +28,9 @@ _SINGULAR = 1e-13
 class Prover:
     def __init__(self, problem: ScenarioProblem) -> None:
         self._problem = problem
-        self._ellipsoid = None if problem.feasible.bounded else _Ellipsoid(problem)
-        only_risk = not problem.linear.any()
+        free = not (problem.feasible.bounded or problem.feasible.barrier)
+        self._ellipsoid = _Ellipsoid(problem) if free else None
+        only_risk = not (problem.linear.any() or problem.feasible.barrier)
         self._least_possible = 0.0 if only_risk and problem.risk.nonnegative else -np.inf
 
     def gap(self, point: Point, feasible: FeasibleSet, x: Vector, gradient: Vector) -> float:
@@ -55,7 +56,10 @@ class _Ellipsoid:
 
     def __init__(self, problem: ScenarioProblem) -> None:
         scenarios = problem.scenarios
+        share = problem.risk.share_of_variance(scenarios.probabilities)
         covariance = passes.gram(scenarios.rows, scenarios.probabilities, scenarios.means)
+        # Without a ridge the share is applied last, so that it cannot make a column look constant.
+        covariance, share = (share * covariance, 1.0) if problem.ridge else (covariance, share)
         covariance += problem.ridge * np.eye(problem.dimension)
         deviations = np.sqrt(covariance.diagonal())
         # A constant column, give or take the rounding of the prices that it came from.
@@ -69,12 +73,12 @@ class _Ellipsoid:
         if np.linalg.norm(riskless_reward) > 1e-9 * np.linalg.norm(reward):
             raise UnboundedError(riskless_reward / scales)
         self._whiten = vectors[:, risky] / np.sqrt(values[risky]) / scales[:, None]
-        self._share = problem.risk.share_of_variance(scenarios.probabilities)
+        self._share, self._exact = share, problem.risk.quadratic
         self._weight = problem.risk_weight
         self._radius = float(np.linalg.norm(problem.linear @ self._whiten)) / (self._share * self._weight)
 
     def regret(self, gradient: Vector, x: Vector) -> float:
         steepness = float(np.linalg.norm(gradient @ self._whiten))
         regret = max(float(gradient @ x), 0.0) + steepness * self._radius
-        # A risk that equals the variance has the exact error |g|^2 / (4 weight), doubled here for rounding.
-        return min(regret, steepness**2 / (2 * self._weight)) if self._share == 1 else regret
+        # A quadratic risk has the exact error |g|^2 / (4 k weight), doubled here for rounding.
+        return min(regret, steepness**2 / (2 * self._weight * self._share)) if self._exact else regret

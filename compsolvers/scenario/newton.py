@@ -1,5 +1,8 @@
 """The finish for smooth risks: Newton's method on the face of the feasible set that CSVRG has settled on."""
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
 import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Vector
@@ -7,24 +10,35 @@ from compsolvers.run import ROUNDING
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.part import Part, Point
 
+if TYPE_CHECKING:
+    from compsolvers.scenario.risks.risk import Exposure
+
+Measure: TypeAlias = Callable[[Vector, Vector], "Exposure"]
+
 # Relative to the Hessian's diagonal. It makes flat directions solvable and leaves the others alone.
 _DAMPING = 1e-12
 _ACTIVE = 1e-12
 _MOST_RELEASES = 50
 
 
-def newton_step(part: Part, point: Point, metric: Vector) -> Point | None:
+def newton_step(part: Part, point: Point, metric: Vector, measure: Measure) -> Point | None:
     """Minimise the quadratic model of f at `point` over the set, then search the line to that minimiser."""
-    problem = part.problem
+    problem, feasible, x = part.problem, part.feasible, point.x
     hessian = problem.risk_weight * problem.risk.hessian(part, point)
     hessian.flat[:: len(hessian) + 1] += 2 * problem.risk_weight * problem.ridge
-    target = Quadratic(part.feasible, hessian, point.gradient, point.x, metric).minimise()
+    if feasible.barrier:
+        target = x - np.linalg.solve(
+            hessian + np.diag(feasible.barrier / x**2), point.gradient - feasible.barrier / x
+        )
+    else:
+        target = Quadratic(feasible, hessian, point.gradient, x, metric).minimise()
     z = part.outcomes(target)
+    to_beat = point.objective + problem.risk_weight * point.exposure.blur + ROUNDING * point.scale
     for _ in range(30):
-        exposure = problem.risk.measure(z, part.probabilities)
-        if part.total(target, exposure)[0] <= point.objective + ROUNDING * point.scale:
+        exposure = measure(z, part.probabilities)
+        if part.total(target, exposure)[0] + problem.risk_weight * exposure.blur <= to_beat:
             return part.point(target, z, exposure)
-        target, z = point.x + 0.4 * (target - point.x), point.z + 0.4 * (z - point.z)
+        target, z = x + 0.4 * (target - x), point.z + 0.4 * (z - point.z)
     return None
 
 
@@ -61,7 +75,7 @@ class Quadratic:
 
     def _change(self, x: Vector, slope: Vector, to: Vector) -> float:
         """q(to) - q(x)."""
-        move, cost = to - x, self._feasible.trading_cost
+        move, cost = to - x, self._feasible.penalty
         return float(move @ (slope + 0.5 * self._hessian @ move)) + cost(to) - cost(x)
 
     def _face_minimum(self, x: Vector) -> Vector:

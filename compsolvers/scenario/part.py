@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,15 +40,26 @@ class Part:
         self.linear = problem.linear[self.columns]
         self.feasible = problem.feasible if columns is None else problem.feasible.restricted(columns, x)
         self.rows = passes.gather(problem.scenarios.rows, columns)
+        # What a finish has tried on this working set, and need not try again.
+        self.ruled_out: set[str] = set()
+        self._gram: Matrix | float = 0.0
+        self._gram_weights: Vector | float = 0.0
         self._frozen = x.copy()
         self._frozen[self.columns] = 0.0
         self.offset: Vector | float = (
             passes.times(problem.scenarios.rows, self._frozen) if self._frozen.any() else 0.0
         )
 
-    @cached_property
-    def covariance(self) -> Matrix:
-        return passes.gram(self.rows, self.probabilities, self.means)
+    def gram(self, weights: Vector) -> Matrix:
+        """sum_i weights_i (r_i - means)(r_i - means)'. Rows whose weight is as it was last time are not read."""
+        change = weights - self._gram_weights
+        for sign in (1, -1):
+            if (sign * change > 0).any():
+                self._gram = self._gram + sign * passes.gram(
+                    self.rows, np.maximum(sign * change, 0.0), self.means
+                )
+        self._gram_weights = weights
+        return self._gram + np.zeros((len(self.means),) * 2)
 
     def expand(self, x: Vector) -> Vector:
         """The full vector whose working coordinates are x."""

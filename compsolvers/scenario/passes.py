@@ -34,3 +34,20 @@ def gram(rows: Rows, weights: Vector, centre: Vector) -> Matrix:
         block = (rows[chosen] - centre) * np.sqrt(weights[chosen])[:, None]
         total += block.T @ block
     return total
+
+
+def squared_distances(rows: Rows, centre: Vector) -> Vector:
+    """|r_i - centre|^2, shape (n,)."""
+    return np.concatenate([np.square(rows[block] - centre).sum(axis=1) for block in _blocks(rows)])
+
+
+def variances(rows: Rows, weights: Vector, centre: Vector) -> Vector:
+    """sum_i weights_i (r_ik - centre_k)^2, shape (N,)."""
+    return np.asarray(
+        np.sum([weights[block] @ np.square(rows[block] - centre) for block in _blocks(rows)], axis=0)
+    )
+
+
+def _blocks(rows: Rows) -> list[slice]:
+    length = max(_BLOCK_CELLS // rows.shape[1], 1)
+    return [slice(start, start + length) for start in range(0, len(rows), length)]

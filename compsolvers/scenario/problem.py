@@ -78,6 +78,26 @@ class ScenarioProblem:
         if risk.degree != 2 and (ridge or not self.feasible.bounded):
             raise ValueError(f"{risk.name} needs a bounded set, and takes no ridge")
 
+    def reweighted(self, risk_weight: float) -> "ScenarioProblem":
+        return ScenarioProblem(
+            self.scenarios,
+            self.risk,
+            self.feasible,
+            linear=self.linear,
+            risk_weight=risk_weight,
+            ridge=self.ridge,
+        )
+
+    def risk_alone(self, feasible: FeasibleSet | None = None) -> "ScenarioProblem":
+        """The problem with no linear term and no trading cost, over its own set or another."""
+        return ScenarioProblem(
+            self.scenarios, self.risk, (feasible or self.feasible).replaced(cost=0.0), ridge=self.ridge
+        )
+
+    def loss(self, x: Vector) -> float:
+        """f without its risk."""
+        return float(self.linear @ x) + self.feasible.penalty(x)
+
     def risk_at(self, x: Vector) -> float:
         """risk(z) + ridge |x|^2."""
         z = passes.times(self.scenarios.rows, x)
@@ -88,7 +108,7 @@ class ScenarioProblem:
 
     def total(self, x: Vector, risk: float) -> tuple[float, float]:
         """f(x) given `risk_at(x)`, and the scale that gaps are relative to: the sum of its terms' sizes."""
-        terms = float(self.linear @ x), self.risk_weight * risk, self.feasible.trading_cost(x)
+        terms = float(self.linear @ x), self.risk_weight * risk, self.feasible.penalty(x)
         floor = self.risk_weight * (_RISKLESS * self.scenarios.usual_size) ** self.risk.degree
         return sum(terms), max(sum(map(abs, terms)), floor)
 

@@ -39,6 +39,14 @@ class Solution:
     risk_gradient: Vector
     scale: float
 
+    @classmethod
+    def at(
+        cls, problem: ScenarioProblem, x: Vector, point: Point, risk_gradient: Vector | None = None
+    ) -> Solution:
+        """If `point` covers only a working set, x and `risk_gradient` give all columns."""
+        gradient = (point.risk_gradient if risk_gradient is None else risk_gradient) + 2 * problem.ridge * x
+        return cls(point.z, point.exposure.value + problem.ridge * float(x @ x), gradient, point.scale)
+
 
 @dataclass(frozen=True, eq=False)
 class _State:
@@ -98,10 +106,8 @@ class ScenarioRun(Run):
         return Assessment(point.objective, gap, gap / point.scale, point.objective, leeway)
 
     def details(self) -> Solution:
-        state, x, ridge = self._check(self._state), self.x, self._problem.ridge
-        assert state.risk_gradient is not None
-        risk = state.point.exposure.value + ridge * float(x @ x)
-        return Solution(state.point.z, risk, state.risk_gradient + 2 * ridge * x, state.point.scale)
+        state = self._check(self._state)
+        return Solution.at(self._problem, self.x, state.point, state.risk_gradient)
 
     def advance(self) -> None:
         state, x = self._state, self.x

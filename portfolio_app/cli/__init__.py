@@ -3,6 +3,7 @@
 import click
 
 from portfolio_app.cli.data import data
+from portfolio_app.cli.frontier import frontier
 from portfolio_app.cli.optimize import optimize
 from portfolio_app.cli.simulate import simulate
 from portfolio_app.cli.validate import validate
@@ -19,5 +20,5 @@ def main() -> None:
     """
 
 
-for command in (optimize, validate, data, simulate):
+for command in (optimize, frontier, validate, data, simulate):
     main.add_command(command)

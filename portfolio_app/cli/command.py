@@ -20,6 +20,8 @@ from portfolio_app.text import listed, printable, quoted
 
 Settings = dict[str, Any]
 
+# Settings that only a config file can hold.
+TABLES = ("bounds", "groups")
 _SOURCES = ("prices", "returns", "simulate")
 _INPUTS = ("returns", "config", "holdings", "targets", "expected_returns", "covariance")
 _DESTINATIONS = {"output": (), "plot": PICTURE_ENDINGS, "report": (".html", ".htm")}
@@ -96,7 +98,8 @@ class Command(click.Command):
         # One file may serve several commands, so any command's option is a known key.
         commands = getattr(ctx.find_root().command, "commands", {"": self}).values()
         known = {str(option.name) for command in commands for option in command.params} - {"config"}
-        stored = read_config(path, sorted(known))
+        stored = read_config(path, sorted(known.union(TABLES)))
+        settings |= {name: stored[name] for name in TABLES if name in stored}
         typed = {name for name in settings if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE}
         if typed.intersection(_SOURCES):
             typed.update(_SOURCES)  # a source on the command line replaces the file's

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 from portfolio_app.cli import options
 from portfolio_app.cli.command import Settings, command
-from portfolio_app.cli.output import Grid, data_line, emit
-from portfolio_app.errors import SolverError
+from portfolio_app.cli.output import Grid, data_line, emit, require_optimal
 from portfolio_app.text import counted
-from portfolio_app.wording import aim, proof, rounded_percents
+from portfolio_app.wording import aim, performance, proof, rounded_percents
 
 if TYPE_CHECKING:
     from portfolio_app.allocation import Allocation
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 _MOST_ROWS_WITH_ZEROS = 25
 
 
-@command(options.SOURCE, options.READING, options.AIM, options.LIMITS, options.SOLVER, options.OUTPUT)
+@command(*options.PROBLEM, options.SOLVER, options.OUTPUT)
 def optimize(settings: Settings) -> None:
     """Find one allocation, and prove how near the optimum it is.
 
@@ -28,8 +27,10 @@ def optimize(settings: Settings) -> None:
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)
     import portfolio_app
 
-    returns = portfolio_app.load_returns(**options.source_from(settings))
-    allocation = portfolio_app.optimize(returns, strategy, solver=solver, verify=bool(settings["verify"]))
+    returns, inputs = options.inputs_from(settings)
+    allocation = portfolio_app.optimize(
+        returns, strategy, solver=solver, verify=bool(settings["verify"]), **inputs
+    )
     rows = zip(allocation.data.assets, allocation.weights, allocation.risk_shares, strict=True)
     emit(
         settings,
@@ -37,15 +38,13 @@ def optimize(settings: Settings) -> None:
         allocation.data,
         as_json=allocation.to_dict,
         as_csv=lambda: [("asset", "weight", "risk_share"), *rows],
-        as_table=lambda: _table(allocation),
+        as_table=lambda: _table(allocation, bool(settings["holdings"])),
+        as_plot=allocation.plot,
     )
-    if allocation.solver.status != "optimal":
-        raise SolverError(
-            f"The relative gap is {allocation.solver.relative_gap:.1e}, above --tol {solver.tol:g}."
-        )
+    require_optimal([allocation.solver], solver.tol)
 
 
-def _table(allocation: "Allocation") -> Iterator[str | Grid]:
+def _table(allocation: "Allocation", traded: bool) -> Iterator[str | Grid]:
     values = allocation.weights.tolist()
     weights, total = rounded_percents(values)
     shares, all_shares = rounded_percents(allocation.risk_shares.tolist())
@@ -58,11 +57,9 @@ def _table(allocation: "Allocation") -> Iterator[str | Grid]:
     if len(shown) < len(order):
         yield f"Not held: {counted(len(order) - len(shown), 'asset')}."
     yield ""
-    sharpe = "undefined" if allocation.sharpe is None else f"{allocation.sharpe:.2f}"
-    yield (
-        f"Yearly, in-sample: return {allocation.expected_return:.2%}, "
-        f"volatility {allocation.volatility:.2%}, Sharpe {sharpe}"
-    )
+    yield performance(allocation)
+    if traded:
+        yield f"Turnover from the holdings: {allocation.turnover:.2%}"
     yield data_line(allocation.data)
     yield proof(allocation.solver)
     if allocation.reference is not None:

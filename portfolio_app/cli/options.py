@@ -3,14 +3,20 @@
 Options have no defaults here: what is not given is left to the Python API, whose defaults the help quotes.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from portfolio_app.choices import DECIMALS, MISSING, MODELS, OBJECTIVES, RISKS, SOLVERS
-from portfolio_app.cli.command import OptionGroup, Settings
+from portfolio_app.choices import DECIMALS, MEANS, MISSING, MODELS, OBJECTIVES, RISKS, SOLVERS
+from portfolio_app.cli.command import TABLES, OptionGroup, Settings
 from portfolio_app.cli.values import FILE, FRACTION, ListOption
-from portfolio_app.strategy import Constraints, Solver, Strategy
+from portfolio_app.constraints import Constraints
+from portfolio_app.strategy import Solver, Strategy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from portfolio_app.formulation import Inputs
 
 
 def option(flag: str, kind: Any, text: str, metavar: str | None = None) -> click.Option:
@@ -69,17 +75,44 @@ AIM = OptionGroup(
         option("--objective", OBJECTIVES, "What to optimise.  [utility]"),
         option("--risk", RISKS, "How risk is measured.  [variance]"),
         option("--risk-aversion", FRACTION, "utility is mean return minus this times risk.  [5]", "NUMBER"),
+        option("--target", FRACTION, "A yearly return or deviation; for cvar and evar, a loss per period."),
+        option("--confidence", FRACTION, "For cvar and evar: the tail is what lies beyond it.  [0.95]"),
         option("--risk-free", FRACTION, "Yearly risk-free rate.  [0]"),
     ],
 )
 
 LIMITS = OptionGroup(
     "Limits",
-    "--max-weight 25%",
+    "--max-weight 25%; per-asset bounds and groups go in --config",
     [
         option("--min-weight", FRACTION, "Least weight of any asset; below 0 allows short positions.  [0]"),
         option("--max-weight", FRACTION, "Greatest weight of any asset.  [1]"),
+        option("--max-leverage", FRACTION, "Cap on long plus short positions: 1.6 is a 130/30 fund."),
+        option("--max-turnover", FRACTION, "Cap on buys plus sells, as a share of the portfolio."),
         option("--unconstrained", bool, "The paper's problem: no budget and no bounds."),
+    ],
+)
+
+ESTIMATES = OptionGroup(
+    "Estimates",
+    "--shrinkage ledoit-wolf",
+    [
+        option("--shrinkage", str, "For variance: none, ledoit-wolf or a fraction.  [none]", "AMOUNT"),
+        option("--mean", MEANS, "How mean returns are estimated.  [sample]"),
+        option("--half-life", str, "A return this old counts half: 6m, or a count of periods.", "SPAN"),
+        option("--expected-returns", FILE, "Your own yearly figures, by asset.", "FILE"),
+        option("--covariance", FILE, "A yearly covariance, in place of history.", "FILE"),
+    ],
+)
+
+TRADING = OptionGroup(
+    "Trading",
+    "--holdings holdings.csv --cost-bps 10",
+    [
+        option("--holdings", FILE, "What you hold: assets and shares, or a broker's export.", "FILE"),
+        option("--cash", float, "Cash held beside them.  [0]", "AMOUNT"),
+        option("--cost-bps", float, "The cost of trading, in hundredths of a percent.  [0]", "NUMBER"),
+        option("--cost-horizon", str, "The time over which a trade must earn its cost.  [1y]", "SPAN"),
     ],
 )
 
@@ -109,14 +142,35 @@ OUTPUT = OptionGroup(
 )
 
 
+# What describes one optimisation problem.
+PROBLEM = SOURCE, READING, AIM, LIMITS, ESTIMATES, TRADING
+
+
 def source_from(settings: Settings) -> Settings:
     return SOURCE.pick(settings) | READING.pick(settings) | SOLVER.only("seed").pick(settings)
 
 
 def strategy_from(settings: Settings) -> Strategy:
-    return Strategy(**AIM.pick(settings), constraints=Constraints(**LIMITS.pick(settings)))
+    constraints = Constraints(**LIMITS.pick(settings), **{name: settings.get(name, {}) for name in TABLES})
+    estimates = ESTIMATES.only("shrinkage", "mean", "half_life").pick(settings)
+    return Strategy(
+        **AIM.pick(settings),
+        **estimates,
+        **TRADING.only("cost_horizon").pick(settings),
+        constraints=constraints,
+    )
 
 
 def solver_from(settings: Settings) -> Solver:
     given = SOLVER.only("tol", "seed", "max_epochs").pick(settings)
     return Solver(settings.get("solver") or Solver.name, finish=not settings.get("no_finish"), **given)
+
+
+def inputs_from(settings: Settings) -> "tuple[pd.DataFrame | None, Inputs]":
+    """The returns, and the keywords that go with them."""
+    from portfolio_app.inputs import load_inputs
+
+    given = ESTIMATES.only("expected_returns", "covariance").pick(settings)
+    return load_inputs(
+        source_from(settings), **given, **TRADING.only("holdings", "cash", "cost_bps").pick(settings)
+    )

@@ -13,12 +13,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from portfolio_app.cli.command import Settings
+from portfolio_app.errors import SolverError
 from portfolio_app.storage import write_text
 from portfolio_app.text import counted, csv_cell, printable
 
 if TYPE_CHECKING:
     from portfolio_app.data.returns import DataInfo
     from portfolio_app.report.chart import Chart
+    from portfolio_app.solving import SolverReport
 
 SCHEMA = 1
 
@@ -71,12 +73,21 @@ def emit(
         as_plot().save(settings["plot"])
 
 
+def require_optimal(reports: "Iterable[SolverReport]", tol: float) -> None:
+    """After the result is out, so that a user sees what was found even when it is not proven."""
+    gaps = [report.relative_gap for report in reports if report.status != "optimal"]
+    if gaps:
+        raise SolverError(f"The relative gap is {max(gaps):.1e}, above --tol {tol:g}.")
+
+
 def records(rows: Sequence[dict[str, Any]]) -> list[Sequence[object]]:
     """Dictionaries with the same keys as CSV rows, under a header."""
     return [list(rows[0]), *(list(row.values()) for row in rows)]
 
 
 def data_line(data: "DataInfo") -> str:
+    if not data.periods:
+        return f"Data: {data.source}; {counted(len(data.assets), 'asset')}"
     span = f", {data.start} to {data.end}" if data.start else ""
     currency = f", in {data.currency}" if data.currency else ""
     return (

@@ -33,10 +33,9 @@ _SOLVER = OptionGroup(
         *options.SOLVER.only("tol", "seed", "max_epochs", "no_finish").options,
     ],
 )
-_PROBLEM = options.SOURCE, options.READING, options.AIM, options.LIMITS
 
 
-@command(*_PROBLEM, _SOLVER, _PAPER, options.OUTPUT)
+@command(*options.PROBLEM, _SOLVER, _PAPER, options.OUTPUT)
 def validate(settings: Settings) -> None:
     """Compare the solvers with cvxpy's optimum f*.
 
@@ -52,9 +51,9 @@ def validate(settings: Settings) -> None:
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)
     import portfolio_app
 
-    returns = portfolio_app.load_returns(**options.source_from(settings))
+    returns, inputs = options.inputs_from(settings)
     names = [settings["solver"]] if settings["solver"] else list(METHODS)
-    validation = portfolio_app.validate(returns, strategy, solvers=names, settings=solver)
+    validation = portfolio_app.validate(returns, strategy, solvers=names, settings=solver, **inputs)
     emit(
         settings,
         validation.notes,
@@ -67,7 +66,7 @@ def validate(settings: Settings) -> None:
 
 
 def _paper(settings: Settings) -> None:
-    given = [name for group in (*_PROBLEM, _SOLVER) for name in group.pick(settings) if name != "seed"]
+    given = [name for group in (*options.PROBLEM, _SOLVER) for name in group.pick(settings) if name != "seed"]
     if given:
         raise InputError(f"--paper sets its own data and solvers. Drop {listed(map(flag, given))}.")
     from portfolio_app.paper import reproduce_paper

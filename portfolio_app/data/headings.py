@@ -55,3 +55,5 @@ ROW_COUNTER = (
     "time",
     "obs",
 )
+WEIGHT = ("weight", "weights", "targetweight", "target", "allocation", "gewicht", "poids", "peso")
+EXPECTED_RETURN = ("expectedreturn", "expectedreturns", "return", "returns", "mean", "mu")

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from compsolvers.arrays import Rows
+from compsolvers.arrays import Rows, Vector
 from portfolio_app.checks import check_number
 from portfolio_app.data.frequency import infer_periods_per_year
 from portfolio_app.errors import InputError
@@ -148,3 +148,12 @@ def _spacing(index: "pd.Index[Any]") -> float | None:
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return None
     return float(np.median(np.diff(index.values[:200]) / np.timedelta64(1, "s")))
+
+
+def add_notes(frame: pd.DataFrame, notes: list[str]) -> None:
+    """To a table that `label` has seen."""
+    frame.attrs[_ATTRIBUTE]["notes"] += notes
+
+
+def to_vector(series: "pd.Series[float]") -> Vector:
+    return np.asarray(series, dtype=np.float64)

@@ -14,6 +14,7 @@ from portfolio_app.data import sanity
 from portfolio_app.data.currency import in_one_currency
 from portfolio_app.data.download import Downloader
 from portfolio_app.data.frequency import infer_periods_per_year
+from portfolio_app.data.returns import day
 from portfolio_app.data.series import Series, merge_repeats, to_series
 from portfolio_app.data.simulate import NPY_TRAILER, names_for
 from portfolio_app.data.tables.opening import File, name_of
@@ -46,6 +47,14 @@ class Quotes:
     notes: list[str] = field(default_factory=list)
     # Known to be simulated, or too large to scan: used as it is.
     untouched: bool = False
+
+    def latest(self) -> pd.DataFrame | None:
+        """Each asset's last unadjusted price, and that price's date or row. None for returns."""
+        if self.closes is None:
+            return None
+        closes = self.closes.dropna(axis=1, how="all")
+        dates = [day(closes[asset].last_valid_index()) for asset in closes.columns]
+        return pd.DataFrame({"price": closes.ffill().iloc[-1], "date": dates})
 
 
 def from_yahoo(

@@ -31,8 +31,11 @@ class Span:
             )
         return cls(float(match[1]), match[2] or "")
 
+    def exact_periods(self, periods_per_year: float) -> float:
+        return self.count * _YEARS[self.unit] * periods_per_year if self.unit else self.count
+
     def periods(self, periods_per_year: float) -> int:
-        return round(self.count * _YEARS[self.unit] * periods_per_year) if self.unit else int(self.count)
+        return round(self.exact_periods(periods_per_year))
 
 
 def date_range(start: object, end: object) -> tuple[dt.date | None, dt.date | None]:

@@ -11,8 +11,9 @@ from compsolvers.arrays import Indices, Matrix, Rows, Vector
 from compsolvers.scenario.kernels.jit import helper, kernel
 from compsolvers.scenario.kernels.projection import Packed, Scratch, project
 
-# (z, u, a, b) -> g(z), g'(z), dh/dz, dh/du; see `Risk.link`.
-Link: TypeAlias = Callable[[float, float, float, float], tuple[float, float, float, float]]
+# (z, u, a, b, c) -> g(z), g'(z), dh/dz, dh/du; see `Risk.link`.
+Link: TypeAlias = Callable[[float, float, float, float, float], tuple[float, float, float, float]]
+Model: TypeAlias = tuple[float, float, float, float, float, float]
 
 
 @helper
@@ -33,7 +34,7 @@ def add_row(rows: Rows, i: int, factor: float, level: float, out: Vector) -> Non
 @kernel
 def csvrg_epoch(
     link: Link,
-    model: tuple[float, float, float, float, float],
+    model: Model,
     data: tuple[Rows, Vector, Vector, Vector],
     reference: tuple[Vector, Vector, Vector, Vector],
     draws: tuple[Indices, Indices, Indices],
@@ -47,12 +48,12 @@ def csvrg_epoch(
 ) -> None:
     """Run one step for each row of the draws, and leave the iterate after `kept_step` steps in work[0].
 
-    model: the link's two parameters, the inner mean at the reference point, the risk's weight, and the
+    model: the link's three parameters, the inner mean at the reference point, the risk's weight, and the
     curvature of the ridge. data: rows (n, N), then per row its level and its importance weights as an
     inner and an outer draw. reference: x, z, the gradient of f and the last row of G's Jacobian.
     `stored_jacobian` chooses CSVRG-2. steps: a step length for each coordinate. work: (4, N).
     """
-    a, b, inner_then, weight, ridge = model
+    a, b, c, inner_then, weight, ridge = model
     rows, levels, inner_weights, outer_weights = data
     origin, z, gradient, jacobian = reference
     batch_a, batch_j, batch_i = draws
@@ -65,7 +66,8 @@ def csvrg_epoch(
         for draw in range(batch_a.shape[1]):
             j = batch_a[step, draw]
             change = (
-                link(z[j] + row_dot(rows, j, moved), inner_then, a, b)[0] - link(z[j], inner_then, a, b)[0]
+                link(z[j] + row_dot(rows, j, moved), inner_then, a, b, c)[0]
+                - link(z[j], inner_then, a, b, c)[0]
             )
             inner += inner_weights[j] * change / batch_a.shape[1]
 
@@ -75,7 +77,7 @@ def csvrg_epoch(
         for draw in range(batch_i.shape[1]):
             i = batch_i[step, draw]
             share = weight * outer_weights[i] / batch_i.shape[1]
-            now, then = link(z[i] + row_dot(rows, i, moved), inner, a, b), link(z[i], inner_then, a, b)
+            now, then = link(z[i] + row_dot(rows, i, moved), inner, a, b, c), link(z[i], inner_then, a, b, c)
             pull_now += share * now[3]
             pull_then += share * then[3]
             if now[2] != then[2]:
@@ -83,8 +85,8 @@ def csvrg_epoch(
 
         for draw in range(batch_j.shape[1]):
             j = batch_j[step, draw]
-            slope_now = link(z[j] + row_dot(rows, j, moved), inner, a, b)[1]
-            slope_then = link(z[j], inner_then, a, b)[1]
+            slope_now = link(z[j] + row_dot(rows, j, moved), inner, a, b, c)[1]
+            slope_then = link(z[j], inner_then, a, b, c)[1]
             # Equations (6) and (7), or equation (4).
             factor = pull_now * slope_now - (pull_now if stored_jacobian else pull_then) * slope_then
             add_row(rows, j, factor * inner_weights[j] / batch_j.shape[1], levels[j], estimate)

@@ -37,7 +37,7 @@ def helper(function: Function) -> Function:
 def compile_link(link: Callable[..., Any]) -> Any:
     """A risk's scalar function as a pointer, so that one cached kernel serves every risk."""
     real = numba.float64
-    signature = numba.types.UniTuple(real, 4)(real, real, real, real)
+    signature = numba.types.UniTuple(real, 4)(real, real, real, real, real)
     return _cached_if_possible(functools.partial(numba.cfunc, signature, **_OPTIONS), link)
 
 

@@ -1,6 +1,6 @@
 """The proximal map of a `FeasibleSet`, by Newton's method on the multipliers of its limits.
 
-It minimises sum_k (x_k - v_k)^2 / (2 s_k) + cost |x - anchor|_1 over the set. Given the multipliers y,
+It minimises sum_k (x_k - v_k)^2 / (2 s_k) + the penalty over the set. Given the multipliers y,
 each coordinate has a closed form, so only the few y are searched for. With the budget as the only limit
 this is a bracketed Newton search on one number.
 """
@@ -11,8 +11,8 @@ from typing import TypeAlias
 from compsolvers.arrays import Matrix, Vector
 from compsolvers.scenario.kernels.jit import helper, kernel
 
-# lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost. Limit 0 is the budget.
-Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float]
+# lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost, barrier. Limit 0 is the budget.
+Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float, float]
 # Scratch space: (K + 1, N) and (K + 5, K).
 Scratch: TypeAlias = tuple[Matrix, Matrix]
 
@@ -38,7 +38,7 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
 
     Leaves each limit's excess in the scratch space, and s_k for each coordinate that is free to move.
     """
-    lower, upper, anchor, matrix, gross, traded, caps, _ = limits
+    lower, upper, anchor, matrix, gross, traded, caps, _, barrier = limits
     freedom, excess = scratch[0][0], scratch[1][0]
     at_zero, at_anchor = kink_weights(limits, y)
     for k in range(len(x)):
@@ -55,6 +55,10 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
             left = min(x[k] + both, min(anchor[k], 0.0))
             middle = min(x[k] + between, max(anchor[k], 0.0))
             x[k] = max(max(left, middle), x[k] - both)
+    if barrier > 0:
+        for k in range(len(x)):
+            root = math.sqrt(x[k] * x[k] + 4 * s[k] * barrier)
+            x[k] = 0.5 * (x[k] + root) if x[k] > 0 else 2 * s[k] * barrier / (root - x[k])
     size = trades = 0.0
     for k in range(len(x)):
         value = min(max(x[k], lower[k]), upper[k])

@@ -16,7 +16,7 @@ def linear_regret(limits: Packed, slope: Vector, y: Vector, x: Vector, reduced: 
     By weak duality any multipliers y give a bound. The budget's is replaced by the best one, found by
     bisection, so with no other limits the bound is exact. `reduced` is scratch space, shape (N,).
     """
-    lower, upper, anchor, matrix, gross, traded, caps, _ = limits
+    lower, upper, anchor, matrix, gross, traded, caps, _, _ = limits
     at_zero, at_anchor = kink_weights(limits, y)
     # Each term below is a regret of its own, so that nothing large cancels.
     slack_regret, low, high = 0.0, math.inf, -math.inf

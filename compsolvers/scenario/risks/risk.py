@@ -23,7 +23,7 @@ class Exposure:
     slopes: Vector
     curvature: Vector
     inner: float
-    parameters: tuple[float, float] = (0.0, 0.0)
+    parameters: tuple[float, float, float] = (0.0, 0.0, 0.0)
     slack: float = 0.0
     blur: float = 0.0
 
@@ -37,6 +37,8 @@ class Risk(ABC):
     nonnegative: ClassVar[bool] = False
     # Whether it has a gradient nearly everywhere, so that CSVRG reaches a tight gap without the finish.
     smooth: ClassVar[bool] = True
+    # Whether risk(z) is exactly `share_of_variance` times the variance.
+    quadratic: ClassVar[bool] = False
     # Whether g(z) = z.
     linear_inner: ClassVar[bool] = True
     # Whether `Exposure.curvature` is the same everywhere, so that one tuning serves every epoch.
@@ -44,8 +46,8 @@ class Risk(ABC):
 
     @staticmethod
     @abstractmethod
-    def link(z: Any, u: Any, a: float, b: float) -> tuple[Any, Any, Any, Any]:
-        """g(z), g'(z), and the slopes of h(z, u) in z and in u, for the parameters a and b.
+    def link(z: Any, u: Any, a: float, b: float, c: float) -> tuple[Any, Any, Any, Any]:
+        """g(z), g'(z), and the slopes of h(z, u) in z and in u, for the parameters a, b and c.
 
         It is compiled for scalars and also called on arrays, so it may use arithmetic and NumPy ufuncs.
         """
@@ -68,7 +70,7 @@ class Risk(ABC):
 
     def finish(self, part: Part, point: Point, metric: Vector) -> Point | None:
         """An exact step from a point near the optimum, or None if it failed."""
-        return newton_step(part, point, metric)
+        return newton_step(part, point, metric, self.measure)
 
     def share_of_variance(self, probabilities: Vector) -> float:
         """For degree 2, a k > 0 with risk(z) >= k variance(z). Unconstrained problems need it."""

@@ -1,0 +1,201 @@
+"""What someone holds: a plain table of assets and shares, or a broker's export of positions."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.checks import check_number
+from portfolio_app.data import headings
+from portfolio_app.data.named import TOTALS, ByAsset, asset_column, by_asset
+from portfolio_app.data.tables.numbers import looks_like_number, to_numbers
+from portfolio_app.data.tables.opening import File
+from portfolio_app.data.tables.reader import read_table
+from portfolio_app.data.tables.table import Hints, fold, text_of
+from portfolio_app.errors import InputError
+from portfolio_app.text import counted, listed, percent
+
+_FIELDS = {
+    "shares": (
+        "shares",
+        "quantity",
+        "qty",
+        "qtyquantity",
+        "units",
+        "position",
+        "stuck",
+        "anzahl",
+        "quantite",
+        "aantal",
+    ),
+    "value": (
+        "currentvalue",
+        "marketvalue",
+        "mktvalmarketvalue",
+        "totalvalue",
+        "positionvalue",
+        "value",
+        "wert",
+    ),
+    "price": (
+        "lastprice",
+        "currentprice",
+        "shareprice",
+        "markprice",
+        "marketprice",
+        "price",
+        "close",
+        "kurs",
+    ),
+    "weight": headings.WEIGHT,
+}
+# Brokers mark a cash fund with two stars, or name the row.
+_CASH = re.compile(
+    r".*\*\*|\$?cash\$?|cash (&|and) .*|cash balance|core|pending activity|usd|eur|gbp|chf", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """`table` has a row for each asset, and the columns shares, value, price and weight: NaN where not given."""
+
+    table: pd.DataFrame
+    cash: float = 0.0
+    source: str = "the holdings"
+    notes: tuple[str, ...] = field(default=())
+
+    def named_as(self, assets: Sequence[str]) -> pd.DataFrame:
+        """The table, with names that differ from the assets' only in case or in . / - spelled as theirs."""
+        spelling = {_key(asset): asset for asset in assets}
+        known = set(assets)
+        return _added_up(
+            self.table.rename(index=lambda name: name if name in known else spelling.get(_key(name), name))
+        )
+
+
+def positions_from(
+    holdings: "ByAsset | None", cash: float, hints: Hints, assets: Sequence[str] = ()
+) -> Positions:
+    """From a file, or a mapping of assets to shares. `cash` is added to any cash rows."""
+    check_number("cash", cash, -1e15, 1e15)
+    if isinstance(holdings, str | PathLike):
+        return _read(holdings, cash, hints, set(assets))
+    given: Mapping[str, float] = {}
+    shares = by_asset(given if holdings is None else holdings, "holdings", (), hints, [])
+    return Positions(shares.to_frame("shares").reindex(columns=list(_FIELDS)), cash)
+
+
+def current_weights(
+    positions: Positions, assets: Sequence[str], prices: "pd.Series[float] | None", notes: list[str]
+) -> "pd.Series[float]":
+    """Each asset's share of the value of the assets and the cash."""
+    table = positions.named_as(assets)
+    notes += positions.notes
+    outside = table.index.difference(list(assets))
+    if len(outside) == len(table) > 0:
+        raise InputError(
+            f"None of {listed(outside)} in {positions.source} is among the assets ({listed(assets)}). Check the names."
+        )
+    if table[["shares", "value"]].isna().all(axis=None):
+        if positions.cash and len(table):
+            raise InputError(
+                f"{positions.source} gives weights, so --cash has no scale. Leave its share out of the weights."
+            )
+        return table["weight"].rename(positions.source)
+    if len(outside):
+        notes.append(
+            f"Held, but not among the assets, and so left as they are and not counted: {listed(outside, 20)}."
+        )
+    table = table.drop(outside)
+    price = table["price"] if prices is None else prices.reindex(table.index).fillna(table["price"])
+    values = (table["shares"] * price).fillna(table["value"])
+    if values.isna().any():
+        raise InputError(
+            f"Cannot value {listed(values.index[values.isna()])} in {positions.source}: "
+            "there is no price. Use --prices "
+            "or --tickers, or give the file a column of prices, values or weights."
+        )
+    total = float(values.sum()) + positions.cash
+    if not total > 0:
+        raise InputError(
+            f"{positions.source} and the cash are worth {total:,.2f} together. It must be above 0."
+        )
+    return values / total
+
+
+def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> "pd.Series[float]":
+    """Current weights for each of the assets. What they leave of 100% is cash."""
+    weights = by_asset(given, "holdings", headings.WEIGHT, Hints(), notes)
+    if weights.sum() > 1.5 or weights.abs().max() >= 10:
+        raise InputError(
+            f"The weights in {weights.name} total {percent(float(weights.sum()))}. Give "
+            "fractions of the portfolio's value."
+        )
+    table = Positions(weights.to_frame("weight").reindex(columns=list(_FIELDS))).named_as(assets)
+    outside = table.index.difference(list(assets))
+    if len(outside):
+        notes.append(f"Held, but not among the assets, and so counted as cash: {listed(outside, 20)}.")
+    return table["weight"].reindex(list(assets), fill_value=0.0)
+
+
+def _read(file: File, cash: float, hints: Hints, assets: set[str]) -> Positions:
+    table = read_table(file, hints, (*headings.ASSET, *_FIELDS["shares"]))
+    notes, label = [f"{table.name}: {note}." for note in table.notes], asset_column(table)
+    places = {name: table.find(words) for name, words in _FIELDS.items()}
+    if (
+        len(table.columns) == 2
+        and set(places.values()) == {None}
+        and any(map(looks_like_number, table.columns[1 - label]))
+    ):
+        notes.append(f"{table.name}: took the column of numbers as shares.")
+        places["shares"] = 1 - label
+    if {places["shares"], places["value"], places["weight"]} == {None}:
+        raise InputError(
+            f"{table.name} needs a column of assets and one of shares. Head them asset and shares."
+        )
+    if places["shares"] is not None:
+        places["weight"] = None
+    names = list(map(text_of, table.columns[label]))
+    columns = {
+        name: np.nan if place is None else to_numbers(table, place).values for name, place in places.items()
+    }
+    rows = pd.DataFrame(columns, names, dtype=np.float64)
+    is_total = np.array([fold(name) in TOTALS and name not in assets for name in names])
+    is_cash = np.array([bool(_CASH.fullmatch(name)) and name not in assets for name in names])
+    if is_total.any():
+        notes.append(f"{table.name}: skipped {counted(int(is_total.sum()), 'row')} of totals.")
+    amounts = rows["value"].fillna(rows["shares"] * rows["price"].fillna(1.0))[is_cash].dropna()
+    if len(amounts):
+        notes.append(
+            f"{table.name}: counted {listed(amounts.index.unique())} as {amounts.sum():,.2f} of cash."
+        )
+    empty = rows[["shares", "value", "weight"]].isna().all(axis=1).to_numpy()
+    for row in np.flatnonzero(~is_total & ~is_cash & (empty | (rows.index == ""))).tolist():
+        if names[row]:
+            raise table.fault(
+                row, label, f"{names[row]} has no number of shares. Give it one, or remove the row."
+            )
+        notes.append(
+            f"{table.name}: line {table.lines[row]} names no asset, so it cannot be valued and is left out."
+        )
+    rows = rows[~is_total & ~is_cash & (rows.index != "")]
+    if not rows.index.is_unique:
+        notes.append(
+            f"{table.name}: added up the rows of {listed(rows.index[rows.index.duplicated()].unique())}."
+        )
+    return Positions(_added_up(rows), cash + float(amounts.sum()), table.name, tuple(notes))
+
+
+def _added_up(rows: pd.DataFrame) -> pd.DataFrame:
+    groups = rows.groupby(level=0, sort=False)
+    # A sum with an unknown part is unknown.
+    return (
+        groups.sum().mask(rows.isna().groupby(level=0, sort=False).any()).assign(price=groups["price"].last())
+    )
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[./ ]", "-", name.casefold())

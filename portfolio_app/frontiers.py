@@ -1,0 +1,106 @@
+"""The efficient frontier: allocations from the least risk to the most return."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app import progress
+from portfolio_app.allocation import Allocation, allocate
+from portfolio_app.checks import check_count
+from portfolio_app.data.returns import DataInfo, Returns, to_vector
+from portfolio_app.errors import InputError
+from portfolio_app.estimates import Market
+from portfolio_app.formulation import Inputs, Model, formulate
+from portfolio_app.objectives import most_return
+from portfolio_app.strategy import Solver, Strategy
+
+if TYPE_CHECKING:
+    from portfolio_app.report.chart import Chart
+
+_MOST_POINTS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    """`points` are evenly spaced in expected return, each with the least risk for it and a proof of its own."""
+
+    points: tuple[Allocation, ...]
+    data: DataInfo
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each point. `risk` is per period, and the other figures are yearly."""
+        names = ("expected_return", "volatility", "sharpe", "risk")
+        return pd.DataFrame(
+            [[getattr(point, name) for name in names] for point in self.points], columns=names
+        ).rename_axis("point")
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        return pd.DataFrame([point.weights for point in self.points], self.table.index)
+
+    def plot(self, mark: Allocation | None = None) -> "Chart":
+        """The frontier among the single assets, and the weights along it."""
+        from portfolio_app.report.allocation_figures import frontier_figure
+
+        return frontier_figure(self, mark)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"points": [point.to_dict() for point in self.points]}
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(float_format="{:.4g}".format)
+
+
+def frontier(
+    returns: "Returns | None",
+    strategy: Strategy | None = None,
+    *,
+    points: int = 20,
+    solver: Solver | str = "csvrg2",
+    verify: bool = False,
+    **inputs: Unpack[Inputs],
+) -> Frontier:
+    """For the strategy's risk, limits and estimates. Its objective plays no part."""
+    check_count("points", points, 2, _MOST_POINTS)
+    strategy = strategy or Strategy()
+    if strategy.constraints.unconstrained:
+        raise InputError(
+            "--unconstrained has no frontier, since return has no top. Use a negative --min-weight."
+        )
+    model, market, notes = formulate(returns, replace(strategy, objective="utility", target=None), inputs)
+    return trace(model, market, notes, points, Solver(solver) if isinstance(solver, str) else solver, verify)
+
+
+def trace(
+    model: Model, market: Market, notes: list[str], points: int, solver: Solver, verify: bool = False
+) -> Frontier:
+    """Each solve starts from the one before."""
+
+    def aimed(objective: str, target: float | None) -> Model:
+        strategy = replace(model.strategy, objective="min-risk", target=None)
+        # A target that is worked out, not typed, is exempt from the check for a forgotten % sign.
+        vars(strategy).update(objective=objective, target=target)
+        return replace(model, strategy=strategy)
+
+    with progress.task("Tracing the frontier", points) as advance:
+        found = [allocate(aimed("min-risk", None), market, [], solver, verify)]
+        lowest = -model.utility().loss(to_vector(found[0].weights))
+        for target in np.linspace(lowest, max(most_return(model), lowest), points)[1:].tolist():
+            advance(f"{len(found)} of {points}")
+            start = to_vector(found[-1].weights)
+            found.append(
+                allocate(
+                    aimed("target-return", target * model.periods_per_year), market, [], solver, verify, start
+                )
+            )
+    for place, point in enumerate(found, 1):
+        notes += [
+            f"Point {place}: {note}"
+            for note in point.notes
+            if point.solver.fallback or point.solver.status != "optimal"
+        ]
+    return Frontier(tuple(found), market.data, tuple(notes))

@@ -1,0 +1,58 @@
+"""Loads all that one optimisation reads from files, with the same hints for each."""
+
+from typing import Any
+
+import pandas as pd
+
+from portfolio_app.data import sources
+from portfolio_app.data.load import Source
+from portfolio_app.data.named import read_covariance
+from portfolio_app.data.positions import current_weights, positions_from
+from portfolio_app.data.returns import add_notes
+from portfolio_app.data.tables.opening import File
+from portfolio_app.formulation import Inputs
+
+
+def load_inputs(
+    source: dict[str, Any],
+    *,
+    expected_returns: File | None = None,
+    covariance: File | None = None,
+    holdings: File | None = None,
+    cash: float | None = None,
+    cost_bps: float = 0.0,
+) -> tuple[pd.DataFrame | None, Inputs]:
+    """The returns and the keywords for `optimize`. `source` holds the keywords of `load_returns`.
+
+    Beside a covariance file, as beside any other, tickers pick assets and nothing is downloaded.
+    """
+    history = covariance is None or any(source.get(name) for name in ("prices", "returns", "simulate"))
+    settings = Source(**source if history else source | {"returns": covariance})
+    inputs = Inputs(
+        expected_returns=expected_returns, covariance=covariance, cost_bps=cost_bps, hints=settings.hints
+    )
+    returns = prices = None
+    notes: list[str] = []
+    if covariance is None or history:
+        quotes = settings.quotes()
+        returns = settings.to_returns(quotes)
+        assets = returns.columns.tolist()
+        latest = quotes.latest() if holdings is not None else None
+        prices = None if latest is None else latest["price"]
+    else:
+        table = sources.pick(
+            read_covariance(covariance, settings.hints, notes), settings.tickers, str(covariance)
+        )
+        table.attrs = {"source": str(covariance), "notes": notes}
+        inputs["covariance"], inputs["periods_per_year"], assets = (
+            table,
+            settings.periods_per_year,
+            table.columns.tolist(),
+        )
+    if holdings is not None or cash:
+        inputs["holdings"] = current_weights(
+            positions_from(holdings, cash or 0.0, settings.hints, assets), assets, prices, notes
+        )
+    if returns is not None:
+        add_notes(returns, notes)
+    return returns, inputs

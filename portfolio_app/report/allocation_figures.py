@@ -1,0 +1,142 @@
+"""Figures of allocations and frontiers. Past a dozen or two assets, the small holdings are pooled."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from compsolvers.scenario import passes
+from portfolio_app.report.chart import COLOURS, GREY, Chart, caption
+from portfolio_app.text import capitalised
+from portfolio_app.wording import risk_figure, risk_figure_name
+
+if TYPE_CHECKING:
+    from portfolio_app.allocation import Allocation
+    from portfolio_app.frontiers import Frontier
+
+_MOST_BARS = 20
+_MOST_NAMED_POINTS = 12
+_HELD = 5e-5
+
+
+def weights_figure(allocation: "Allocation") -> Chart:
+    table = allocation.table.sort_values("weight", key=abs, ascending=False, kind="stable")
+    if len(table) > _MOST_BARS:
+        table = table[table["weight"].abs() >= _HELD]
+    names, values = [caption(name) for name in table.index], table.to_numpy()
+    title = f"The {_MOST_BARS} largest of {len(table)} holdings" if len(table) > _MOST_BARS else ""
+    return paired_bars(
+        names[:_MOST_BARS], {"Weight": values[:_MOST_BARS, 0], "Share of risk": values[:_MOST_BARS, 1]}, title
+    )
+
+
+def paired_bars(
+    names: list[str], series: "dict[str, np.ndarray[tuple[int, ...], np.dtype[np.float64]]]", title: str
+) -> Chart:
+    chart = Chart(height=1.1 + 0.15 * len(series) * len(names))
+    axes, height = chart.panel(title), 0.8 / len(series)
+    for place, (label, values) in enumerate(series.items()):
+        axes.barh(np.arange(len(names)) + (place + 0.5) * height - 0.4, values, height, label=label)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(visible=False, axis="y")
+    chart.legend(loc="outside upper center", ncols=len(series), frameon=False)
+    return chart
+
+
+def frontier_figure(
+    frontier: "Frontier", mark: "Allocation | None" = None, with_weights: bool = True
+) -> Chart:
+    model, _ = frontier.points[0]._origin
+    strategy, estimates, year = model.strategy, model.estimates, model.periods_per_year
+    chart = Chart(height=7 if with_weights else 4)
+    axes = chart.panel("", capitalised(risk_figure_name(strategy)), "Yearly return", (1 + with_weights, 1, 1))
+    rows, risk = estimates.scenarios.rows, model.risk()
+    singles = [
+        risk.measure(np.asarray(rows[:, k], dtype=np.float64), estimates.scenarios.probabilities).value
+        + estimates.ridge
+        for k in range(rows.shape[1] if rows.size <= 2e7 else 0)
+    ]
+    places = [risk_figure(strategy, value, year) for value in singles]
+    if places:
+        axes.scatter(places, year * model.means, s=14, color=GREY, alpha=0.7, label="Single assets")
+    for name, x, y in zip(
+        model.assets, places if len(places) <= _MOST_NAMED_POINTS else (), year * model.means, strict=False
+    ):
+        axes.annotate(
+            caption(name, 14), (x, y), xytext=(4, 3), textcoords="offset points", fontsize=8, color="#555"
+        )
+    table = frontier.table
+    axes.plot(
+        [risk_figure(strategy, value, year) for value in table["risk"]],
+        table["expected_return"],
+        ".-",
+        label="Frontier",
+    )
+    if mark is not None and mark.expected_return is not None:
+        here = risk_figure(strategy, mark.risk, year), mark.expected_return
+        axes.plot(*here, "*", markersize=15, color=COLOURS[1], label="This portfolio")
+    axes.margins(0.08)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    chart.legend(loc="outside upper center", ncols=3, frameon=False)
+    if with_weights:
+        below = chart.panel("Weights along the frontier", "Yearly return", at=(2, 1, 2))
+        stack_weights(below, frontier.weights.set_axis(table["expected_return"]))
+        below.xaxis.set_major_formatter(PercentFormatter(1))
+    return chart
+
+
+def stack_weights(axes: Axes, weights: pd.DataFrame) -> None:
+    """Long positions above the axis and short ones below, over the table's index."""
+    sizes = weights.abs().mean().sort_values(ascending=False, kind="stable")
+    held = sizes.index[sizes > 0]
+    named, rest = held[: len(COLOURS) - 1], held[len(COLOURS) - 1 :]
+    labels = [*map(caption, named, [16] * len(named)), f"{len(rest)} others"]
+    areas = []
+    for side in (weights.clip(upper=0), weights.clip(lower=0)):
+        layers = np.column_stack([side[named], side[rest].sum(axis=1)]).T
+        areas = axes.stackplot(weights.index, layers, colors=[*COLOURS[: len(named)], "#C9CCD1"], linewidth=0)
+    count = len(named) + bool(len(rest))
+    axes.legend(
+        areas[:count], labels[:count], loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8
+    )
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.margins(0)
+
+
+def correlation_figure(allocation: "Allocation") -> Chart:
+    model, _ = allocation._origin
+    estimates, scenarios = model.estimates, model.estimates.scenarios
+    sizes = np.abs(allocation.weights.to_numpy())
+    count = (
+        len(sizes)
+        if len(sizes) <= _MOST_BARS
+        else int(np.clip(np.count_nonzero(sizes >= _HELD), 2, _MOST_BARS))
+    )
+    shown = np.argsort(-sizes, kind="stable")[:count]
+    covariance = passes.gram(scenarios.rows[:, shown], scenarios.probabilities, scenarios.means[shown])
+    covariance = (1 - estimates.shrinkage) * covariance + estimates.ridge * np.eye(count)
+    deviations = np.sqrt(np.maximum(covariance.diagonal(), (1e-9 * scenarios.usual_size) ** 2))
+    correlation = covariance / np.outer(deviations, deviations)
+    chart = Chart(height=min(2.5 + 0.3 * count, 6.2))
+    axes = chart.panel(f"The {count} largest holdings" if count < len(sizes) else "")
+    names = [caption(model.assets[k], 16) for k in shown]
+    chart.colorbar(axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1), shrink=0.8)
+    axes.set_xticks(range(count), names, rotation=90)
+    axes.set_yticks(range(count), names)
+    axes.grid(visible=False)
+    for (row, column), value in np.ndenumerate(correlation) if count <= 10 else ():
+        axes.text(
+            column,
+            row,
+            f"{value:.2f}",
+            ha="center",
+            va="center",
+            fontsize=8,
+            color="w" if abs(value) > 0.6 else "k",
+        )
+    return chart
