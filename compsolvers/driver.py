@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
 import numpy as np
@@ -25,6 +26,9 @@ class Specialised(Protocol):
     """A problem that brings its own way of running methods, as the compiled path does."""
 
     def start(self, method: Method, x0: Vector | None, tol: float, rng: np.random.Generator) -> Run: ...
+
+    def resources(self) -> AbstractContextManager[None]:
+        """What to hold while it is being solved."""
 
 
 def solve(
@@ -60,15 +64,14 @@ def solve(
         opening = solve(problem, opener, x0=start, tol=0, seed=seed + 1, max_epochs=1)
         start, warm_start_calls = opening.x.copy(), opening.oracle_calls
     rng = np.random.default_rng(seed)
-    run: Run
-    if hasattr(problem, "start"):
-        run = problem.start(method, start, tol, rng)
-    else:
-        run = PlainRun(problem, method, start, rng)
-    run.oracle_calls += warm_start_calls
-
     # Overflow is how a long step shows itself: it is handled below, so it need not warn.
-    with np.errstate(over="ignore", invalid="ignore"):
+    with getattr(problem, "resources", nullcontext)(), np.errstate(over="ignore", invalid="ignore"):
+        run: Run
+        if hasattr(problem, "start"):
+            run = problem.start(method, start, tol, rng)
+        else:
+            run = PlainRun(problem, method, start, rng)
+        run.oracle_calls += warm_start_calls
         watch = _Watch(run, recover, time.perf_counter() - began)
         trace: list[Progress] = []
         while True:
@@ -99,7 +102,7 @@ def solve(
     return Result(
         x=x,
         status=status,
-        method=method.name,
+        method=run.name,
         objective=state.objective,
         gap=state.gap,
         relative_gap=None if state.gap is None else state.residual,

@@ -95,7 +95,7 @@ def solve_with_cvxpy(problem: ScenarioProblem, tol: float = 1e-8) -> Result:
     """cvxpy's answer with a gap proven like any other. If that misses `tol`, the finish is applied to it."""
     reference = optimum(problem)
     result = solve(problem, _KeepAnswer(finish=True), x0=reference.x, tol=tol, max_epochs=60)
-    return replace(result, oracle_calls=0, seconds=reference.seconds + result.seconds)
+    return replace(result, method="cvxpy", oracle_calls=0, seconds=reference.seconds + result.seconds)
 
 
 class _Twin:

@@ -40,6 +40,11 @@ class Run(ABC):
         self._step_ceiling = 1.0
 
     @property
+    def name(self) -> str:
+        """What produced the current point."""
+        return self.method.name
+
+    @property
     @abstractmethod
     def x(self) -> Vector:
         """The current point."""

@@ -10,6 +10,7 @@ import pandas as pd
 from compsolvers import Status
 from compsolvers.arrays import Vector
 from compsolvers.reference import ReferenceFailedError
+from compsolvers.scenario.part import Workspace
 from portfolio_app.data.returns import DataInfo, Returns
 from portfolio_app.estimates import Market
 from portfolio_app.formulation import Inputs, Model, formulate
@@ -110,8 +111,9 @@ def allocate(
     solver: Solver,
     verify: bool = False,
     start: Vector | None = None,
+    workspace: Workspace | None = None,
 ) -> Allocation:
-    answer, report = decide(model, solver, start)
+    answer, report = decide(model, solver, start, workspace)
     notes = [*notes, answer.note] if answer.note else list(notes)
     if report.fallback:
         notes.append(f"cvxpy gave this answer, because {report.fallback}.")

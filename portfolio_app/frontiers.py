@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from compsolvers.scenario.part import Workspace
 from portfolio_app import progress
 from portfolio_app.allocation import Allocation, allocate
 from portfolio_app.checks import check_count
@@ -87,16 +88,17 @@ def trace(
         return replace(model, strategy=strategy)
 
     with progress.task("Tracing the frontier", points) as advance:
-        found = [allocate(aimed("min-risk", None), market, [], solver, verify)]
+        workspace = Workspace()
+        found = [allocate(aimed("min-risk", None), market, [], solver, verify, None, workspace)]
         lowest = -model.utility().loss(to_vector(found[0].weights))
-        for target in np.linspace(lowest, max(most_return(model), lowest), points)[1:].tolist():
-            advance(f"{len(found)} of {points}")
-            start = to_vector(found[-1].weights)
-            found.append(
-                allocate(
-                    aimed("target-return", target * model.periods_per_year), market, [], solver, verify, start
-                )
-            )
+        highest, boldest = most_return(model)
+        for place, target in enumerate(np.linspace(lowest, max(highest, lowest), points)[1:].tolist(), 1):
+            advance(f"{place} of {points}")
+            # This mix meets the next target and holds few assets. A projection would spread over all of them.
+            previous = to_vector(found[-1].weights)
+            start = previous + (boldest - previous) / (points - place)
+            aim = aimed("target-return", target * model.periods_per_year)
+            found.append(allocate(aim, market, [], solver, verify, start, workspace))
     for place, point in enumerate(found, 1):
         notes += [
             f"Point {place}: {note}"

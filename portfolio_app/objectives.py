@@ -11,7 +11,7 @@ from compsolvers.reference import Reference
 from compsolvers.scenario import FeasibleSet, ScenarioProblem, UnboundedError, Variance, errors, passes
 from compsolvers.scenario.gap import Prover
 from compsolvers.scenario.linear import lowest_point
-from compsolvers.scenario.part import evaluate_everywhere
+from compsolvers.scenario.part import Workspace, evaluate_everywhere
 from compsolvers.scenario.run import Solution
 from compsolvers.scenario.searches import Found, best_ratio, least_loss_within
 from portfolio_app.choices import TAIL_RISKS
@@ -35,8 +35,10 @@ class Answer:
     direct: str = "highs"
 
 
-def decide(model: Model, solver: Solver, start: Vector | None = None) -> tuple[Answer, SolverReport]:
-    tally = Tally(solver)
+def decide(
+    model: Model, solver: Solver, start: Vector | None = None, workspace: Workspace | None = None
+) -> tuple[Answer, SolverReport]:
+    tally = Tally(solver, workspace or Workspace())
     try:
         answer = _OBJECTIVES[model.strategy.objective](model, tally, start)
     except errors.InfeasibleError as error:
@@ -54,10 +56,11 @@ def impossible(model: Model) -> InfeasibleError | SolverError:
     return InfeasibleError(words)
 
 
-def most_return(model: Model) -> float:
-    """Per period, net of the trading cost."""
+def most_return(model: Model) -> tuple[float, Vector]:
+    """Per period and net of the trading cost, with a portfolio that earns it."""
     problem = model.utility()
-    return -problem.loss(lowest_point(problem.feasible, problem.linear))
+    x = lowest_point(problem.feasible, problem.linear)
+    return -problem.loss(x), x
 
 
 def _solved(problem: ScenarioProblem, result: Result) -> Answer:
@@ -90,7 +93,7 @@ def _target_return(model: Model, tally: Tally, start: Vector | None) -> Answer:
     try:
         answer = _solved(problem, tally.solve(problem, start))
     except errors.InfeasibleError as error:
-        most = most_return(model) * model.periods_per_year
+        most = most_return(model)[0] * model.periods_per_year
         raise InfeasibleError(
             f"No portfolio within the limits returns {percent(model.strategy.target or 0.0)} a year: the most possible "
             f"is {percent(most)}{', after costs' if model.cost else ''}. --target must be "

@@ -10,6 +10,7 @@ from compsolvers.algorithms.method import Method
 from compsolvers.arrays import Vector
 from compsolvers.reference import ReferenceFailedError, solve_with_cvxpy
 from compsolvers.scenario import ScenarioProblem
+from compsolvers.scenario.part import Workspace
 from portfolio_app import progress
 from portfolio_app.choices import METHODS, WITH_FALLBACK
 from portfolio_app.errors import SolverError
@@ -66,7 +67,9 @@ class Tally:
     """Runs the solves behind one answer, and keeps count of who did what."""
 
     solver: Solver
+    workspace: Workspace = field(default_factory=Workspace)
     last: Result | None = None
+    names: list[str] = field(default_factory=list)
     oracle_calls: int = 0
     polished: bool = False
     fallback: str | None = None
@@ -76,7 +79,9 @@ class Tally:
         self, problem: ScenarioProblem, start: Vector | None = None, tol: float | None = None
     ) -> Result:
         solver = self.solver if tol is None else replace(self.solver, tol=tol)
+        problem.workspace = self.workspace
         result = run_alone(problem, solver, start)
+        problem.workspace = None
         self.oracle_calls += result.oracle_calls
         # A search asks for more than the user did, and can do without it.
         short = not result.success and not (result.relative_gap or 0.0) <= self.solver.tol
@@ -87,6 +92,7 @@ class Tally:
                     gap = f"{result.relative_gap:.1e}"
                     self.fallback = f"{solver.name} ended as {result.status.value} at a relative gap of {gap}"
                     result = second
+        self.names.append(result.method)
         self.last, self.polished = result, self.polished or result.polished
         return result
 
@@ -96,7 +102,11 @@ class Tally:
         if not gap / scale <= self.solver.tol:
             status = Status.STALLED if self.last is None or self.last.success else self.last.status
         return SolverReport(
-            name=direct if self.last is None else "cvxpy" if self.fallback else self.solver.name,
+            name=next(
+                name
+                for name in ("cvxpy", self.solver.name, *self.names, direct)
+                if name in (self.names or [direct])
+            ),
             status=status.value,
             objective=objective,
             gap=gap,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from portfolio_app.choices import RISKS, TAIL_RISKS
+from portfolio_app.choices import RISKS, SOLVERS, TAIL_RISKS
 from portfolio_app.strategy import Strategy
 from portfolio_app.text import listed, percent
 
@@ -68,7 +68,7 @@ def performance(allocation: "Allocation") -> str:
 
 
 def proof(solver: "SolverReport") -> str:
-    who = solver.name + (" with an exact finish" if solver.polished else "")
+    who = solver.name + (" with an exact finish" if solver.polished and solver.name in SOLVERS else "")
     who += ", as a fallback" if solver.fallback else ""
     verdict = "Proven" if solver.status == "optimal" else f"NOT optimal ({solver.status}): only proven"
     return f"{verdict} within {rounded_up(solver.relative_gap)} (relative) of the optimum; solved by {who}."

@@ -12,7 +12,7 @@ from compsolvers.algorithms.svrg import SVRG
 from compsolvers.algorithms.tracking import Tracking
 from compsolvers.scenario.composition import CompositionOracle
 from compsolvers.scenario.kernels.csvrg import Model, csvrg_epoch
-from compsolvers.scenario.kernels.jit import compile_link
+from compsolvers.scenario.kernels.jit import link_address
 from compsolvers.scenario.kernels.tracking import tracking_epoch
 from compsolvers.scenario.part import Part, Point
 from compsolvers.scenario.tuning import Geometry, Tuning
@@ -81,7 +81,7 @@ class Epochs:
         jacobian = problem.risk.inner_gradient(exposure, part.means, point.risk_gradient)
         work = np.empty((4, feasible.dimension))
         csvrg_epoch(
-            compile_link(problem.risk.link),
+            link_address(problem.risk.link),
             self._model(point, exposure.inner),
             (part.rows, self.geometry.levels, sampler.inner_weights, sampler.outer_weights),
             (point.x, point.z, gradient, jacobian),
@@ -117,7 +117,7 @@ class Epochs:
         work = np.empty((5, feasible.dimension))
         work[0], work[1] = point.x, tracked[:-1]
         inner = tracking_epoch(
-            compile_link(part.problem.risk.link),
+            link_address(part.problem.risk.link),
             self._model(point, inner),
             (part.rows, self.geometry.levels, sampler.outer_weights, np.zeros(len(part.rows)) + part.offset),
             part.linear,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from compsolvers.arrays import Indices, Matrix, Vector
 from compsolvers.scenario.errors import InfeasibleError
-from compsolvers.scenario.kernels.projection import Packed, Scratch, project
+from compsolvers.scenario.kernels.projection import Packed, Scratch, project, project_address
 from compsolvers.scenario.kernels.regret import linear_regret
 
 # Limits hold to this accuracy, in units of x: well above rounding, and well below anything tradable.
@@ -92,7 +92,7 @@ class FeasibleSet:
 
     def scratch(self) -> Scratch:
         count = len(self.caps)
-        return np.zeros((count + 1, self.dimension)), np.zeros((count + 5, count))
+        return np.zeros((count + 1, self.dimension)), np.zeros((count + 5, count)), project_address()
 
     def penalty(self, x: Vector) -> float:
         """The trading cost, or the barrier."""

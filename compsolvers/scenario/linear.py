@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from compsolvers.arrays import Indices, Matrix, Rows, Vector
+from compsolvers.arrays import Indices, Matrix, Vector
 from compsolvers.scenario import passes
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.feasible import FeasibleSet
@@ -27,70 +27,102 @@ _MOST_ROUNDS = 200
 
 def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
     """A minimiser of <slope, x> + the trading cost."""
-    centred = slope - slope.mean()
-    program = _Dual(feasible, centred, float(np.abs(centred).max() + feasible.cost) or 1.0)
-    if not program.solve():
+    scale = float(np.ptp(slope) + feasible.cost) or 1.0
+    x = _Dual(feasible, scale).minimiser(feasible, slope / scale)
+    if x is None:
         raise InfeasibleError("no point meets all the limits")
-    return program.x()
+    return x
 
 
 def worst_case_optimum(part: Part, z: Vector, caps: Vector) -> tuple[Vector, Vector] | None:
     """x and q for f with the risk max {-<q, z(x)> : 0 <= q <= caps, sum(q) = 1}. None if HiGHS fails.
 
-    Only the scenarios near the edge of the tail, at the outcomes z of a good guess, enter the program. The
-    others are taken as wholly in or out, until a solution shows them on the wrong side.
+    z holds the outcomes of a good guess. A program kept from a nearby problem starts from its last basis.
     """
-    weight, size = part.problem.risk_weight, part.problem.scenarios.usual_size
-    order = np.argsort(z)
-    edge = int(np.searchsorted(np.cumsum(caps[order]), 1.0))
-    reach = len(part.means) + 10 + int(2 * np.sqrt(edge))
-    q = np.zeros(len(z))
-    q[order[: max(edge - reach, 0)]] = caps[order[: max(edge - reach, 0)]]
-    inside, entered = q > 0, np.zeros(len(z), dtype=bool)
-    slope = part.linear - weight * passes.transposed_times(part.rows, q)
-    # Scenario columns are scaled to entries and values near 1.
-    unit = min(float(caps[order[min(edge, len(z) - 1)]]), 1 / reach)
-    program = _Dual(part.feasible, slope - slope.mean(), weight * size * unit, (1 - float(q.sum())) / unit)
-    offset = np.broadcast_to(part.offset, len(z))
-    fresh, columns = order[max(edge - reach, 0) : edge + 2 * reach + 1], []
-    for _ in range(_MOST_ROUNDS):
-        widths = caps[fresh] / unit
-        program.add_scenarios(
-            part.rows[fresh] / size, offset[fresh] / size, -widths * inside[fresh], widths * ~inside[fresh]
+    kept = part.data.program
+    if isinstance(kept, _TailProgram) and kept.fits(part, caps) and (found := kept.optimum(part)):
+        return found
+    part.data.program = program = _TailProgram(part, z, caps)
+    return program.optimum(part)
+
+
+class _TailProgram:
+    """Only the scenarios near the edge of the tail enter it.
+
+    The others are taken as wholly in or out, until a solution shows them on the wrong side.
+    """
+
+    def __init__(self, part: Part, z: Vector, caps: Vector) -> None:
+        self._caps, self._size, self._fixed = (
+            caps,
+            part.problem.scenarios.usual_size,
+            _fixed_terms(part, caps),
         )
-        entered[fresh] = True
-        columns.append(fresh)
-        if not program.solve():
-            return None
-        x = program.x()
-        margins = part.outcomes(x) / size + program.threshold()
-        wrongness = np.where(entered, 0.0, np.where(inside, margins, -margins))
-        wrong = int(np.count_nonzero(wrongness > 1e-12))
-        if not wrong:
-            q[np.concatenate(columns)] += unit * program.scenario_values()
-            return x, np.clip(q, 0.0, caps)
-        wrongness[entered] = -np.inf
-        count = min(wrong + reach // 2, 2 * int(entered.sum()), len(z) - int(entered.sum()))
-        fresh = np.argpartition(-wrongness, count - 1)[:count]
-    return None
+        order = np.argsort(z)
+        edge = int(np.searchsorted(np.cumsum(caps[order]), 1.0))
+        self._reach = reach = len(part.means) + 10 + int(2 * np.sqrt(edge))
+        self._inside, self._entered = np.zeros((2, len(z)), dtype=bool)
+        self._inside[order[: max(edge - reach, 0)]] = True
+        self._inside_gradient = passes.transposed_times(part.rows, caps * self._inside)
+        # Scenario columns are scaled to entries and values near 1.
+        self._unit = min(float(caps[order[min(edge, len(z) - 1)]]), 1 / reach)
+        mass = (1 - float(caps @ self._inside)) / self._unit
+        self._dual = _Dual(part.feasible, part.problem.risk_weight * self._size * self._unit, mass)
+        self._columns: list[Indices] = []
+        self._enter(part, order[max(edge - reach, 0) : edge + reach + 1 + reach * (edge < reach)])
+
+    def fits(self, part: Part, caps: Vector) -> bool:
+        """Whether only the linear term, the risk's weight and the limits' levels differ."""
+        return all(map(np.array_equal, self._fixed, _fixed_terms(part, caps)))
+
+    def optimum(self, part: Part) -> tuple[Vector, Vector] | None:
+        slope = (part.linear / part.problem.risk_weight - self._inside_gradient) / (self._size * self._unit)
+        for _ in range(_MOST_ROUNDS):
+            x = self._dual.minimiser(part.feasible, slope)
+            if x is None:
+                return None
+            margins = part.outcomes(x) / self._size + self._dual.threshold()
+            wrongness = np.where(self._entered, -np.inf, np.where(self._inside, margins, -margins))
+            wrong, entered = int(np.count_nonzero(wrongness > 1e-12)), int(self._entered.sum())
+            if not wrong:
+                q = self._caps * self._inside
+                q[np.concatenate(self._columns)] += self._unit * self._dual.scenario_values()
+                return x, np.clip(q, 0.0, self._caps)
+            count = min(wrong + self._reach // 4, 2 * entered, len(margins) - entered)
+            self._enter(part, np.argpartition(-wrongness, count - 1)[:count])
+        return None
+
+    def _enter(self, part: Part, fresh: Indices) -> None:
+        widths, inside = self._caps[fresh] / self._unit, self._inside[fresh]
+        offsets = np.broadcast_to(part.offset, len(self._caps))[fresh] / self._size
+        rows = part.rows[fresh].astype(np.float64) / self._size
+        self._dual.add_scenarios(rows, offsets, -widths * inside, widths * ~inside)
+        self._entered[fresh] = True
+        self._columns.append(fresh)
+
+
+def _fixed_terms(part: Part, caps: Vector) -> list[Any]:
+    feasible = part.feasible
+    limits = feasible.lower, feasible.upper, feasible.anchor, feasible.matrix, feasible.gross, feasible.traded
+    return [*limits, feasible.cost / part.problem.risk_weight, part.offset, caps]
 
 
 class _Dual:
-    """The dual of: minimise (<slope, x> + the trading cost) / scale, plus any scenarios' term.
+    """The dual of: minimise <slope, x> + the trading cost / scale, plus any scenarios' term.
 
     Rows 0 to N - 1 state that the Lagrangian is flat in x, so their multipliers are x. Row N fixes the sum of
     the scenario columns at `mass`.
     """
 
-    def __init__(self, feasible: FeasibleSet, slope: Vector, scale: float, mass: float = 0.0) -> None:
+    def __init__(self, feasible: FeasibleSet, scale: float, mass: float = 0.0) -> None:
         import highspy
 
-        self._feasible, self._optimal = feasible, highspy.HighsModelStatus.kOptimal
+        self._optimal = highspy.HighsModelStatus.kOptimal
         self._highs: Any = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         count, limits = feasible.dimension, len(feasible.caps)
-        sides = np.append(-slope / scale, mass)
+        sides = np.append(np.zeros(count), mass)
         self._highs.addRows(
             count + 1, sides, sides, 0, np.zeros(count + 1, np.int32), np.zeros(0, np.int32), np.zeros(0)
         )
@@ -102,24 +134,28 @@ class _Dual:
         self._add_kink(feasible.traded, feasible.anchor, feasible.cost / scale)
         self._first_scenario = self._highs.getNumCol()
 
-    def add_scenarios(self, rows: Rows, offsets: Vector, lower: Vector, upper: Vector) -> None:
+    def add_scenarios(self, rows: Matrix, offsets: Vector, lower: Vector, upper: Vector) -> None:
         self._add_dense(np.column_stack([-rows, np.ones(len(rows))]), offsets, lower, upper)
 
-    def solve(self) -> bool:
+    def minimiser(self, feasible: FeasibleSet, slope: Vector) -> Vector | None:
+        """A vertex, with its rounding errors removed. The set may differ from the first in its limits' levels."""
+        sides, rows = slope.mean() - slope, np.arange(len(slope), dtype=np.int32)
+        self._highs.changeRowsBounds(len(rows), rows, sides, sides)
+        self._highs.changeColsCost(
+            len(feasible.caps), np.arange(len(feasible.caps), dtype=np.int32), feasible.caps
+        )
         self._highs.run()
+        if self._highs.getModelStatus() != self._optimal:
+            return None
         self._solution = self._highs.getSolution()
-        return bool(self._highs.getModelStatus() == self._optimal)
-
-    def x(self) -> Vector:
-        """The vertex, with its rounding errors removed."""
-        feasible = self._feasible
-        x = np.array(self._solution.row_dual[: feasible.dimension])
+        self._duals = np.array(self._solution.row_dual[: len(rows) + 1])
+        x = self._duals[:-1]
         for corner in (np.zeros(len(x)), feasible.anchor, feasible.lower, feasible.upper):
             x = np.where(np.abs(x - corner) < 1e-13, corner, x)
         return feasible.nearest(x)
 
     def threshold(self) -> float:
-        return -float(self._solution.row_dual[self._feasible.dimension])
+        return -float(self._duals[-1])
 
     def scenario_values(self) -> Vector:
         return np.array(self._solution.col_value[self._first_scenario :])

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from compsolvers.arrays import Indices, Matrix, Vector
+from compsolvers.arrays import Indices, Matrix, Rows, Vector
 from compsolvers.scenario import passes
 
 if TYPE_CHECKING:
-    from compsolvers.scenario.problem import ScenarioProblem
+    from compsolvers.scenario.problem import ScenarioProblem, Scenarios
     from compsolvers.scenario.risks.risk import Exposure
 
 
@@ -28,38 +28,56 @@ class Point:
     scale: float
 
 
-class Part:
-    """`problem` over `columns` (None for all), with the other coordinates frozen at their values in x."""
+class Columns:
+    """Some columns of the scenarios (None for all) with each row contiguous, and their last Gram matrix."""
 
-    def __init__(self, problem: ScenarioProblem, x: Vector, columns: Indices | None = None) -> None:
-        self.problem = problem
-        self.whole = columns is None
-        self.columns: Indices | slice = slice(None) if columns is None else columns
+    def __init__(self, scenarios: Scenarios, chosen: Indices | None) -> None:
+        rows, self.scenarios, self.chosen = scenarios.rows, scenarios, chosen
+        in_place = chosen is None and (rows.flags.c_contiguous or rows.nbytes > scenarios.spare_bytes)
+        self.rows: Rows = passes.read_only(rows) if in_place else passes.gather(rows, chosen)
+        self.means = scenarios.means if chosen is None else scenarios.means[chosen]
+        self.program: object = None  # the last linear program that a finish built on them
+        self._gram = np.zeros((0, 0))
+        self._weights: Vector | None = None
+
+    def gram(self, weights: Vector) -> Matrix:
+        """sum_i weights_i (r_i - means)(r_i - means)'. Rows whose weight is as it was last time are not read."""
+        if self._weights is None:
+            self._gram = passes.gram(self.rows, weights, self.means)
+        else:
+            change = weights - self._weights
+            for sign in (1, -1) if change.any() else ():
+                self._gram += sign * passes.gram(self.rows, np.maximum(sign * change, 0.0), self.means)
+        self._weights = weights
+        return self._gram.copy()
+
+
+@dataclass(eq=False)
+class Workspace:
+    """Lets a run of nearby solves on the same scenarios keep one working set, and not copy it each time."""
+
+    columns: Columns | None = None
+
+
+class Part:
+    """`problem` over some `Columns`, with the other coordinates frozen at their values in x."""
+
+    def __init__(self, problem: ScenarioProblem, x: Vector, data: Columns) -> None:
+        self.problem, self.rows, self.means, self.data = problem, data.rows, data.means, data
+        self.whole = data.chosen is None
+        self.columns: Indices | slice = slice(None) if data.chosen is None else data.chosen
         self.probabilities = problem.scenarios.probabilities
-        self.means = problem.scenarios.means[self.columns]
         self.linear = problem.linear[self.columns]
-        self.feasible = problem.feasible if columns is None else problem.feasible.restricted(columns, x)
-        self.rows = passes.gather(problem.scenarios.rows, columns)
+        self.feasible = (
+            problem.feasible if data.chosen is None else problem.feasible.restricted(data.chosen, x)
+        )
         # What a finish has tried on this working set, and need not try again.
         self.ruled_out: set[str] = set()
-        self._gram: Matrix | float = 0.0
-        self._gram_weights: Vector | float = 0.0
         self._frozen = x.copy()
         self._frozen[self.columns] = 0.0
         self.offset: Vector | float = (
             passes.times(problem.scenarios.rows, self._frozen) if self._frozen.any() else 0.0
         )
-
-    def gram(self, weights: Vector) -> Matrix:
-        """sum_i weights_i (r_i - means)(r_i - means)'. Rows whose weight is as it was last time are not read."""
-        change = weights - self._gram_weights
-        for sign in (1, -1):
-            if (sign * change > 0).any():
-                self._gram = self._gram + sign * passes.gram(
-                    self.rows, np.maximum(sign * change, 0.0), self.means
-                )
-        self._gram_weights = weights
-        return self._gram + np.zeros((len(self.means),) * 2)
 
     def expand(self, x: Vector) -> Vector:
         """The full vector whose working coordinates are x."""

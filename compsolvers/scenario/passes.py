@@ -1,53 +1,145 @@
-"""Whole passes over the scenario rows."""
+"""Whole passes over the scenario rows: in blocks, on all cores, and summed in float64 whatever the rows' type.
+
+No pass copies more than a block, so the rows may be a memory-mapped file. The blocks do not depend on the
+number of cores, and so neither do the results.
+"""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Rows, Vector
+from compsolvers.scenario.kernels.products import add_rows, dot_rows, take_columns
 
-_BLOCK_CELLS = 1 << 18
+Piece = TypeVar("Piece")
+Array = TypeVar("Array", bound=Rows)
+
+_BLOCK_CELLS = 1 << 20
+# With fewer cells than this, waking threads costs more than they save.
+_THREADED_CELLS = 2_000_000
+# A Gram matrix is summed from pieces that fit the processor's cache.
+_GRAM_CELLS = 1 << 16
 
 
 def times(rows: Rows, x: Vector) -> Vector:
     """rows @ x, shape (n,)."""
-    return np.asarray(rows @ x, dtype=np.float64)
+    if rows.dtype == np.float64 and rows.size < _THREADED_CELLS:
+        return np.asarray(rows @ x)
+    z = np.empty(len(rows))
+    if rows.flags.c_contiguous:
+        over_blocks(rows, lambda block: dot_rows(read_only(rows[block]), read_only(x), z[block]))
+    else:
+        over_blocks(rows, lambda block: np.matmul(rows[block], x, out=z[block]))
+    return z
 
 
 def transposed_times(rows: Rows, weights: Vector) -> Vector:
     """rows.T @ weights, shape (N,)."""
-    return np.asarray(weights @ rows, dtype=np.float64)
+    if rows.dtype == np.float64 and rows.size < _THREADED_CELLS:
+        return np.asarray(weights @ rows)
+    if rows.flags.f_contiguous:
+        return times(rows.T, weights)
+
+    def partial(block: slice) -> Vector:
+        if not rows.flags.c_contiguous:
+            return np.asarray(weights[block] @ rows[block])
+        add_rows(read_only(rows[block]), read_only(weights[block]), total := np.zeros(rows.shape[1]))
+        return total
+
+    return np.asarray(np.sum(over_blocks(rows, partial), axis=0))
 
 
 def gather(rows: Rows, columns: Indices | None) -> Rows:
-    """Those columns (or all) with each row contiguous, read-only so that kernels see one type."""
-    taken = np.ascontiguousarray(rows if columns is None else rows[:, columns]).view()
-    taken.flags.writeable = False
-    return taken
+    """A copy of those columns (or all), with each row contiguous."""
+    taken = np.empty((len(rows), rows.shape[1] if columns is None else len(columns)), rows.dtype)
+
+    def copy(block: slice) -> None:
+        if columns is None or not rows.flags.c_contiguous:
+            taken[block] = rows[block] if columns is None else rows.T[columns, block].T
+        elif rows.size < _THREADED_CELLS:
+            np.take(rows[block], columns, axis=1, out=taken[block], mode="clip")
+        else:
+            take_columns(read_only(rows[block]), columns, taken[block])
+
+    over_blocks(rows, copy)
+    return read_only(taken)
 
 
 def gram(rows: Rows, weights: Vector, centre: Vector) -> Matrix:
     """sum_i weights_i (r_i - centre)(r_i - centre)', shape (N, N), for weights of at least 0."""
     used = np.flatnonzero(weights)
-    total = np.zeros((len(centre), len(centre)))
-    length = max(_BLOCK_CELLS // len(centre), 512)
-    for start in range(0, len(used), length):
-        chosen = used[start : start + length]
-        block = (rows[chosen] - centre) * np.sqrt(weights[chosen])[:, None]
-        total += block.T @ block
-    return total
+    length = max(_GRAM_CELLS // len(centre), 256)
+
+    def partial(share: Indices) -> Matrix:
+        total = np.zeros((len(centre), len(centre)))
+        for start in range(0, len(share), length):
+            chosen = share[start : start + length]
+            block = rows[chosen[0] : chosen[-1] + 1] if len(used) == len(rows) else rows[chosen]
+            block = block - centre
+            block *= np.sqrt(weights[chosen])[:, None]
+            total += block.T @ block
+        return total
+
+    if len(used) * len(centre) ** 2 < 10 * _THREADED_CELLS:
+        return partial(used)
+    # Each share holds a matrix of its own, so there are few; but each is short enough to be interrupted.
+    shares = np.array_split(used, max(2, len(used) * len(centre) ** 2 // 10**10))
+    return functools.reduce(np.add, _threaded(partial, shares))
 
 
 def squared_distances(rows: Rows, centre: Vector) -> Vector:
     """|r_i - centre|^2, shape (n,)."""
-    return np.concatenate([np.square(rows[block] - centre).sum(axis=1) for block in _blocks(rows)])
+    return np.concatenate(over_blocks(rows, lambda block: np.square(rows[block] - centre).sum(axis=1)))
 
 
 def variances(rows: Rows, weights: Vector, centre: Vector) -> Vector:
     """sum_i weights_i (r_ik - centre_k)^2, shape (N,)."""
     return np.asarray(
-        np.sum([weights[block] @ np.square(rows[block] - centre) for block in _blocks(rows)], axis=0)
+        np.sum(over_blocks(rows, lambda block: weights[block] @ np.square(rows[block] - centre)), axis=0)
     )
 
 
-def _blocks(rows: Rows) -> list[slice]:
+def read_only(array: Array) -> Array:
+    """A view that cannot be written, so that a kernel is compiled for one kind of array and not for two."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def over_blocks(rows: Rows, work: Callable[[slice], Piece]) -> list[Piece]:
     length = max(_BLOCK_CELLS // rows.shape[1], 1)
-    return [slice(start, start + length) for start in range(0, len(rows), length)]
+    blocks = [slice(start, start + length) for start in range(0, len(rows), length)]
+    return list(map(work, blocks) if rows.size < _THREADED_CELLS else _threaded(work, blocks))
+
+
+@contextlib.contextmanager
+def cores_reserved(rows: Rows) -> Iterator[None]:
+    """Hold BLAS to one thread. Its idle threads spin, and would take the cores that the passes use."""
+    with _blas()[0].limit(limits=1) if rows.size >= _THREADED_CELLS // 20 else contextlib.nullcontext():
+        yield
+
+
+@functools.cache
+def _blas() -> tuple[Any, int]:
+    """BLAS's controls, and the number of threads it was set to: the user's word on how many cores to take."""
+    from threadpoolctl import ThreadpoolController
+
+    controller = ThreadpoolController().select(user_api="blas")
+    return controller, min((library["num_threads"] for library in controller.info()), default=1)
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(_blas()[1], thread_name_prefix="compsolvers")
+
+
+def _threaded(work: Callable[[Any], Piece], items: list[Any]) -> Iterator[Piece]:
+    controller, threads = _blas()
+    with controller.limit(limits=1):
+        yield from _pool(os.getpid()).map(work, items) if threads > 1 else map(work, items)

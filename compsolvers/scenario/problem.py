@@ -1,5 +1,6 @@
 """A risk of linear losses to be minimised over a feasible set."""
 
+from contextlib import AbstractContextManager
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +11,14 @@ from compsolvers.arrays import Indices, Rows, Vector
 from compsolvers.run import Run
 from compsolvers.scenario import passes
 from compsolvers.scenario.feasible import FeasibleSet
+from compsolvers.scenario.part import Workspace
 from compsolvers.scenario.risks.risk import Risk
 from compsolvers.scenario.run import ScenarioRun
 
 # Gaps are relative to the size of f, but never to less than the risk of outcomes this fraction of usual.
 _RISKLESS = 1e-3
 _SAMPLE_ROWS = 256
+_SPARE_BYTES = 1e8, 1e9
 
 
 class Scenarios:
@@ -34,6 +37,11 @@ class Scenarios:
             self.means = passes.transposed_times(self.rows, self.probabilities)
         if not np.isfinite(self.means).all():
             raise ValueError(f"column {np.argmin(np.isfinite(self.means))} holds a value that is not finite")
+
+    @property
+    def spare_bytes(self) -> float:
+        """The most that a copy of some columns may take."""
+        return min(max(0.2 * self.rows.nbytes, _SPARE_BYTES[0]), _SPARE_BYTES[1])
 
     @cached_property
     def sample(self) -> Vector:
@@ -71,6 +79,7 @@ class ScenarioProblem:
         self.linear: Vector = np.full(self.dimension, linear, np.float64)
         self.risk_weight = float(risk_weight)
         self.ridge = float(ridge)
+        self.workspace: Workspace | None = None
         if self.feasible.dimension != self.dimension:
             raise ValueError(f"the rows have {self.dimension} columns, the set {self.feasible.dimension}")
         if not (0 < risk_weight < np.inf and 0 <= ridge < np.inf and np.isfinite(self.linear).all()):
@@ -115,6 +124,9 @@ class ScenarioProblem:
     def gradient(self, x: Vector, risk_gradient: Vector, columns: slice | Indices = slice(None)) -> Vector:
         """The gradient of f, without its trading cost, over those columns."""
         return self.linear[columns] + self.risk_weight * (risk_gradient + 2 * self.ridge * x)
+
+    def resources(self) -> AbstractContextManager[None]:
+        return passes.cores_reserved(self.scenarios.rows)
 
     def start(self, method: Method, x0: Vector | None, tol: float, rng: np.random.Generator) -> Run:
         return ScenarioRun(self, method, x0, tol, rng)

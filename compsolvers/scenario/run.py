@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from compsolvers.algorithms.method import Iterate, Method
-from compsolvers.arrays import Vector
+from compsolvers.arrays import Indices, Vector
 from compsolvers.run import ROUNDING, Assessment, Run
 from compsolvers.scenario import passes, working_set
 from compsolvers.scenario.epochs import Epochs
 from compsolvers.scenario.feasible import FEASIBILITY
 from compsolvers.scenario.gap import ALLOWANCE, Prover
-from compsolvers.scenario.part import Part, Point, evaluate_everywhere
+from compsolvers.scenario.part import Columns, Part, Point, Workspace, evaluate_everywhere
 
 if TYPE_CHECKING:
     from compsolvers.scenario.problem import ScenarioProblem
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 # The finish takes over at this relative gap on the working set, or after this many epochs on it.
 _FINISH_GAP = 1e-2
 _FINISH_EPOCHS = 3
+# On this few columns a Newton step costs less than an epoch, so one epoch is enough.
+_FEW_COLUMNS = 160
 # Epochs to run before a finish that got nowhere is tried again.
 _RETRY_EPOCHS = 4
 # A full pass is due when the working set's gap has fallen to this fraction of the last full one.
@@ -73,7 +76,7 @@ class ScenarioRun(Run):
         super().__init__()
         self.method, self._problem, self._tol, self._rng = method, problem, tol, rng
         self._pass_cost = 3 * len(problem.scenarios.rows)
-        self._prover = Prover(problem)
+        self._prover, self._workspace = Prover(problem), problem.workspace or Workspace()
         self._lower_bound, self._full_gap = -math.inf, math.inf
         self._smoothing = 1.0
         self._epochs: Epochs | None = None
@@ -83,18 +86,33 @@ class ScenarioRun(Run):
         if x0 is not None and x0.shape != (problem.dimension,):
             raise ValueError(f"x0 has shape {x0.shape}, but the problem's dimension is {problem.dimension}")
         x = feasible.nearest(feasible.anchor if x0 is None else x0)
-        if method.working_set and working_set.worthwhile(problem):
-            self._chooser = working_set.Chooser(problem)
+        self._warm, self._epochs_run = x0 is not None, 0
+        kept = self._workspace.columns if self._warm and method.working_set else None
+        if not (
+            kept and kept.scenarios is problem.scenarios and working_set.still_fits(feasible, kept.chosen, x)
+        ):
+            kept = None
+        elif kept.chosen is not None:
+            self._full_gap = 0.0  # a working set that has served before is trusted until it is solved
+        if kept is None and method.working_set and working_set.worthwhile(problem):
             point = evaluate_everywhere(problem, x, self._smoothing)
             self._record_bound(point, self._prover.gap(point, feasible, x, point.gradient))
             self.oracle_calls += self._pass_cost
-            x, columns = self._chooser.first(point, warm=x0 is not None)
-        self._state = self._previous = self._enter(Part(problem, x, columns), x)
+            x, columns = self._chooser.first(point, self._warm)
+        self._state = self._previous = self._enter(kept or self._gather(columns), x)
         self._first_objective = self._state.point.objective
 
     @property
     def x(self) -> Vector:
         return self._state.part.expand(self._state.point.x)
+
+    @cached_property
+    def _chooser(self) -> working_set.Chooser:
+        return working_set.Chooser(self._problem)
+
+    @property
+    def name(self) -> str:
+        return self.method.name if self._epochs_run or not self.polished else self._problem.risk.finisher
 
     def assess(self) -> Assessment:
         state, point = self._state, self._state.point
@@ -110,16 +128,12 @@ class ScenarioRun(Run):
         return Solution.at(self._problem, self.x, state.point, state.risk_gradient)
 
     def advance(self) -> None:
-        state, x = self._state, self.x
         # If the frozen columns cause much of the gap, the working set has to grow.
-        if state.risk_gradient is not None and state.gap > 1.5 * state.local_gap:
-            gradient = self._problem.gradient(x, state.risk_gradient)
-            columns = self._chooser.grow(np.asarray(state.part.columns), state.point, x, gradient)
-            state = replace(self._enter(Part(self._problem, x, columns), x), polished=state.polished)
-        self._previous = state
-        self._epochs = epochs = self._epochs or Epochs(state.part, state.point, self.method, self._rng)
-        finished = self._finish(state, epochs) if self._ready_to_finish(state) else None
-        self._state = state = finished or self._epoch(state, epochs)
+        if self._state.risk_gradient is not None and self._state.gap > 1.5 * self._state.local_gap:
+            self._grow()
+        self._previous = state = self._state
+        finished = self._finish(state) if self._ready_to_finish(state) else None
+        self._state = state = finished or self._epoch(state)
         if not math.isfinite(state.point.objective):
             return
         about_to_finish = self._ready_to_finish(state) and not state.polished
@@ -135,8 +149,21 @@ class ScenarioRun(Run):
         self._state = self._check(self._state)
         return self.assess()
 
-    def _enter(self, part: Part, x: Vector) -> _State:
-        self._epochs, self._epochs_here = None, 0
+    def _grow(self) -> None:
+        state, x = self._state, self.x
+        assert state.risk_gradient is not None
+        gradient, polished = self._problem.gradient(x, state.risk_gradient), state.polished
+        columns = self._chooser.grow(np.asarray(state.part.columns), state.point, x, gradient)
+        del state, self._state, self._previous  # so that the old columns are freed before the new are copied
+        self._state = replace(self._enter(self._gather(columns), x), polished=polished)
+
+    def _gather(self, columns: Indices | None) -> Columns:
+        self._epochs = self._workspace.columns = None
+        self._workspace.columns = Columns(self._problem.scenarios, columns)
+        return self._workspace.columns
+
+    def _enter(self, columns: Columns, x: Vector) -> _State:
+        part, self._epochs_here = Part(self._problem, x, columns), 0
         point = part.evaluate(x[part.columns].copy(), self._smoothing)
         return self._judge(part, point, Iterate(point.x), polished=False)
 
@@ -170,11 +197,16 @@ class ScenarioRun(Run):
     def _ready_to_finish(self, state: _State) -> bool:
         if not self.method.finish or self._wait > 0:
             return False
-        near = state.local_gap <= _FINISH_GAP * state.point.scale
-        return state.polished or self._epochs_here >= (1 if near else _FINISH_EPOCHS)
+        if state.polished or (self._warm and not self._epochs_run):
+            return True
+        if self._problem.risk.smooth and len(state.point.x) <= _FEW_COLUMNS:
+            return self._epochs_run > 0
+        return self._epochs_here >= (
+            1 if state.local_gap <= _FINISH_GAP * state.point.scale else _FINISH_EPOCHS
+        )
 
-    def _finish(self, state: _State, epochs: Epochs) -> _State | None:
-        point = self._problem.risk.finish(state.part, state.point, epochs.geometry.diagonal)
+    def _finish(self, state: _State) -> _State | None:
+        point = self._problem.risk.finish(state.part, state.point)
         self.oracle_calls += self._pass_cost
         if point is not None:
             reached = self._judge(state.part, point, Iterate(point.x), polished=True)
@@ -184,7 +216,9 @@ class ScenarioRun(Run):
         self._wait = _RETRY_EPOCHS
         return None
 
-    def _epoch(self, state: _State, epochs: Epochs) -> _State:
+    def _epoch(self, state: _State) -> _State:
+        self._epochs = epochs = self._epochs or Epochs(state.part, state.point, self.method, self._rng)
+        self._epochs_run += 1
         before = epochs.calls
         iterate = epochs.run(state.point, state.iterate, self.step_factor)
         self.oracle_calls += epochs.calls - before

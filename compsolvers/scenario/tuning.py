@@ -8,6 +8,7 @@ import numpy as np
 
 from compsolvers.algorithms.method import Sampler, Shape
 from compsolvers.arrays import Indices, Vector
+from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.kernels.sampling import build_guide, column_spread, look_up, row_spread
 from compsolvers.scenario.part import Part, Point
 
@@ -27,9 +28,14 @@ def diagonal_metric(problem: ScenarioProblem, spread: Vector, exposure: Exposure
     """Roughly the diagonal of the Hessian of f, given each column's variance."""
     least = (1e-9 * problem.scenarios.usual_size) ** 2
     metric = problem.risk_weight * (exposure.curvature.sum() * (spread + least) + 2 * problem.ridge)
-    if problem.feasible.bounded:
-        metric += (np.ptp(gradient) + problem.feasible.cost) / _LONGEST_MOVE + 1e-6 * metric.max()
-    return np.asarray(metric)
+    return steadied(metric, problem.feasible, gradient)
+
+
+def steadied(metric: Vector, feasible: FeasibleSet, gradient: Vector) -> Vector:
+    """Raised where it is so low that a step would leave the set by far."""
+    if not feasible.bounded:
+        return metric + 1e-150
+    return metric + float((np.ptp(gradient) + feasible.cost) / _LONGEST_MOVE + 1e-6 * metric.max() + 1e-150)
 
 
 class Chances:

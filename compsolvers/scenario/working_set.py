@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from compsolvers.arrays import Indices, Vector
+from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.part import Point
 from compsolvers.scenario.tuning import diagonal_metric
 
@@ -19,7 +20,20 @@ _LARGEST_SHARE = 0.6
 
 
 def worthwhile(problem: ScenarioProblem) -> bool:
-    return problem.feasible.bounded and _LARGEST_SHARE * problem.dimension >= _SMALLEST
+    return problem.feasible.bounded and _most_columns(problem) >= _SMALLEST
+
+
+def still_fits(feasible: FeasibleSet, columns: Indices | None, x: Vector) -> bool:
+    """Whether an earlier working set holds every coordinate that is free at x, and not too many others."""
+    lower, upper = feasible.cell(x)
+    free = lower < upper
+    size = feasible.dimension if columns is None else len(columns)
+    return bool(size <= _SMALLEST + 2 * free.sum() and (columns is None or free[columns].sum() == free.sum()))
+
+
+def _most_columns(problem: ScenarioProblem) -> float:
+    scenarios = problem.scenarios
+    return problem.dimension * min(_LARGEST_SHARE, scenarios.spare_bytes / scenarios.rows.nbytes)
 
 
 class Chooser:
@@ -50,7 +64,7 @@ class Chooser:
         return self._widen(columns, promise, min(wanted + _SMALLEST // 6, max(len(columns), wanted // 2)))
 
     def _widen(self, columns: Indices, promise: Vector, count: int) -> Indices | None:
-        if len(columns) + count > _LARGEST_SHARE * self._problem.dimension:
+        if len(columns) + count > _most_columns(self._problem):
             return None
         promise[columns] = np.inf
         return np.sort(np.argsort(-promise, kind="stable")[: len(columns) + count])

@@ -4,15 +4,12 @@ The Jacobian of G_j(x) = (x, g(<r_j, x>)) is the identity above one row g' r_j, 
 paper's equations (4) and (7) is a multiple of a row of the data.
 """
 
-from collections.abc import Callable
 from typing import TypeAlias
 
 from compsolvers.arrays import Indices, Matrix, Rows, Vector
-from compsolvers.scenario.kernels.jit import helper, kernel
-from compsolvers.scenario.kernels.projection import Packed, Scratch, project
+from compsolvers.scenario.kernels.jit import call_link, helper, kernel, prefetch
+from compsolvers.scenario.kernels.projection import Packed, Scratch, call_project
 
-# (z, u, a, b, c) -> g(z), g'(z), dh/dz, dh/du; see `Risk.link`.
-Link: TypeAlias = Callable[[float, float, float, float, float], tuple[float, float, float, float]]
 Model: TypeAlias = tuple[float, float, float, float, float, float]
 
 
@@ -31,9 +28,17 @@ def add_row(rows: Rows, i: int, factor: float, level: float, out: Vector) -> Non
         out[k] += factor * (rows[i, k] - level)
 
 
+@helper
+def _fetch_ahead(rows: Rows, batch: Indices, step: int) -> None:
+    """Rows are drawn at random, so without this a step would mostly wait for memory."""
+    for draw in range(batch.shape[1] if step < len(batch) else 0):
+        for k in range(0, min(rows.shape[1], 128), 8):
+            prefetch(rows, batch[step, draw], k)
+
+
 @kernel
 def csvrg_epoch(
-    link: Link,
+    link: int,
     model: Model,
     data: tuple[Rows, Vector, Vector, Vector],
     reference: tuple[Vector, Vector, Vector, Vector],
@@ -62,12 +67,15 @@ def csvrg_epoch(
         kept[k] = x[k] = origin[k]
         moved[k] = 0.0
     for step in range(len(batch_i)):
+        _fetch_ahead(rows, batch_a, step + 1)
+        _fetch_ahead(rows, batch_j, step + 1)
+        _fetch_ahead(rows, batch_i, step + 1)
         inner = inner_then  # equations (3) and (5)
         for draw in range(batch_a.shape[1]):
             j = batch_a[step, draw]
             change = (
-                link(z[j] + row_dot(rows, j, moved), inner_then, a, b, c)[0]
-                - link(z[j], inner_then, a, b, c)[0]
+                call_link(link, z[j] + row_dot(rows, j, moved), inner_then, a, b, c)[0]
+                - call_link(link, z[j], inner_then, a, b, c)[0]
             )
             inner += inner_weights[j] * change / batch_a.shape[1]
 
@@ -77,7 +85,10 @@ def csvrg_epoch(
         for draw in range(batch_i.shape[1]):
             i = batch_i[step, draw]
             share = weight * outer_weights[i] / batch_i.shape[1]
-            now, then = link(z[i] + row_dot(rows, i, moved), inner, a, b, c), link(z[i], inner_then, a, b, c)
+            now, then = (
+                call_link(link, z[i] + row_dot(rows, i, moved), inner, a, b, c),
+                call_link(link, z[i], inner_then, a, b, c),
+            )
             pull_now += share * now[3]
             pull_then += share * then[3]
             if now[2] != then[2]:
@@ -85,16 +96,17 @@ def csvrg_epoch(
 
         for draw in range(batch_j.shape[1]):
             j = batch_j[step, draw]
-            slope_now = link(z[j] + row_dot(rows, j, moved), inner, a, b, c)[1]
-            slope_then = link(z[j], inner_then, a, b, c)[1]
+            slope_now = call_link(link, z[j] + row_dot(rows, j, moved), inner, a, b, c)[1]
+            slope_then = call_link(link, z[j], inner_then, a, b, c)[1]
             # Equations (6) and (7), or equation (4).
             factor = pull_now * slope_now - (pull_now if stored_jacobian else pull_then) * slope_then
-            add_row(rows, j, factor * inner_weights[j] / batch_j.shape[1], levels[j], estimate)
+            if factor != 0:
+                add_row(rows, j, factor * inner_weights[j] / batch_j.shape[1], levels[j], estimate)
 
         pull = pull_now - pull_then if stored_jacobian else 0.0
         for k in range(len(x)):
             estimate[k] = x[k] - steps[k] * (estimate[k] + pull * jacobian[k])
-        project(limits, estimate, steps, y, x, scratch)
+        call_project(scratch[2], limits, estimate, steps, y, x, scratch)
         for k in range(len(x)):
             moved[k] = x[k] - origin[k]
         if step + 1 == kept_step:

@@ -5,16 +5,19 @@ each coordinate has a closed form, so only the few y are searched for. With the 
 this is a bracketed Newton search on one number.
 """
 
+import functools
 import math
 from typing import TypeAlias
 
+import numpy as np
+
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.kernels.jit import helper, kernel
+from compsolvers.scenario.kernels.jit import address_of, far_call, helper, kernel
 
 # lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost, barrier. Limit 0 is the budget.
 Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float, float]
-# Scratch space: (K + 1, N) and (K + 5, K).
-Scratch: TypeAlias = tuple[Matrix, Matrix]
+# Scratch space: (K + 1, N) and (K + 5, K); then the address of `project`, for `call_project`.
+Scratch: TypeAlias = tuple[Matrix, Matrix, int]
 
 # A few hundred rounding errors of a sum of weights.
 _TOLERANCE = 5e-14
@@ -82,7 +85,7 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
 def _dual_curvature(limits: Packed, y: Vector, x: Vector, scratch: Scratch) -> None:
     """Mark the limits in play, and put minus the dual's Hessian in the upper triangle of the scratch space."""
     anchor, matrix, gross, traded = limits[2], limits[3], limits[4], limits[5]
-    wide, small = scratch
+    wide, small, _ = scratch
     for r in range(len(y)):
         small[3, r] = 1.0 if r == 0 or y[r] > 0 or small[0, r] > _TOLERANCE else 0.0
         if small[3, r] == 0:
@@ -190,3 +193,13 @@ def project(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch:
         if not found:
             break
     return error
+
+
+call_project = far_call(1)
+
+
+@functools.cache
+def project_address() -> int:
+    vector, matrix = np.zeros(2), np.zeros((2, 2))
+    limits = vector, vector, vector, matrix, vector, vector, vector, 0.0, 0.0
+    return address_of(project, limits, vector, vector, vector, vector, (matrix, matrix, 0))

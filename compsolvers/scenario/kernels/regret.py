@@ -49,6 +49,8 @@ def linear_regret(limits: Packed, slope: Vector, y: Vector, x: Vector, reduced: 
             regret += at_anchor * (abs(x[k] - anchor[k]) - abs(s - anchor[k]))
             spent += s
         best = min(best, regret)
+        if (high - low) * abs(spent - caps[0]) <= 1e-6 * best:  # all that a better price could still gain
+            break
         if spent > caps[0]:
             low = price
         else:

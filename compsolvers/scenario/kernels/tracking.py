@@ -1,14 +1,14 @@
 """An epoch of SCGD or ASC-PG on a `Composition`, so that baselines run as compiled as CSVRG does."""
 
 from compsolvers.arrays import Indices, Matrix, Rows, Vector
-from compsolvers.scenario.kernels.csvrg import Link, Model, add_row, row_dot
-from compsolvers.scenario.kernels.jit import kernel
-from compsolvers.scenario.kernels.projection import Packed, Scratch, project
+from compsolvers.scenario.kernels.csvrg import Model, add_row, row_dot
+from compsolvers.scenario.kernels.jit import call_link, kernel
+from compsolvers.scenario.kernels.projection import Packed, Scratch, call_project
 
 
 @kernel
 def tracking_epoch(
-    link: Link,
+    link: int,
     model: Model,
     data: tuple[Rows, Vector, Vector, Vector],
     linear: Vector,
@@ -33,12 +33,12 @@ def tracking_epoch(
     x, tracked, target, steps, moved = work[0], work[1], work[2], work[3], work[4]
     for step in range(len(step_sizes)):
         j, i, mix = inner_draws[step, 0], outer_draws[step, 0], mixes[step]
-        at_x = link(row_dot(rows, j, x) + offsets[j], inner, a, b, c)
+        at_x = call_link(link, row_dot(rows, j, x) + offsets[j], inner, a, b, c)
         if not accelerated:
             inner += mix * (weights[j] * at_x[0] - inner)
             for k in range(len(x)):
                 tracked[k] += mix * (x[k] - tracked[k])
-        outer = link(row_dot(rows, i, tracked) + offsets[i], inner, a, b, c)
+        outer = call_link(link, row_dot(rows, i, tracked) + offsets[i], inner, a, b, c)
         for k in range(len(x)):
             target[k] = linear[k] + ridge * tracked[k]
         add_row(rows, i, weight * weights[i] * outer[2], levels[i], target)
@@ -46,14 +46,14 @@ def tracking_epoch(
         for k in range(len(x)):
             steps[k] = step_sizes[step] * scales[k]
             target[k] = x[k] - steps[k] * target[k]
-        project(limits, target, steps, y, moved, scratch)
+        call_project(scratch[2], limits, target, steps, y, moved, scratch)
         if accelerated:
             for k in range(len(x)):
                 target[k] = x[k] + (moved[k] - x[k]) / mix
                 tracked[k] += mix * (target[k] - tracked[k])
             j = inner_draws[step, 1]
             inner += mix * (
-                weights[j] * link(row_dot(rows, j, target) + offsets[j], inner, a, b, c)[0] - inner
+                weights[j] * call_link(link, row_dot(rows, j, target) + offsets[j], inner, a, b, c)[0] - inner
             )
         for k in range(len(x)):
             x[k] = moved[k]

@@ -24,6 +24,7 @@ class CVaR(TailRisk):
 
     name: ClassVar[str] = "cvar"
     smooth: ClassVar[bool] = False
+    finisher: ClassVar[str] = "highs"
 
     @staticmethod
     def link(z: Any, u: Any, a: float, b: float, c: float) -> tuple[Any, Any, Any, Any]:
@@ -54,7 +55,7 @@ class CVaR(TailRisk):
             value, -q, curvature, mean, (threshold + mean, width, tail), slack, slack + width * smoothing / 4
         )
 
-    def finish(self, part: Part, point: Point, metric: Vector) -> Point | None:
+    def finish(self, part: Part, point: Point) -> Point | None:
         caps = part.probabilities / self.tail
         found = worst_case_optimum(part, point.z, caps)
         if found is None:

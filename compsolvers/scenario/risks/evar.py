@@ -72,24 +72,23 @@ class EVaR(TailRisk):
             hessian -= np.outer(crossed, (1 - 1e-6) * crossed / (weighted @ deviations))
         return hessian
 
-    def finish(self, part: Part, point: Point, metric: Vector) -> Point | None:
+    def finish(self, part: Part, point: Point) -> Point | None:
         """Newton steps, with t kept from collapsing. If t still wants to fall, the optimum may be at t = 0."""
         start = point
         lower, upper = part.feasible.cell(point.x)
         # At a vertex, one more scenario than there are free coordinates can tie for the worst loss.
         ties_fill_tail = (np.count_nonzero(lower < upper) + 1) * part.probabilities.max() >= self.tail
-        if ties_fill_tail and (vertex := self._at_worst_loss(part, point)):
+        spread = spread_of(point.z, part.probabilities)
+        cold = point.exposure.parameters[0] <= 1.01 * _LEAST_TEMPERATURE * spread
+        if cold and ties_fill_tail and (vertex := self._at_worst_loss(part, point)):
             return vertex
-        floor = max(
-            0.3 * point.exposure.parameters[0],
-            1e-3 * spread_of(point.z, part.probabilities) * (point.exposure.slack > 0),
-        )
+        floor = max(0.3 * point.exposure.parameters[0], 1e-9 * spread)
         for _ in range(14):
             measure = partial(self._measure, floor=floor)
             point = part.point(point.x, point.z, measure(point.z, part.probabilities))
             for _ in range(25):
                 before = point
-                point = newton_step(part, point, metric, measure) or point
+                point = newton_step(part, point, measure) or point
                 if point.exposure.blur == 0 and point.objective <= start.objective + 1e-13 * start.scale:
                     return point
                 fall = before.objective - point.objective

@@ -39,6 +39,8 @@ class Risk(ABC):
     smooth: ClassVar[bool] = True
     # Whether risk(z) is exactly `share_of_variance` times the variance.
     quadratic: ClassVar[bool] = False
+    # What `finish` uses. A warm start that needs no epoch is named after it.
+    finisher: ClassVar[str] = "newton"
     # Whether g(z) = z.
     linear_inner: ClassVar[bool] = True
     # Whether `Exposure.curvature` is the same everywhere, so that one tuning serves every epoch.
@@ -68,9 +70,9 @@ class Risk(ABC):
         """The Hessian of the risk in the working set's coordinates, for the default finish."""
         raise NotImplementedError(f"{self.name} has neither a Hessian nor a finish of its own")
 
-    def finish(self, part: Part, point: Point, metric: Vector) -> Point | None:
+    def finish(self, part: Part, point: Point) -> Point | None:
         """An exact step from a point near the optimum, or None if it failed."""
-        return newton_step(part, point, metric, self.measure)
+        return newton_step(part, point, self.measure)
 
     def share_of_variance(self, probabilities: Vector) -> float:
         """For degree 2, a k > 0 with risk(z) >= k variance(z). Unconstrained problems need it."""

@@ -34,7 +34,7 @@ class Semivariance(Risk):
         )
 
     def hessian(self, part: Part, point: Point) -> Matrix:
-        return part.gram(np.where(point.z < point.exposure.inner, point.exposure.curvature, 0.0))
+        return part.data.gram(np.where(point.z < point.exposure.inner, point.exposure.curvature, 0.0))
 
     def share_of_variance(self, probabilities: Vector) -> float:
         # The worst case is a single rise, balanced by equal falls in all other rows.

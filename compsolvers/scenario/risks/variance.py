@@ -35,7 +35,7 @@ class Variance(Risk):
         return Exposure(0.5 * float(slopes @ deviations), slopes, curvature, mean, (self.share, 0.0, 0.0))
 
     def hessian(self, part: Part, point: Point) -> Matrix:
-        return part.gram(point.exposure.curvature)
+        return part.data.gram(point.exposure.curvature)
 
     def share_of_variance(self, probabilities: Vector) -> float:
         return self.share
