@@ -1,3 +1,3 @@
-from portfolio_app.cli import main
+from portfolio_app.cli import run
 
-main(prog_name="portfolio")
+run()

@@ -15,11 +15,14 @@ from portfolio_app.data.returns import DataInfo, Returns
 from portfolio_app.estimates import Market
 from portfolio_app.formulation import Inputs, Model, formulate
 from portfolio_app.objectives import decide
+from portfolio_app.report.reportable import Reportable
+from portfolio_app.report.tables import weights_grid
 from portfolio_app.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy
 
 if TYPE_CHECKING:
     from portfolio_app.report.chart import Chart
+    from portfolio_app.report.page import Page
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Verification:
 
 
 @dataclass(frozen=True, eq=False)
-class Allocation:
+class Allocation(Reportable):
     """Weights, with figures that are in-sample: they describe the data that chose the weights.
 
     `expected_return`, `volatility` and `sharpe` are yearly; `sharpe` is None without volatility, and both are
@@ -53,7 +56,7 @@ class Allocation:
     data: DataInfo
     notes: tuple[str, ...]
     # For figures and reports, which solve nearby problems.
-    _origin: tuple[Model, Market] = field(repr=False)
+    _origin: tuple[Model, Market, Solver] = field(repr=False)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -62,6 +65,11 @@ class Allocation:
             "weight", ascending=False, kind="stable"
         )
 
+    def _page(self) -> "Page":
+        from portfolio_app.report.pages import allocation_page
+
+        return allocation_page(self)
+
     def plot(self) -> "Chart":
         """Weights beside shares of risk."""
         from portfolio_app.report.allocation_figures import weights_figure
@@ -69,7 +77,7 @@ class Allocation:
         return weights_figure(self)
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(float_format="{:.2%}".format, max_rows=40)
+        return weights_grid(self).to_html()
 
     def to_dict(self) -> dict[str, Any]:
         """The allocation's keys in the JSON output."""
@@ -153,7 +161,7 @@ def allocate(
         reference=reference,
         data=market.data,
         notes=tuple(notes),
-        _origin=(model, market),
+        _origin=(model, market, solver),
     )
 
 

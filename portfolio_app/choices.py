@@ -34,3 +34,12 @@ MODELS = ("market", "paper")
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 MISSING = ("common", "fill")
 DECIMALS = ("point", "comma")
+
+# Name -> pandas' code for the period, and how many there are in a year.
+REBALANCES = {
+    "weekly": ("W", 52),
+    "monthly": ("M", 12),
+    "quarterly": ("Q", 4),
+    "yearly": ("Y", 1),
+    "never": ("", 0),
+}

@@ -19,7 +19,7 @@ from portfolio_app.data.tables.opening import File, name_of
 from portfolio_app.data.tables.table import Hints
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy
-from portfolio_app.text import counted, listed, percent, quoted
+from portfolio_app.text import counted, percent, quoted
 
 Covariance: TypeAlias = pd.DataFrame | File
 
@@ -251,13 +251,8 @@ def _check_scale(frame: pd.DataFrame, scenarios: Scenarios, data: DataInfo, note
     """Tables from `load_returns` were checked in full. Others get a check that costs no pass over them."""
     if data.source != "DataFrame":
         return
-    if scenarios.means.max() > 0.2 and (column := sanity.price_like_column(scenarios.rows[:200])) is not None:
-        sample = listed([f"{value:g}" for value in scenarios.rows[:3, column]])
-        raise InputError(
-            f"{quoted(frame.columns[column])} holds {sample}, which look like prices. Pass prices.pct_change()."
-        )
-    if scenarios.sample.min() < -1:
-        sanity.refuse_impossible(frame, "The returns", "If they are percentages, divide them by 100.")
+    if scenarios.means.max() > 0.2 or scenarios.sample.min() < -1:
+        sanity.check_table(frame, scenarios.rows, data)
     if scenarios.usual_size * math.sqrt(data.periods_per_year) > 3:
         notes.append(
             f"A typical return is {percent(scenarios.usual_size)}. If they are percentages, divide them by 100."

@@ -15,16 +15,19 @@ from portfolio_app.errors import InputError
 from portfolio_app.estimates import Market
 from portfolio_app.formulation import Inputs, Model, formulate
 from portfolio_app.objectives import most_return
+from portfolio_app.report.reportable import Reportable
+from portfolio_app.report.tables import frontier_grid
 from portfolio_app.strategy import Solver, Strategy
 
 if TYPE_CHECKING:
     from portfolio_app.report.chart import Chart
+    from portfolio_app.report.page import Page
 
 _MOST_POINTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Frontier:
+class Frontier(Reportable):
     """`points` are evenly spaced in expected return, each with the least risk for it and a proof of its own."""
 
     points: tuple[Allocation, ...]
@@ -43,6 +46,11 @@ class Frontier:
     def weights(self) -> pd.DataFrame:
         return pd.DataFrame([point.weights for point in self.points], self.table.index)
 
+    def _page(self) -> "Page":
+        from portfolio_app.report.pages import frontier_page
+
+        return frontier_page(self)
+
     def plot(self, mark: Allocation | None = None) -> "Chart":
         """The frontier among the single assets, and the weights along it."""
         from portfolio_app.report.allocation_figures import frontier_figure
@@ -53,7 +61,7 @@ class Frontier:
         return {"points": [point.to_dict() for point in self.points]}
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(float_format="{:.4g}".format)
+        return frontier_grid(self).to_html()
 
 
 def frontier(

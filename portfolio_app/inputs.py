@@ -1,5 +1,6 @@
 """Loads all that one optimisation reads from files, with the same hints for each."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -7,10 +8,20 @@ import pandas as pd
 from portfolio_app.data import sources
 from portfolio_app.data.load import Source
 from portfolio_app.data.named import read_covariance
-from portfolio_app.data.positions import current_weights, positions_from
+from portfolio_app.data.positions import Positions, current_weights, positions_from
 from portfolio_app.data.returns import add_notes
 from portfolio_app.data.tables.opening import File
 from portfolio_app.formulation import Inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """`returns` and `keywords` are for `optimize`. `positions` and `prices` are for `rebalance`."""
+
+    returns: pd.DataFrame | None
+    keywords: Inputs
+    positions: Positions | None
+    prices: pd.DataFrame | None
 
 
 def load_inputs(
@@ -21,8 +32,8 @@ def load_inputs(
     holdings: File | None = None,
     cash: float | None = None,
     cost_bps: float = 0.0,
-) -> tuple[pd.DataFrame | None, Inputs]:
-    """The returns and the keywords for `optimize`. `source` holds the keywords of `load_returns`.
+) -> Loaded:
+    """`source` holds the keywords of `load_returns`.
 
     Beside a covariance file, as beside any other, tickers pick assets and nothing is downloaded.
     """
@@ -31,14 +42,13 @@ def load_inputs(
     inputs = Inputs(
         expected_returns=expected_returns, covariance=covariance, cost_bps=cost_bps, hints=settings.hints
     )
-    returns = prices = None
+    returns = prices = positions = None
     notes: list[str] = []
     if covariance is None or history:
         quotes = settings.quotes()
         returns = settings.to_returns(quotes)
         assets = returns.columns.tolist()
-        latest = quotes.latest() if holdings is not None else None
-        prices = None if latest is None else latest["price"]
+        prices = quotes.latest() if holdings is not None or cash else None
     else:
         table = sources.pick(
             read_covariance(covariance, settings.hints, notes), settings.tickers, str(covariance)
@@ -50,9 +60,10 @@ def load_inputs(
             table.columns.tolist(),
         )
     if holdings is not None or cash:
+        positions = positions_from(holdings, cash or 0.0, settings.hints, assets)
         inputs["holdings"] = current_weights(
-            positions_from(holdings, cash or 0.0, settings.hints, assets), assets, prices, notes
+            positions, assets, None if prices is None else prices["price"], notes
         )
     if returns is not None:
         add_notes(returns, notes)
-    return returns, inputs
+    return Loaded(returns, inputs, positions, prices)

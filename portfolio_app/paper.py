@@ -7,17 +7,25 @@ from compsolvers.claims import Verdict, verdicts
 from compsolvers.experiment import Case, Outcome, Trial, cases, run_case
 from portfolio_app.checks import check_count
 from portfolio_app.parallel import run_tasks
+from portfolio_app.report.reportable import Reportable
 from portfolio_app.validation import SolverRun, reference_dict
 
 if TYPE_CHECKING:
     from portfolio_app.report.chart import Chart
+    from portfolio_app.report.page import Page
 
 
 @dataclass(frozen=True, eq=False)
-class Reproduction:
+class Reproduction(Reportable):
     outcomes: tuple[Outcome, ...]
     verdicts: tuple[Verdict, ...]
     notes: tuple[str, ...]
+    seed: int
+
+    def _page(self) -> "Page":
+        from portfolio_app.report.pages import paper_page
+
+        return paper_page(self)
 
     def plot(self) -> "Chart":
         """The paper's Figures 1 and 2. Each faint line is another seed."""
@@ -48,7 +56,7 @@ def reproduce_paper(*, quick: bool = False, seed: int = 0, jobs: int = -1) -> Re
     notes = ["The rewards are simulated, by the paper's generator."]
     if quick:
         notes.append("This is a miniature of the experiment. Drop --quick for the paper's sizes.")
-    return Reproduction(tuple(outcomes), tuple(verdicts(outcomes)), tuple(notes))
+    return Reproduction(tuple(outcomes), tuple(verdicts(outcomes)), tuple(notes), seed)
 
 
 def _run(seed: int, case: Case) -> Outcome:

@@ -16,11 +16,13 @@ from portfolio_app.data.returns import DataInfo, Returns
 from portfolio_app.errors import SolverError
 from portfolio_app.formulation import Inputs, formulate
 from portfolio_app.objectives import decide
+from portfolio_app.report.reportable import Reportable
 from portfolio_app.solving import run_alone
 from portfolio_app.strategy import Solver, Strategy
 
 if TYPE_CHECKING:
     from portfolio_app.report.chart import Chart
+    from portfolio_app.report.page import Page
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +59,25 @@ class SolverRun:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class Validation(Reportable):
     """`resolution` is the rounding of f: a smaller error, or one just below 0, means agreement."""
 
     reference: Reference
     solvers: tuple[SolverRun, ...]
     resolution: float
     strategy: Strategy
+    settings: Solver
     data: DataInfo
     notes: tuple[str, ...]
 
     @property
     def table(self) -> pd.DataFrame:
         return pd.DataFrame([run.to_dict() for run in self.solvers]).set_index("name")
+
+    def _page(self) -> "Page":
+        from portfolio_app.report.pages import validation_page
+
+        return validation_page(self)
 
     def plot(self) -> "Chart":
         """f - f* against oracle calls and against time."""
@@ -114,7 +122,7 @@ def validate(
             runs.append(SolverRun.of(run_alone(problem, solver), reference.objective))
             advance(solver.name)
     resolution = 4 * EPSILON * problem.total(reference.x, problem.risk_at(reference.x))[1]
-    return Validation(reference, tuple(runs), resolution, strategy, market.data, tuple(notes))
+    return Validation(reference, tuple(runs), resolution, strategy, settings, market.data, tuple(notes))
 
 
 def reference_dict(reference: Reference) -> dict[str, Any]:

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from portfolio_app.choices import RISKS, SOLVERS, TAIL_RISKS
 from portfolio_app.strategy import Strategy
-from portfolio_app.text import listed, percent
+from portfolio_app.text import counted, listed, percent
 
 if TYPE_CHECKING:
     from portfolio_app.allocation import Allocation
+    from portfolio_app.backtesting.results import Backtest
+    from portfolio_app.data.returns import DataInfo
     from portfolio_app.solving import SolverReport
 
 
@@ -87,3 +89,25 @@ def largest_holdings(allocation: "Allocation", most: int) -> str:
         key=abs, ascending=False, kind="stable"
     )
     return listed((f"{name} {weight:.0%}" for name, weight in weights.items()), most + 1)
+
+
+def data_line(data: "DataInfo") -> str:
+    if not data.periods:
+        return f"Data: {data.source}; {counted(len(data.assets), 'asset')}"
+    span = f", {data.start} to {data.end}" if data.start else ""
+    currency = f", in {data.currency}" if data.currency else ""
+    return (
+        f"Data: {data.source}; {counted(len(data.assets), 'asset')}, {counted(data.periods, 'return')}"
+        f"{span}, {data.periods_per_year:g} a year{currency}"
+    )
+
+
+def walk_line(result: "Backtest") -> str:
+    run = result.runs[0]
+    plan, first, last = run.plan, *(str(run.wealth.index[end]).removesuffix(" 00:00:00") for end in (0, -1))
+    window = f"{'an expanding' if plan.expanding else 'a rolling'} window of {plan.window}"
+    how_often = "never rebalanced" if plan.rebalance == "never" else f"rebalanced {plan.rebalance}"
+    return (
+        f"Out of sample, {'' if result.data.start else 'period '}{first} to {last}: {window}, {how_often}, traded "
+        f"{counted(plan.lag, 'close')} after each decision at {plan.cost_bps:g} basis points."
+    )

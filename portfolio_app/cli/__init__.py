@@ -1,10 +1,14 @@
 """The `portfolio` command: a thin layer over the Python API. Commands import the numerical code when run."""
 
+import gc
+
 import click
 
+from portfolio_app.cli.backtest import backtest
 from portfolio_app.cli.data import data
 from portfolio_app.cli.frontier import frontier
 from portfolio_app.cli.optimize import optimize
+from portfolio_app.cli.rebalance import rebalance
 from portfolio_app.cli.simulate import simulate
 from portfolio_app.cli.validate import validate
 
@@ -20,5 +24,14 @@ def main() -> None:
     """
 
 
-for command in (optimize, frontier, validate, data, simulate):
+for command in (optimize, frontier, backtest, rebalance, validate, data, simulate):
     main.add_command(command)
+
+
+def run() -> None:
+    """The installed command. Importing and compiling make many lasting objects, and sweeping them is wasted time."""
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="portfolio")
+    finally:
+        gc.freeze()

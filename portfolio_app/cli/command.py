@@ -100,7 +100,7 @@ class Command(click.Command):
         known = {str(option.name) for command in commands for option in command.params} - {"config"}
         stored = read_config(path, sorted(known.union(TABLES)))
         settings |= {name: stored[name] for name in TABLES if name in stored}
-        typed = {name for name in settings if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+        typed = typed_options()
         if typed.intersection(_SOURCES):
             typed.update(_SOURCES)  # a source on the command line replaces the file's
         for option in self.params:
@@ -111,6 +111,12 @@ class Command(click.Command):
 
 def command(*groups: OptionGroup) -> Callable[[Callable[[Settings], None]], Command]:
     return lambda run: Command(run, groups)
+
+
+def typed_options() -> set[str]:
+    """Those given on the command line, and not by a config file."""
+    ctx = click.get_current_context()
+    return {name for name in ctx.params if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE}
 
 
 def _stored_value(ctx: click.Context, option: click.Parameter, value: Any, config: Path) -> Any:

@@ -1,11 +1,14 @@
 """`portfolio data`."""
 
 from collections.abc import Iterator, Sequence
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 from portfolio_app.cli import options
 from portfolio_app.cli.command import Settings, command
-from portfolio_app.cli.output import Grid, data_line, emit
+from portfolio_app.cli.output import emit
+from portfolio_app.report.grid import Grid
+from portfolio_app.wording import data_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,14 +37,10 @@ def data(settings: Settings) -> None:
         yield ""
         yield data_line(info)
 
-    emit(
-        settings,
-        notes,
-        info,
-        as_json=lambda: {"summary": summary(returns, info).to_dict("index")},
-        as_csv=lambda: _rows(returns, dated=info.start is not None),
-        as_table=table,
+    result = SimpleNamespace(
+        notes=notes, data=info, to_dict=lambda: {"summary": summary(returns, info).to_dict("index")}
     )
+    emit(settings, result, as_csv=lambda: _rows(returns, dated=info.start is not None), as_table=table)
 
 
 def _rows(returns: "pd.DataFrame", dated: bool) -> Iterator[Sequence[object]]:

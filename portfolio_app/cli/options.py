@@ -116,6 +116,20 @@ TRADING = OptionGroup(
     ],
 )
 
+ORDERS = OptionGroup(
+    "Orders",
+    "--lot 0.001 --min-trade 50 --fee 1",
+    [
+        option("--targets", FILE, "Assets and weights to trade towards, in place of a strategy.", "FILE"),
+        option(
+            "--lot", float, "Orders are multiples of this many shares; 0 for any fraction.  [1]", "SHARES"
+        ),
+        option("--min-trade", float, "The smallest order, in money.  [0]", "AMOUNT"),
+        option("--fee", float, "A fixed charge on each order.  [0]", "AMOUNT"),
+        option("--no-sell", bool, "Only buy, to put new money to work."),
+    ],
+)
+
 SOLVER = OptionGroup(
     "Solver",
     "--solver csvrg1 --verify",
@@ -135,6 +149,7 @@ OUTPUT = OptionGroup(
     [
         option("--format", ("table", "json", "csv"), "[table, or as the name of --output ends]"),
         option("--output", FILE, "Write the result here instead of to standard output.", "FILE"),
+        option("--report", FILE, "Also write a self-contained HTML report.", "FILE"),
         option("--plot", FILE, "Also draw the result, as .png, .svg or .pdf.", "FILE"),
         option("--config", FILE, "A TOML file of these options. Flags win over it.", "FILE"),
         option("--quiet", bool, "No notes or progress on standard error."),
@@ -170,7 +185,12 @@ def inputs_from(settings: Settings) -> "tuple[pd.DataFrame | None, Inputs]":
     """The returns, and the keywords that go with them."""
     from portfolio_app.inputs import load_inputs
 
-    given = ESTIMATES.only("expected_returns", "covariance").pick(settings)
-    return load_inputs(
-        source_from(settings), **given, **TRADING.only("holdings", "cash", "cost_bps").pick(settings)
-    )
+    loaded = load_inputs(source_from(settings), **files_from(settings))
+    return loaded.returns, loaded.keywords
+
+
+def files_from(settings: Settings) -> Settings:
+    """The keywords of `load_inputs`."""
+    return ESTIMATES.only("expected_returns", "covariance").pick(settings) | TRADING.only(
+        "holdings", "cash", "cost_bps"
+    ).pick(settings)

@@ -6,44 +6,39 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import click
 
 from portfolio_app.cli.command import Settings
 from portfolio_app.errors import SolverError
+from portfolio_app.report.grid import Grid
+from portfolio_app.report.reportable import Reportable
 from portfolio_app.storage import write_text
-from portfolio_app.text import counted, csv_cell, printable
+from portfolio_app.text import csv_cell, printable
 
 if TYPE_CHECKING:
-    from portfolio_app.data.returns import DataInfo
-    from portfolio_app.report.chart import Chart
     from portfolio_app.solving import SolverReport
 
 SCHEMA = 1
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A table of text, with the first column set left and the others right."""
+class Result(Protocol):
+    @property
+    def notes(self) -> Sequence[str]: ...
 
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    footer: Sequence[str] | None = None
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 def emit(
     settings: Settings,
-    notes: Sequence[str],
-    data: "DataInfo | None",
+    result: Result,
     *,
-    as_json: Callable[[], dict[str, Any]],
     as_csv: Callable[[], Iterable[Sequence[object]]],
     as_table: Callable[[], Iterable[str | Grid]],
-    as_plot: "Callable[[], Chart] | None" = None,
 ) -> None:
+    notes, data = result.notes, getattr(result, "data", None)
     if not settings.get("quiet"):
         for note in notes:
             click.echo(f"Note: {printable(note)}", err=True)
@@ -51,7 +46,9 @@ def emit(
     kind = settings.get("format") or (Path(target).suffix.lower()[1:] if target else "table")
     if kind == "json":
         reply = (
-            {"schema": SCHEMA, "notes": list(notes)} | ({"data": data.to_dict()} if data else {}) | as_json()
+            {"schema": SCHEMA, "notes": list(notes)}
+            | ({"data": data.to_dict()} if data else {})
+            | result.to_dict()
         )
         text = json.dumps(_without_nan(reply), indent=2, allow_nan=False) + "\n"
     elif kind == "csv":
@@ -69,8 +66,19 @@ def emit(
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=False)
     else:
         write_text(target, text)
-    if as_plot and settings.get("plot"):
-        as_plot().save(settings["plot"])
+    if isinstance(result, Reportable) and settings.get("plot"):
+        result.plot().save(settings["plot"])
+    if isinstance(result, Reportable) and settings.get("report"):
+        unsaid = ("format", "output", "plot", "report", "quiet", "bounds", "groups")
+        given = {
+            name: " ".join(value) if isinstance(value, tuple) else value for name, value in settings.items()
+        }
+        result.report(
+            settings["report"], {k: v for k, v in given.items() if k not in unsaid and v not in (None, "")}
+        )
+    for name in (settings.get(option) for option in ("plot", "report")) if not settings.get("quiet") else ():
+        if name:
+            click.echo(printable(f"Wrote {name}."), err=True)
 
 
 def require_optimal(reports: "Iterable[SolverReport]", tol: float) -> None:
@@ -83,17 +91,6 @@ def require_optimal(reports: "Iterable[SolverReport]", tol: float) -> None:
 def records(rows: Sequence[dict[str, Any]]) -> list[Sequence[object]]:
     """Dictionaries with the same keys as CSV rows, under a header."""
     return [list(rows[0]), *(list(row.values()) for row in rows)]
-
-
-def data_line(data: "DataInfo") -> str:
-    if not data.periods:
-        return f"Data: {data.source}; {counted(len(data.assets), 'asset')}"
-    span = f", {data.start} to {data.end}" if data.start else ""
-    currency = f", in {data.currency}" if data.currency else ""
-    return (
-        f"Data: {data.source}; {counted(len(data.assets), 'asset')}, {counted(data.periods, 'return')}"
-        f"{span}, {data.periods_per_year:g} a year{currency}"
-    )
 
 
 def _without_nan(value: Any) -> Any:

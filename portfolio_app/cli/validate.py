@@ -1,20 +1,13 @@
 """`portfolio validate`."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
-
 from portfolio_app.checks import flag
 from portfolio_app.choices import METHODS
 from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
-from portfolio_app.cli.output import Grid, data_line, emit, records
+from portfolio_app.cli.output import emit, records
 from portfolio_app.errors import InputError
+from portfolio_app.report import tables
 from portfolio_app.text import listed
-from portfolio_app.wording import aim
-
-if TYPE_CHECKING:
-    from portfolio_app.paper import Reproduction
-    from portfolio_app.validation import Validation
 
 _PAPER = OptionGroup(
     "The paper's experiment",
@@ -54,15 +47,8 @@ def validate(settings: Settings) -> None:
     returns, inputs = options.inputs_from(settings)
     names = [settings["solver"]] if settings["solver"] else list(METHODS)
     validation = portfolio_app.validate(returns, strategy, solvers=names, settings=solver, **inputs)
-    emit(
-        settings,
-        validation.notes,
-        validation.data,
-        as_json=validation.to_dict,
-        as_csv=lambda: records(validation.to_dict()["solvers"]),
-        as_table=lambda: _table(validation),
-        as_plot=validation.plot,
-    )
+    rows = records(validation.to_dict()["solvers"])
+    emit(settings, validation, as_csv=lambda: rows, as_table=lambda: tables.validation_summary(validation))
 
 
 def _paper(settings: Settings) -> None:
@@ -77,62 +63,4 @@ def _paper(settings: Settings) -> None:
         for case in result.to_dict()["cases"]
         for solver in case["solvers"]
     ]
-    emit(
-        settings,
-        result.notes,
-        None,
-        as_json=result.to_dict,
-        as_csv=lambda: records(rows),
-        as_table=lambda: _paper_table(result),
-        as_plot=result.plot,
-    )
-
-
-def _table(validation: "Validation") -> Iterator[str | Grid]:
-    reference = validation.reference
-    yield aim(validation.strategy)
-    yield f"f* = {reference.objective:.12g}, from {reference.solver} in {reference.seconds:.3f} s"
-    yield ""
-    yield Grid(
-        ("Solver", "Status", "f - f*", "Proven gap", "Oracle calls", "Seconds"),
-        [
-            (
-                run.name + (" + finish" if run.polished else ""),
-                run.status,
-                f"{run.error:.1e}",
-                f"{run.gap:.1e}",
-                f"{run.oracle_calls:,}",
-                f"{run.seconds:.3f}",
-            )
-            for run in validation.solvers
-        ],
-    )
-    yield ""
-    yield data_line(validation.data)
-
-
-def _paper_table(result: "Reproduction") -> Iterator[str | Grid]:
-    names = list(result.outcomes[0].trials)
-    yield "Thousands of oracle calls to cut f - f* by 1e10, median of the seeds. In brackets: the cut made instead."
-    yield ""
-    yield Grid(
-        ("Size", "Covariance", "kappa_cov", "Condition", *names),
-        [
-            (
-                f"{outcome.case.periods} x {outcome.case.assets}",
-                outcome.case.shape,
-                f"{outcome.case.kappa:g}",
-                f"{outcome.condition:.1f}",
-                *(
-                    f"{trial.calls_to_target / 1000:,.0f}"
-                    if trial.typical.reached_target
-                    else f"({1 / trial.typical.reduction:.0f}x)"
-                    for trial in outcome.trials.values()
-                ),
-            )
-            for outcome in result.outcomes
-        ],
-    )
-    yield ""
-    for verdict in result.verdicts:
-        yield f"{'Holds' if verdict.holds else 'Does not hold'} ({verdict.shape}): {verdict.claim}; {verdict.evidence}."
+    emit(settings, result, as_csv=lambda: records(rows), as_table=lambda: tables.paper_summary(result))

@@ -140,7 +140,7 @@ class Source:
             }
             simulation = Simulation(**sizes, seed=self.seed)
             table = sources.pick(simulation.frame(), tickers, "The simulation")
-            quotes = Quotes(table, False, simulation.label, untouched=True)
+            quotes = Quotes(table, False, simulation.label, untouched=True, simulated=True)
         elif self.returns is None:
             return sources.from_yahoo(tickers, start, end, currency, self.offline, self.refresh)
         elif str(self.returns).lower().endswith(".npy"):
@@ -174,7 +174,8 @@ class Source:
             table = sanity.in_one_unit(table, not self.keep_jumps, notes)
         if self.missing == "fill":
             table = calendar.filled(table, quotes.holds_prices, notes)
-        return calendar.common_dates(table, notes, ragged)
+        # Dropping a row of prices loses no move, but dropping one of returns would take it from a backtest.
+        return table if ragged and not quotes.holds_prices else calendar.common_dates(table, notes, ragged)
 
     def _periods_per_year(self, table: pd.DataFrame, quotes: Quotes, notes: list[str]) -> float:
         inferred = infer_periods_per_year(table.index) if isinstance(table.index, pd.DatetimeIndex) else None
@@ -202,3 +203,12 @@ def load_returns(*, ragged: bool = False, **source: Any) -> pd.DataFrame:
     """
     settings = Source(**source)
     return settings.to_returns(settings.quotes(), ragged)
+
+
+def load_prices(**source: Any) -> pd.DataFrame:
+    """Each asset's latest unadjusted close, in the columns price and date. Keywords as for `load_returns`."""
+    quotes = Source(**source).quotes()
+    latest = quotes.latest()
+    if latest is None:
+        raise InputError(f"{quotes.source} holds returns, which give no prices. Use tickers or prices.")
+    return latest

@@ -1,7 +1,7 @@
 """What someone holds: a plain table of assets and shares, or a broker's export of positions."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 
@@ -52,6 +52,7 @@ _FIELDS = {
     ),
     "weight": headings.WEIGHT,
 }
+_STALE = pd.Timedelta(days=7)
 # Brokers mark a cash fund with two stars, or name the row.
 _CASH = re.compile(
     r".*\*\*|\$?cash\$?|cash (&|and) .*|cash balance|core|pending activity|usd|eur|gbp|chf", re.IGNORECASE
@@ -69,11 +70,55 @@ class Positions:
 
     def named_as(self, assets: Sequence[str]) -> pd.DataFrame:
         """The table, with names that differ from the assets' only in case or in . / - spelled as theirs."""
-        spelling = {_key(asset): asset for asset in assets}
-        known = set(assets)
-        return _added_up(
-            self.table.rename(index=lambda name: name if name in known else spelling.get(_key(name), name))
+        return _added_up(_respelled(self.table, assets))
+
+    def valued(
+        self, wanted: "pd.Series[float]", prices: "pd.DataFrame | ByAsset", notes: list[str]
+    ) -> pd.DataFrame:
+        """The shares, price and price's date of each of the assets with a target that is priced, held or wanted."""
+        assets = wanted.index.tolist()
+        if not isinstance(prices, pd.DataFrame):
+            prices = (
+                by_asset(prices, "prices", _FIELDS["price"], Hints(), notes)
+                .to_frame("price")
+                .assign(date=None)
+            )
+        if not {"price", "date"} <= set(prices.columns):
+            raise InputError(
+                "The prices must give one for each asset, as load_prices or table.iloc[-1] does."
+            )
+        held = self.named_as(assets)
+        notes += self.notes
+        outside = held.index.difference(assets)
+        if len(outside):
+            notes.append(_left_alone(outside))
+        table = _respelled(prices[["price", "date"]], assets)
+        table = table[~table.index.duplicated()].reindex(assets)
+        inside = held.reindex(assets)
+        borrowed = table["price"].isna() & inside["price"].notna()
+        if borrowed.any():
+            notes.append(f"The prices of {listed(table.index[borrowed])} are those in {self.source}.")
+        table["price"] = table["price"].fillna(inside["price"])
+        table["shares"] = (
+            inside["shares"].fillna(inside["value"] / table["price"]).where(table.index.isin(held.index), 0.0)
         )
+        table = table[table["price"].notna() | (wanted != 0) | (table["shares"] != 0)]
+        if not (table["price"] > 0).all():
+            names = listed(table.index[~(table["price"] > 0)])
+            raise InputError(
+                f"There is no price above 0 for {names}. Give --prices or --tickers that include them."
+            )
+        if table["shares"].isna().any():
+            raise InputError(
+                f"{self.source} gives weights, but orders need numbers of shares. Add a column of shares."
+            )
+        dates = pd.to_datetime(table["date"], format="ISO8601", errors="coerce")
+        stale = dates < dates.max() - _STALE
+        if stale.any():
+            notes.append(
+                f"Old prices: {listed(f'{name} ({date})' for name, date in table['date'][stale].items())}."
+            )
+        return table
 
 
 def positions_from(
@@ -95,7 +140,7 @@ def current_weights(
     table = positions.named_as(assets)
     notes += positions.notes
     outside = table.index.difference(list(assets))
-    if len(outside) == len(table) > 0:
+    if len(outside) == len(table) > 0 and not positions.cash > 0:
         raise InputError(
             f"None of {listed(outside)} in {positions.source} is among the assets ({listed(assets)}). Check the names."
         )
@@ -106,9 +151,7 @@ def current_weights(
             )
         return table["weight"].rename(positions.source)
     if len(outside):
-        notes.append(
-            f"Held, but not among the assets, and so left as they are and not counted: {listed(outside, 20)}."
-        )
+        notes.append(_left_alone(outside))
     table = table.drop(outside)
     price = table["price"] if prices is None else prices.reindex(table.index).fillna(table["price"])
     values = (table["shares"] * price).fillna(table["value"])
@@ -194,6 +237,18 @@ def _added_up(rows: pd.DataFrame) -> pd.DataFrame:
     # A sum with an unknown part is unknown.
     return (
         groups.sum().mask(rows.isna().groupby(level=0, sort=False).any()).assign(price=groups["price"].last())
+    )
+
+
+def _respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
+    spelling, known = {_key(asset): asset for asset in assets}, set(assets)
+    return table.rename(index=lambda name: name if name in known else spelling.get(_key(str(name)), name))
+
+
+def _left_alone(names: Iterable[str]) -> str:
+    return (
+        f"Held, but outside the universe, and so neither sold nor counted in the value: {listed(names, 30)}. To trade "
+        "one, add it to the assets or the targets."
     )
 
 

@@ -60,7 +60,7 @@ def describe(
     """Any table of returns as a DataFrame, oldest row first, with its description and its notes."""
     frame = _as_frame(returns)
     origin = frame.attrs.get(_ATTRIBUTE, {})
-    notes = list(origin.get("notes", ()))
+    notes = notes_of(frame)
     dates = frame.index if isinstance(frame.index, pd.DatetimeIndex) else None
     if periods_per_year is not None:
         check_number("periods_per_year", periods_per_year, 0, above=True)
@@ -157,3 +157,13 @@ def add_notes(frame: pd.DataFrame, notes: list[str]) -> None:
 
 def to_vector(series: "pd.Series[float]") -> Vector:
     return np.asarray(series, dtype=np.float64)
+
+
+def notes_of(frame: pd.DataFrame) -> list[str]:
+    return list(frame.attrs.get(_ATTRIBUTE, {}).get("notes", ()))
+
+
+def opening_of(frame: pd.DataFrame) -> pd.Timestamp | None:
+    """The date of the prices before the first return, if it was recorded and the table still starts there."""
+    opening, first = frame.attrs.get(_ATTRIBUTE, {}).get("opening") or (None, None)
+    return pd.Timestamp(opening) if opening and first == day(frame.index[0]) else None

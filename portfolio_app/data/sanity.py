@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from compsolvers.arrays import Rows
-from portfolio_app.data.returns import day
+from portfolio_app.data.returns import DataInfo, day
 from portfolio_app.errors import InputError
 from portfolio_app.text import counted, listed, percent, quoted
 
@@ -128,3 +128,19 @@ def refuse_impossible(returns: pd.DataFrame, name: str, remedy: str) -> None:
             f"{name}: {quoted(returns.columns[column])} has the return {returns.to_numpy()[row, column]:g} on "
             f"{day(returns.index[row])}, a loss of more than everything. {remedy}"
         )
+
+
+def check_table(frame: pd.DataFrame, rows: Rows, data: DataInfo) -> None:
+    """For a table that did not come through the reader: no prices, no percentages, nothing infinite."""
+    if data.source != "DataFrame":
+        return
+    column = price_like_column(rows)
+    if column is not None:
+        sample = listed([f"{value:g}" for value in frame.iloc[:, column].dropna()[:3]])
+        raise InputError(
+            f"{quoted(frame.columns[column])} holds {sample}, which look like prices. Pass prices.pct_change()."
+        )
+    for row, place in np.argwhere(np.isinf(rows))[:1]:
+        where = f"{quoted(frame.columns[place])} on {day(frame.index[row])}"
+        raise InputError(f"The return of {where} is infinite. Correct it, or remove that row.")
+    refuse_impossible(frame, "The returns", "If they are percentages, divide them by 100.")

@@ -45,11 +45,14 @@ class Quotes:
     closes: pd.DataFrame | None = None
     currency: str | None = None
     notes: list[str] = field(default_factory=list)
-    # Known to be simulated, or too large to scan: used as it is.
+    # Known to be clean, or too large to scan: used as it is.
     untouched: bool = False
+    simulated: bool = False
 
     def latest(self) -> pd.DataFrame | None:
         """Each asset's last unadjusted price, and that price's date or row. None for returns."""
+        if self.simulated:  # each starts at 100
+            return pd.DataFrame({"price": 100 * (1 + self.values).prod(), "date": day(self.values.index[-1])})
         if self.closes is None:
             return None
         closes = self.closes.dropna(axis=1, how="all")

@@ -7,7 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from compsolvers.arrays import Vector
 from compsolvers.scenario import passes
+from portfolio_app.data.returns import to_vector
 from portfolio_app.report.chart import COLOURS, GREY, Chart, caption
 from portfolio_app.text import capitalised
 from portfolio_app.wording import risk_figure, risk_figure_name
@@ -15,6 +17,7 @@ from portfolio_app.wording import risk_figure, risk_figure_name
 if TYPE_CHECKING:
     from portfolio_app.allocation import Allocation
     from portfolio_app.frontiers import Frontier
+    from portfolio_app.trading.orders import Orders
 
 _MOST_BARS = 20
 _MOST_NAMED_POINTS = 12
@@ -32,9 +35,16 @@ def weights_figure(allocation: "Allocation") -> Chart:
     )
 
 
-def paired_bars(
-    names: list[str], series: "dict[str, np.ndarray[tuple[int, ...], np.dtype[np.float64]]]", title: str
-) -> Chart:
+def orders_figure(result: "Orders") -> Chart:
+    table = result.positions[["before", "wanted", "after"]]
+    sizes = table.abs().max(axis=1).sort_values(ascending=False, kind="stable")
+    held = sizes.index[sizes >= _HELD]
+    title = f"The {_MOST_BARS} largest of {len(held)} positions" if len(held) > _MOST_BARS else ""
+    series = {when.capitalize(): to_vector(table[when][held[:_MOST_BARS]]) for when in table.columns}
+    return paired_bars([caption(name) for name in held[:_MOST_BARS]], series, title)
+
+
+def paired_bars(names: list[str], series: dict[str, Vector], title: str) -> Chart:
     chart = Chart(height=1.1 + 0.15 * len(series) * len(names))
     axes, height = chart.panel(title), 0.8 / len(series)
     for place, (label, values) in enumerate(series.items()):
@@ -43,14 +53,14 @@ def paired_bars(
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(visible=False, axis="y")
-    chart.legend(loc="outside upper center", ncols=len(series), frameon=False)
+    chart.key(*axes.get_legend_handles_labels())
     return chart
 
 
 def frontier_figure(
     frontier: "Frontier", mark: "Allocation | None" = None, with_weights: bool = True
 ) -> Chart:
-    model, _ = frontier.points[0]._origin
+    model = frontier.points[0]._origin[0]
     strategy, estimates, year = model.strategy, model.estimates, model.periods_per_year
     chart = Chart(height=7 if with_weights else 4)
     axes = chart.panel("", capitalised(risk_figure_name(strategy)), "Yearly return", (1 + with_weights, 1, 1))
@@ -82,15 +92,15 @@ def frontier_figure(
     axes.margins(0.08)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
-    chart.legend(loc="outside upper center", ncols=3, frameon=False)
+    axes.legend(loc="lower right", fontsize=9, framealpha=0.7, edgecolor="none")
     if with_weights:
         below = chart.panel("Weights along the frontier", "Yearly return", at=(2, 1, 2))
-        stack_weights(below, frontier.weights.set_axis(table["expected_return"]))
+        stack_weights(chart, below, frontier.weights.set_axis(table["expected_return"]))
         below.xaxis.set_major_formatter(PercentFormatter(1))
     return chart
 
 
-def stack_weights(axes: Axes, weights: pd.DataFrame) -> None:
+def stack_weights(chart: Chart, axes: Axes, weights: pd.DataFrame, step: str | None = None) -> None:
     """Long positions above the axis and short ones below, over the table's index."""
     sizes = weights.abs().mean().sort_values(ascending=False, kind="stable")
     held = sizes.index[sizes > 0]
@@ -99,17 +109,17 @@ def stack_weights(axes: Axes, weights: pd.DataFrame) -> None:
     areas = []
     for side in (weights.clip(upper=0), weights.clip(lower=0)):
         layers = np.column_stack([side[named], side[rest].sum(axis=1)]).T
-        areas = axes.stackplot(weights.index, layers, colors=[*COLOURS[: len(named)], "#C9CCD1"], linewidth=0)
+        areas = axes.stackplot(
+            weights.index, layers, colors=[*COLOURS[: len(named)], "#C9CCD1"], linewidth=0, step=step
+        )
     count = len(named) + bool(len(rest))
-    axes.legend(
-        areas[:count], labels[:count], loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8
-    )
+    chart.key(areas[:count], labels[:count], below=True)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.margins(0)
 
 
 def correlation_figure(allocation: "Allocation") -> Chart:
-    model, _ = allocation._origin
+    model = allocation._origin[0]
     estimates, scenarios = model.estimates, model.estimates.scenarios
     sizes = np.abs(allocation.weights.to_numpy())
     count = (

@@ -3,8 +3,10 @@
 import io
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -26,8 +28,15 @@ class Chart(Figure):
 
     def __init__(self, width: float = 7.0, height: float = 3.8) -> None:
         super().__init__(figsize=(width, height), layout="constrained")
+        self._key: tuple[Sequence[Artist], Sequence[str], bool] = (), (), False
 
-    def panel(self, title: str = "", x: str = "", y: str = "", at: tuple[int, int, int] = (1, 1, 1)) -> Axes:
+    def panel(
+        self,
+        title: str = "",
+        x: str = "",
+        y: str = "",
+        at: tuple[int, int, int | tuple[int, int]] = (1, 1, 1),
+    ) -> Axes:
         axes = self.add_subplot(*at)
         axes.set_title(title, loc="left", fontsize=11)
         axes.set(xlabel=x, ylabel=y, axisbelow=True)
@@ -35,6 +44,25 @@ class Chart(Figure):
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#E4E6EA", linewidth=0.6)
         return axes
+
+    def key(self, handles: Sequence[Artist], names: Sequence[str], below: bool = False) -> None:
+        """A legend above or below the panels, in as many columns as fit."""
+        self._key = handles, names, below
+        self.legends.clear()
+        columns = int(self.get_figwidth() / (0.65 + 0.075 * max(map(len, names), default=0)))
+        if names:
+            self.legend(
+                handles,
+                names,
+                loc="outside lower center" if below else "outside upper center",
+                ncols=max(columns, 1),
+                frameon=False,
+                fontsize=9,
+            )
+
+    def resize(self, width: float) -> None:
+        self.set_figwidth(width)
+        self.key(*self._key)
 
     def rendered(self, kind: str = "png", dpi: int = 110) -> bytes:
         buffer = io.BytesIO()

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 _COLOUR = dict(zip(METHODS, COLOURS, strict=False)) | {"cvxpy": "black"}
 
 
-def convergence(validation: "Validation") -> Chart:
-    chart = Chart(9, 4)
+def convergence(validation: "Validation", stacked: bool = False) -> Chart:
+    chart = Chart(7, 7) if stacked else Chart(9, 4)
     for place, (column, title) in enumerate((("oracle_calls", "Oracle calls"), ("seconds", "Seconds")), 1):
-        axes = chart.panel(x=title, y="f - f*" if place == 1 else "", at=(1, 2, place))
+        axes = chart.panel(x=title, y="f - f*", at=(1 + stacked, 2 - stacked, place))
         for run in validation.solvers:
             # The first point is at no cost at all, which a log scale cannot show.
             curve = run.curve.iloc[1:] if len(run.curve) > 1 else run.curve
@@ -26,7 +26,7 @@ def convergence(validation: "Validation") -> Chart:
                 marker="." if len(curve) < 30 else "",
                 label=run.name + (" + finish" if run.polished else "") if place == 1 else None,
             )
-    chart.legend(loc="outside upper center", ncols=6, frameon=False)
+    chart.key(*chart.axes[0].get_legend_handles_labels())
     return chart
 
 
@@ -54,5 +54,5 @@ def paper_figures(reproduction: "Reproduction") -> Chart:
                     alpha=1.0 if typical else 0.25,
                     label=name if typical and place == 0 else None,
                 )
-    chart.legend(loc="outside upper center", ncols=5, frameon=False)
+    chart.key(*chart.axes[0].get_legend_handles_labels())
     return chart

@@ -1,0 +1,1 @@
+"""Compfolio beside its peers. Run `python -m benchmarks --help`."""

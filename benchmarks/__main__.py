@@ -1,0 +1,63 @@
+"""The benchmark's command."""
+
+import os
+import platform
+from collections.abc import Callable, Iterator
+from importlib import metadata
+
+import click
+
+from benchmarks import scaling
+from benchmarks.cases import RISKS, Case, wide_panel
+from benchmarks.comparisons import Comparison
+
+_SUITES = ("peers", "hard", "backtest", "large", "growth", "frontier", "start-up", "beyond-memory")
+
+
+@click.command()
+@click.option("--quick", is_flag=True, help="Small sizes, in about a minute.")
+@click.option(
+    "--only", type=click.Choice(_SUITES), multiple=True, help="Run just this table. May be repeated."
+)
+@click.option("--limit", default=90.0, show_default=True, help="Seconds after which a peer is cut off.")
+@click.option("--plot", type=click.Path(dir_okay=False), help="Draw the peers' table.")
+def main(quick: bool, only: tuple[str, ...], limit: float, plot: str | None) -> None:
+    """Time Compfolio and its peers, from a table of returns to weights, and check that they agree."""
+    comparison = Comparison(min(limit, 5.0) if quick else limit)
+    sizes = ["500 x 50"] if quick else ["2,520 x 500", "20,000 x 200"]
+    panels = [] if quick else ["20 stocks", *["457 stocks"] * bool(wide_panel())]
+    hard = [Case(sizes[0], risk, kind) for kind in ("min-risk", "long-short", "groups") for risk in RISKS]
+    suites: dict[str, Callable[[], Iterator[str]]] = {
+        "peers": lambda: comparison.table([Case(data, risk) for data in sizes + panels for risk in RISKS]),
+        "hard": lambda: comparison.table(hard[::5] if quick else hard, comparison.limit / 4),
+        "backtest": lambda: comparison.backtests(RISKS[:1] if quick else RISKS[:3]),
+        "large": lambda: scaling.large("10,000 x 500" if quick else "100,000 x 1,000"),
+        "growth": lambda: scaling.growth(
+            *(
+                ("500 x 50", ["5,000 x 50"])
+                if quick
+                else ("10,000 x 200", ["100,000 x 200", "10,000 x 2,000"])
+            )
+        ),
+        "frontier": lambda: scaling.frontiers(sizes),
+        "start-up": lambda: scaling.start_up(1 if quick else 7),
+        "beyond-memory": lambda: scaling.beyond_memory(*((20_000, 200) if quick else (1_000_000, 1000))),
+    }
+    versions = (
+        f"{name} {metadata.version(name)}"
+        for name in ("compfolio", "skfolio", "PyPortfolioOpt", "cvxpy", "daqp")
+    )
+    click.echo(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}; {', '.join(versions)}"
+    )
+    for name in only or _SUITES[: 4 if quick else None]:
+        click.echo(f"\n## {name}\n")
+        for line in suites[name]():
+            click.echo(line)
+    if plot and comparison.results:
+        comparison.plot(plot)
+    if comparison.failures:
+        raise click.ClickException("\n".join(comparison.failures))
+
+
+main()

@@ -1,0 +1,130 @@
+"""Compfolio and the peers on the same problems, as Markdown tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks import contenders
+from benchmarks.cases import RISKS, Case, returns_for
+from benchmarks.contenders import Contender
+from benchmarks.timing import Timing, measure
+
+AGREEMENT = 1e-6
+PEERS = ("skfolio", "PyPortfolioOpt", "cvxpy", "DAQP")
+
+
+def row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def header(*cells: str) -> str:
+    return row(*cells) + "\n" + "|---" * len(cells) + "|"
+
+
+def timed(contender: Contender, case: Case, limit: float) -> Timing:
+    """A peer warms up on a corner of the table. Our kernels depend on its size, so we warm up on all of it."""
+    returns = returns_for(case.data)
+    is_ours = getattr(contender, "func", contender).__name__.startswith("our")
+    small = returns.iloc[: 20_000 if is_ours else 900, : 1000 if is_ours else 20]
+    if case.risk == "cvar" and getattr(contender, "keywords", {}).get("finish") is False:
+        return Timing(math.inf, trouble="n/a")
+    return measure(partial(contender, case, returns), partial(contender, case, small), limit)
+
+
+@dataclass
+class Comparison:
+    """`results` keeps each timing for the plot. `failures` names cases in which our answer was not the best."""
+
+    limit: float
+    results: dict[Case, dict[str, Timing]] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+
+    def table(self, cases: Sequence[Case], limit: float | None = None) -> Iterator[str]:
+        yield header("Data", "Problem", "Compfolio", "No finish", *PEERS, "Extra MB: ours, skfolio's")
+        for case in cases:
+            ours = timed(contenders.ours, case, 10 * self.limit)
+            if ours.trouble:
+                self.failures.append(f"{case}: {ours}")
+                continue
+            alone = timed(partial(contenders.ours, finish=False), case, min(self.limit, 20))
+            self.results[case], cells = {"Compfolio": ours}, []
+            for name, variants in contenders.peers(case).items():
+                cells.append(self._best(case, name, variants, limit or self.limit) if variants else "")
+            theirs = self.results[case]["skfolio"].megabytes
+            memory = f"{ours.megabytes:.0f}" + (f", {theirs:,.0f}" if math.isfinite(theirs) else "")
+            yield row(
+                case.data,
+                case.risk + ("" if case.kind == "utility" else f", {case.kind}"),
+                ours,
+                alone,
+                *cells,
+                memory,
+            )
+
+    def _best(self, case: Case, name: str, variants: dict[str, Contender], limit: float) -> str:
+        """The quickest variant that agrees with us; failing that, the quickest that answers."""
+        ours, returns = self.results[case]["Compfolio"], returns_for(case.data)
+        value, scale = case.objective(returns, ours.answer)
+        found = []
+        for variant in variants.values():
+            timing, error = timed(variant, case, limit), math.inf
+            if not timing.trouble and timing.answer is None:
+                timing = Timing(math.inf, trouble="failed")
+            if not timing.trouble:
+                weights = np.asarray(timing.answer)
+                error = (case.objective(returns, weights)[0] - value) / scale
+                if error < -AGREEMENT and abs(weights.sum() - 1) < 1e-9 and weights.min() > case.floor - 1e-9:
+                    self.failures.append(f"{case}: {name} is lower by {-error:.0e}")
+            if abs(error) <= AGREEMENT:
+                limit = min(limit, 1.5 * timing.seconds + 0.5)  # a slower variant need not finish
+            found.append((abs(error) > AGREEMENT, timing.seconds, error, timing))
+        off, _, error, timing = min(found, key=lambda entry: entry[:2])
+        self.results[case][name] = replace(timing, answer=None)
+        if not math.isfinite(timing.seconds):
+            return str(timing)
+        ratio = timing.seconds / ours.seconds
+        times = f"{ratio:,.0f}x" if ratio >= 9.95 else f"{ratio:.1f}x"
+        return f"{timing} ({times}{f'; off by {abs(error):.0e}' if off and not timing.trouble else ''})"
+
+    def backtests(self, risks: Sequence[str]) -> Iterator[str]:
+        yield header("Risk", "Compfolio", "skfolio", "Ratio", "Decisions: ours, skfolio's")
+        for risk in risks:
+            case, limit = Case("20 stocks", risk), 2 * self.limit
+            ours, found = timed(contenders.our_backtest, case, limit), []
+            for solver in contenders.peers(case)["skfolio"]:
+                found.append(timed(partial(contenders.skfolio_backtest, solver=solver), case, limit))
+                limit = min(limit, found[-1].seconds)
+            theirs = min(found, key=lambda timing: (timing.seconds, bool(timing.trouble)))
+            yield row(
+                risk, ours, theirs, f"{theirs.seconds / ours.seconds:.1f}x", f"{ours.answer}, {theirs.answer}"
+            )
+
+    def plot(self, path: str) -> None:
+        from portfolio_app.report.chart import COLOURS, Chart
+
+        sizes = list(dict.fromkeys(case.data for case in self.results if case.kind == "utility"))
+        chart = Chart(10, 2.9 * math.ceil(len(sizes) / 2) + 0.4)
+        names = ("Compfolio", *PEERS)
+        for place, data in enumerate(sizes, 1):
+            axes = chart.panel(
+                data, "Seconds" if place > len(sizes) - 2 else "", at=(math.ceil(len(sizes) / 2), 2, place)
+            )
+            for line, risk in enumerate(RISKS):
+                for name, timing in self.results.get(Case(data, risk), {}).items():
+                    marker = ">" if timing.trouble else "o"
+                    axes.semilogx(
+                        timing.seconds,
+                        line,
+                        marker,
+                        color=COLOURS[names.index(name)],
+                        markersize=8,
+                        alpha=0.85,
+                    )
+            axes.set_yticks(range(len(RISKS)), RISKS)
+            axes.set_ylim(len(RISKS) - 0.5, -0.5)
+        keys = [axes.plot([], [], "o", color=colour)[0] for colour in COLOURS[: len(names)]]
+        chart.key([*keys, axes.plot([], [], ">", color="grey")[0]], [*names, "time limit"])
+        chart.save(path)

@@ -1,0 +1,1 @@
+"""Walks strategies forward through history."""

@@ -1,0 +1,37 @@
+"""`portfolio rebalance`."""
+
+from portfolio_app.checks import flag
+from portfolio_app.cli import options
+from portfolio_app.cli.command import Settings, command, typed_options
+from portfolio_app.cli.output import emit, require_optimal
+from portfolio_app.errors import InputError
+from portfolio_app.report import tables
+from portfolio_app.text import listed
+
+
+@command(*options.PROBLEM, options.ORDERS, options.SOLVER, options.OUTPUT)
+def rebalance(settings: Settings) -> None:
+    """List the orders that take your holdings to the strategy's weights, or to --targets. It places none.
+
+    \b
+    portfolio rebalance --tickers AAPL MSFT XOM --cash 10000
+    portfolio rebalance --holdings positions.csv --targets targets.csv --cash 500 --no-sell
+    """
+    strategy, solver = options.strategy_from(settings), options.solver_from(settings)
+    terms = options.ORDERS.pick(settings)
+    targets = terms.pop("targets", None)
+    idle = typed_options().intersection(options.AIM.pick(settings) | options.ESTIMATES.pick(settings))
+    if targets and idle:
+        raise InputError(
+            f"--targets gives the weights, so {listed(map(flag, sorted(idle)))} can play no part. Drop one."
+        )
+    from portfolio_app.trading.loading import orders_for_strategy, orders_for_targets
+
+    source, inputs = options.source_from(settings), options.files_from(settings)
+    if targets:
+        result = orders_for_targets(source, targets, strategy, inputs, terms)
+    else:
+        result = orders_for_strategy(source, strategy, solver, bool(settings["verify"]), inputs, terms)
+    rows = [("asset", *result.orders.columns), *result.orders.itertuples()]
+    emit(settings, result, as_csv=lambda: rows, as_table=lambda: tables.orders_summary(result))
+    require_optimal([result.allocation.solver] if result.allocation else [], solver.tol)

@@ -1,0 +1,105 @@
+"""Figures of backtests. Of a long sweep, only the best few runs are drawn."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from portfolio_app.report.allocation_figures import stack_weights
+from portfolio_app.report.chart import COLOURS, GREY, Chart, caption
+
+if TYPE_CHECKING:
+    from portfolio_app.backtesting.results import Backtest, Run
+
+_MOST_STRATEGIES = 5
+_MONTHS = "JFMAMJJASOND"
+
+
+def growth_figure(result: "Backtest") -> Chart:
+    chart, wealth = Chart(height=6), result.wealth
+    upper = chart.panel("Growth of 1", at=(3, 1, (1, 2)))
+    _lines(chart, upper, result, wealth)
+    if 0 < 5 * wealth.to_numpy().min() < wealth.to_numpy().max():
+        upper.set_yscale("log")
+        upper.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        upper.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    lower = chart.panel("Drawdown", at=(3, 1, 3))
+    _lines(None, lower, result, -result.drawdowns)
+    lower.yaxis.set_major_formatter(PercentFormatter(1))
+    return chart
+
+
+def rolling_volatility(result: "Backtest") -> Chart:
+    returns, year = result.returns, result.data.periods_per_year
+    periods = max(min(max(round(year / 2), 12), len(returns) // 3), 2)
+    chart = Chart(height=3.4)
+    axes = chart.panel(f"Yearly volatility over the last {periods} periods")
+    _lines(chart, axes, result, returns.rolling(periods).std() * year**0.5)
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return chart
+
+
+def weights_over_time(run: "Run") -> Chart:
+    chart = Chart(height=4.2)
+    axes = chart.panel("Target weights")
+    # The last targets hold until the end.
+    stack_weights(
+        chart,
+        axes,
+        run.targets.reindex([*run.targets.index, run.wealth.index[-1]], method="ffill"),
+        step="post",
+    )
+    _date_ticks(axes, run.wealth.index)
+    return chart
+
+
+def monthly_figure(result: "Backtest") -> Chart | None:
+    """The first run's return in each month. None without dates, or with periods longer than a month."""
+    returns = result.returns.iloc[:, 0]
+    if not isinstance(returns.index, pd.DatetimeIndex) or result.data.periods_per_year < 12:
+        return None
+    months = (1 + returns).groupby([returns.index.year, returns.index.month]).prod() - 1
+    table = 100 * months.unstack().reindex(columns=range(1, 13)).iloc[-50:]
+    chart = Chart(height=0.9 + 0.26 * len(table))
+    axes, reach = chart.panel("Monthly returns, in percent"), float(np.nanquantile(table.abs(), 0.97)) or 1.0
+    axes.imshow(table, cmap="RdBu", vmin=-1.6 * reach, vmax=1.6 * reach, aspect="auto")
+    axes.set_xticks(range(12), list(_MONTHS))
+    axes.set_yticks(range(len(table)), map(str, table.index))
+    axes.grid(visible=False)
+    for (row, column), value in np.ndenumerate(table.to_numpy()):
+        if np.isfinite(value):
+            text, colour = f"{value:z.{int(abs(value) < 9.95)}f}", "w" if abs(value) > reach else "k"
+            axes.text(
+                column, row, text, ha="center", va="center", fontsize=7.5, color=colour, in_layout=False
+            )
+    return chart
+
+
+def _lines(chart: Chart | None, axes: Axes, result: "Backtest", table: pd.DataFrame) -> None:
+    """With a key on `chart`, if one is given."""
+    lines, names = [], []
+    for place, run in enumerate(result.runs):
+        if run.role != "strategy" or place < _MOST_STRATEGIES:
+            colour = {"equal-weight": GREY, "benchmark": "black"}.get(run.role) or COLOURS[place]
+            lines += axes.plot(
+                table.index,
+                table.iloc[:, place],
+                color=colour,
+                linewidth=1.4 if place == 0 else 0.9,
+                zorder=3 - place / 2000,
+            )
+            names.append(caption(run.name, 40))
+    _date_ticks(axes, table.index)
+    if chart is not None:
+        chart.key(lines, names)
+
+
+def _date_ticks(axes: Axes, index: "pd.Index[int] | pd.DatetimeIndex") -> None:
+    axes.margins(x=0)
+    if isinstance(index, pd.DatetimeIndex):
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

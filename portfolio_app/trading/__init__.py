@@ -1,0 +1,1 @@
+"""From target weights to the orders that reach them."""

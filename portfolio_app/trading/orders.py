@@ -1,0 +1,221 @@
+"""The orders that take holdings to target weights. Nothing here places them."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.allocation import Allocation
+from portfolio_app.checks import check_cost, check_number
+from portfolio_app.constraints import Constraints
+from portfolio_app.data import headings
+from portfolio_app.data.named import ByAsset, by_asset
+from portfolio_app.data.positions import Positions, positions_from
+from portfolio_app.data.returns import DataInfo, to_vector
+from portfolio_app.data.tables.table import Hints
+from portfolio_app.errors import InfeasibleError, InputError
+from portfolio_app.limits import rules_for
+from portfolio_app.report.reportable import Reportable
+from portfolio_app.text import listed, percent
+from portfolio_app.trading.lots import Terms, nearest_orders
+
+if TYPE_CHECKING:
+    from portfolio_app.report.chart import Chart
+    from portfolio_app.report.page import Page
+
+# Targets that miss 100% by no more than this were rounded, as 33% three times is.
+_ROUNDING = 0.0101
+_FINEST_LOT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Weights that have been checked. What they leave of 1 is meant to be cash."""
+
+    weights: "pd.Series[float]"
+
+
+@dataclass(frozen=True, eq=False)
+class Orders(Reportable):
+    """`orders` has the columns shares (negative sells), price, value and cost, with sells first.
+
+    `positions` has, for each asset, its price and price_date, its shares_before and shares_after, and its weight
+    before, wanted and after. Weights are of the whole value, cash included. `allocation` gave the targets, if one did.
+    """
+
+    orders: pd.DataFrame
+    positions: pd.DataFrame
+    cash_before: float
+    cash_after: float
+    value_before: float
+    data: DataInfo | None
+    notes: tuple[str, ...]
+    terms: dict[str, object] = field(repr=False)
+    allocation: Allocation | None = field(default=None, repr=False)
+
+    @property
+    def weights_after(self) -> "pd.Series[float]":
+        return self.positions["after"]
+
+    @property
+    def costs(self) -> float:
+        return float(self.orders["cost"].sum())
+
+    def plot(self) -> "Chart":
+        """Weights before, wanted and after."""
+        from portfolio_app.report.allocation_figures import orders_figure
+
+        return orders_figure(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        reply = {
+            "orders": self.orders.reset_index().to_dict("records"),
+            "cash_before": self.cash_before,
+            "cash_after": self.cash_after,
+            "value_before": self.value_before,
+            "costs": self.costs,
+            **{f"weights_{when}": self.positions[when].to_dict() for when in ("before", "wanted", "after")},
+            "shares_after": self.positions["shares_after"].to_dict(),
+            "price_dates": self.positions["price_date"].to_dict(),
+            "gross_exposure": float(self.weights_after.abs().sum()),
+            "net_exposure": float(self.weights_after.sum()),
+        }
+        return reply if self.allocation is None else reply | {"allocation": self.allocation.to_dict()}
+
+    def _page(self) -> "Page":
+        from portfolio_app.report.pages import orders_page
+
+        return orders_page(self)
+
+    def _repr_html_(self) -> str:
+        from portfolio_app.report.tables import orders_grid
+
+        return orders_grid(self).to_html()
+
+
+def rebalance(
+    holdings: "ByAsset | Positions | None",
+    targets: "Allocation | Targets | ByAsset",
+    prices: "pd.DataFrame | ByAsset",
+    *,
+    cash: float = 0.0,
+    lot: float = 1.0,
+    min_trade: float = 0.0,
+    cost_bps: float = 0.0,
+    fee: float = 0.0,
+    no_sell: bool = False,
+    constraints: Constraints | None = None,
+) -> Orders:
+    """The orders with the least squared distance from `targets` that never overdraw the cash.
+
+    `holdings` gives shares by asset, or names a file. `prices` gives one by asset, or is a table from `load_prices`.
+    Orders are multiples of `lot` shares (0 for any fraction), except to close a position. `min_trade` and `fee` are
+    sums of money for each order. A held asset that has no target is left as it is, with a note. The result is
+    checked against `constraints`, by default those of the allocation.
+    """
+    check_cost(cost_bps)
+    for name, value in (("lot", lot), ("min_trade", min_trade), ("fee", fee)):
+        check_number(name, value, 0, 1e15)
+    allocation = targets if isinstance(targets, Allocation) else None
+    notes = list(allocation.notes) if allocation else []
+    if isinstance(targets, Allocation):
+        wanted, constraints = targets.weights.rename(index=str), constraints or targets.strategy.constraints
+    else:
+        wanted = (
+            targets.weights if isinstance(targets, Targets) else read_targets(targets, Hints(), notes).weights
+        )
+    assets = wanted.index.tolist()
+    positions = (
+        holdings if isinstance(holdings, Positions) else positions_from(holdings, 0.0, Hints(), assets)
+    )
+    check_number("cash", cash, -1e15, 1e15)
+    cash += positions.cash
+    table = positions.valued(wanted, prices, notes)
+    price, held = to_vector(table["price"]), to_vector(table["shares"])
+    value = float(price @ held) + cash
+    if not value > 0:
+        raise InputError(
+            f"The holdings and the cash are worth {value:,.2f}. Give --holdings FILE, --cash AMOUNT or both."
+        )
+
+    wanted = wanted[table.index]
+    terms = Terms(
+        price, held, value * to_vector(wanted), max(lot, _FINEST_LOT), min_trade, cost_bps / 1e4, fee, no_sell
+    )
+    shares = nearest_orders(terms, cash)
+    if shares is None:
+        remedy = "Drop --no-sell" if no_sell else "Lower --min-trade, --lot or the costs"
+        raise InfeasibleError(
+            f"The cash is {cash:,.2f}, and no orders can bring it up to 0. {remedy}, or add --cash."
+        )
+    shares = np.where(shares == -held, shares, shares.round(9)) + 0.0
+    values = shares * price
+    costs = terms.costs(values)
+    orders = pd.DataFrame(
+        {"shares": shares, "price": price, "value": values, "cost": costs}, table.index.rename("asset")
+    )
+    orders = orders[shares != 0].iloc[np.lexsort((-np.abs(values[shares != 0]), values[shares != 0] > 0))]
+    before, after = price * held / value, price * (held + shares) / (value - costs.sum())
+    columns = {
+        "price": price,
+        "price_date": table["date"],
+        "shares_before": held,
+        "shares_after": (held + shares).round(9),
+    }
+    summary = pd.DataFrame(columns | {"before": before, "wanted": wanted, "after": after}).rename_axis(
+        "asset"
+    )
+    notes += _broken_limits(summary.reindex(assets, fill_value=0.0), constraints)
+    unbought = summary.index[(summary["wanted"] >= 0.005) & (summary["shares_after"] == 0)]
+    if len(unbought):
+        notes.append(
+            f"None of {listed(unbought)} is bought. More cash, or a smaller --lot or --min-trade, would allow it."
+        )
+    given: dict[str, object] = {
+        "lot": lot,
+        "min_trade": min_trade,
+        "cost_bps": cost_bps,
+        "fee": fee,
+        "no_sell": no_sell,
+    }
+    cash_after = max(cash - float(values.sum() + costs.sum()), 0.0)
+    return Orders(
+        orders,
+        summary,
+        cash,
+        cash_after,
+        value,
+        allocation.data if allocation else None,
+        tuple(dict.fromkeys(notes)),
+        given,
+        allocation,
+    )
+
+
+def read_targets(targets: ByAsset, hints: Hints, notes: list[str]) -> Targets:
+    weights = by_asset(targets, "targets", headings.WEIGHT, hints, notes)
+    total = float(weights.sum())
+    if abs(total / 100 - 1) <= _ROUNDING:
+        notes.append(f"The weights in {weights.name} total {total:g}, so they were read as percentages.")
+    elif abs(total - 1) > _ROUNDING:
+        hint = " To keep the rest as cash, add a row named CASH." if total < 1 else ""
+        raise InputError(
+            f"The weights in {weights.name} total {percent(total)}, not 100%. Correct them.{hint}"
+        )
+    elif abs(total - 1) > 1e-12:
+        notes.append(f"The weights in {weights.name} total {100 * total:.6g}%, and were rescaled to 100%.")
+    weights = (weights / total)[weights.index.str.casefold() != "cash"]
+    if weights.empty:
+        raise InputError(f"There is no asset in {weights.name}. To sell one, give it a weight of 0.")
+    return Targets(weights)
+
+
+def _broken_limits(summary: pd.DataFrame, constraints: Constraints | None) -> list[str]:
+    before, after = to_vector(summary["before"]), to_vector(summary["after"])
+    rules = rules_for(constraints, summary.index.tolist()) if constraints else ()
+    broken = [rule for rule in rules if not rule.implied and rule.excess(after, before) > 1e-6]
+    return [
+        f"After these orders, {rule} is broken: the figure is {rule.reached(after, before):.3%}."
+        for rule in broken
+    ]
