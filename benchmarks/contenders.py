@@ -1,6 +1,7 @@
 """Each contender, from a table of returns to weights. A peer has a variant for each solver that suits the problem."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -48,10 +49,16 @@ def ours(case: Case, returns: pd.DataFrame, finish: bool = True) -> Vector:
     return np.asarray(allocation.weights)
 
 
-def our_frontier(case: Case, returns: pd.DataFrame) -> None:
+def our_frontier(case: Case, returns: pd.DataFrame) -> float | None:
+    """Returns the middle point's yearly return."""
     points = frontier(returns, strategy_for(case, returns), points=50).points
     if any(point.solver.fallback or point.solver.status != "optimal" for point in points):
         raise RuntimeError("not proven")
+    return points[25].expected_return
+
+
+def our_target(case: Case, returns: pd.DataFrame, target: float) -> None:
+    optimize(returns, replace(strategy_for(case, returns), objective="target-return", target=target))
 
 
 def our_backtest(case: Case, returns: pd.DataFrame) -> int:
@@ -97,7 +104,7 @@ def _skfolio_model(case: Case, periods: int, assets: int, solver: str) -> Any:
         risk_aversion=case.aversion * (1 - ("variance" in case.risk) / periods),  # it divides these by n - 1
         min_weights=case.floor,
         max_weights=CAP,
-        add_constraints=partial(_rules, case) if case.kind == "groups" else None,
+        add_constraints=(lambda x: _rules(case, x)) if case.kind == "groups" else None,
         solver=solver,
     )
 

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -55,10 +56,13 @@ def growth(base: str, larger: Sequence[str]) -> Iterator[str]:
 
 
 def frontiers(sizes: Sequence[str]) -> Iterator[str]:
-    yield header("Data", "Risk", "50 points", "In single solves")
+    yield header("Data", "Risk", "50 points", "In utility solves", "In solves of its middle point")
     for case in (Case(data, risk) for data in sizes for risk in RISKS):
-        single, whole = timed(contenders.ours, case, _LIMIT), timed(contenders.our_frontier, case, _LIMIT)
-        yield row(case.data, case.risk, whole, f"{whole.seconds / single.seconds:.1f}")
+        whole, utility = timed(contenders.our_frontier, case, _LIMIT), timed(contenders.ours, case, _LIMIT)
+        middle = timed(partial(contenders.our_target, target=whole.answer), case, _LIMIT)
+        yield row(
+            case.data, case.risk, whole, *(f"{whole.seconds / one.seconds:.0f}" for one in (utility, middle))
+        )
 
 
 def start_up(repeats: int) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Times one contender in a process of its own, so that it can be cut off and its memory measured."""
 
 import contextlib
+import ctypes
 import math
 import multiprocessing
 import re
@@ -34,7 +35,7 @@ class Timing:
 
 
 def measure(work: Callable[[], Any], warm_up: Callable[[], Any], limit: float) -> Timing:
-    """The median of up to 15 runs; a run of over two seconds is not repeated. The process is forked, so not on Windows."""
+    """The median of up to 15 runs. A run of over two seconds is not repeated. It forks, which Windows cannot."""
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
     process = context.Process(target=_child, args=(theirs, work, warm_up))
@@ -66,7 +67,8 @@ def _child(pipe: Connection, work: Callable[[], Any], warm_up: Callable[[], Any]
     warnings.simplefilter("ignore")
     with contextlib.suppress(Exception):
         warm_up()
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)  # memory that is free but still held would hide new use
         Path("/proc/self/clear_refs").write_text("5")  # starts the peak afresh
     before = resident_megabytes("VmRSS")
     pipe.send(None)

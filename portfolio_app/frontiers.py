@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from compsolvers.arrays import Vector
 from compsolvers.scenario.part import Workspace
 from portfolio_app import progress
 from portfolio_app.allocation import Allocation, allocate
@@ -102,10 +103,10 @@ def trace(
         highest, boldest = most_return(model)
         for place, target in enumerate(np.linspace(lowest, max(highest, lowest), points)[1:].tolist(), 1):
             advance(f"{place} of {points}")
-            # This mix meets the next target and holds few assets. A projection would spread over all of them.
-            previous = to_vector(found[-1].weights)
-            start = previous + (boldest - previous) / (points - place)
             aim = aimed("target-return", target * model.periods_per_year)
+            start = _next_start(
+                aim, [to_vector(point.weights) for point in found[-2:]], boldest, points - place
+            )
             found.append(allocate(aim, market, [], solver, verify, start, workspace))
     for place, point in enumerate(found, 1):
         notes += [
@@ -114,3 +115,16 @@ def trace(
             if point.solver.fallback or point.solver.status != "optimal"
         ]
     return Frontier(tuple(found), market.data, tuple(notes))
+
+
+def _next_start(aim: Model, last: list[Vector], boldest: Vector, points_left: int) -> Vector:
+    """A start that meets the next target and holds few assets, which a plain projection would not."""
+    if len(last) == 2:
+        feasible = aim.least_risk((aim.strategy.target or 0.0) / aim.periods_per_year).feasible
+        lower, upper = feasible.cell(last[1])
+        onward, _, found = feasible.replaced(lower=lower, upper=upper).prox(
+            2 * last[1] - last[0], np.ones(len(lower))
+        )
+        if found:
+            return onward
+    return last[-1] + (boldest - last[-1]) / points_left

@@ -60,7 +60,7 @@ def test_the_gap_is_never_below_the_true_error(seed):
 def test_the_unconstrained_gap_is_never_below_the_true_error(epochs):
     rows = rewards(80, 10)
     problem = ScenarioProblem(rows, Variance(), FeasibleSet.unconstrained(10), linear=-rows.mean(axis=0))
-    result = solve(problem, max_epochs=epochs)
+    result = solve(problem, CSVRG2(finish=False), max_epochs=epochs)
     error = result.objective - twin.objective_of(rows, PaperPortfolio(rows).minimiser(), 1)
     assert 0 < error <= result.gap < 3 * error
 

@@ -60,9 +60,12 @@ class Workspace:
 
 
 class Part:
-    """`problem` over some `Columns`, with the other coordinates frozen at their values in x."""
+    """`problem` over some `Columns`, with the other coordinates frozen at their values in x.
 
-    def __init__(self, problem: ScenarioProblem, x: Vector, data: Columns) -> None:
+    z, the outcomes at x, saves a pass if it is known.
+    """
+
+    def __init__(self, problem: ScenarioProblem, x: Vector, data: Columns, z: Vector | None = None) -> None:
         self.problem, self.rows, self.means, self.data = problem, data.rows, data.means, data
         self.whole = data.chosen is None
         self.columns: Indices | slice = slice(None) if data.chosen is None else data.chosen
@@ -75,9 +78,11 @@ class Part:
         self.ruled_out: set[str] = set()
         self._frozen = x.copy()
         self._frozen[self.columns] = 0.0
-        self.offset: Vector | float = (
-            passes.times(problem.scenarios.rows, self._frozen) if self._frozen.any() else 0.0
-        )
+        self.offset: Vector | float = 0.0
+        if self._frozen.any() and z is None:
+            self.offset = passes.times(problem.scenarios.rows, self._frozen)
+        elif self._frozen.any() and z is not None:
+            self.offset = z - passes.times(self.rows, x[self.columns])
 
     def expand(self, x: Vector) -> Vector:
         """The full vector whose working coordinates are x."""

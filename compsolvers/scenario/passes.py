@@ -7,6 +7,7 @@ number of cores, and so neither do the results.
 import contextlib
 import functools
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -85,11 +86,12 @@ def gram(rows: Rows, weights: Vector, centre: Vector) -> Matrix:
             total += block.T @ block
         return total
 
-    if len(used) * len(centre) ** 2 < 10 * _THREADED_CELLS:
+    if len(used) * len(centre) < _THREADED_CELLS // 4:
         return partial(used)
-    # Each share holds a matrix of its own, so there are few; but each is short enough to be interrupted.
-    shares = np.array_split(used, max(2, len(used) * len(centre) ** 2 // 10**10))
-    return functools.reduce(np.add, _threaded(partial, shares))
+    # Each share holds a matrix of its own, so few run at once; and each is short enough to be interrupted.
+    shares = np.array_split(used, 4 * (1 + len(used) * len(centre) ** 2 // 10**11))
+    rounds = (sum(_threaded(partial, shares[start : start + 4])) for start in range(0, len(shares), 4))
+    return np.asarray(sum(rounds))
 
 
 def squared_distances(rows: Rows, centre: Vector) -> Vector:
@@ -120,7 +122,7 @@ def over_blocks(rows: Rows, work: Callable[[slice], Piece]) -> list[Piece]:
 @contextlib.contextmanager
 def cores_reserved(rows: Rows) -> Iterator[None]:
     """Hold BLAS to one thread. Its idle threads spin, and would take the cores that the passes use."""
-    with _blas()[0].limit(limits=1) if rows.size >= _THREADED_CELLS // 20 else contextlib.nullcontext():
+    with _blas()[0].limit(limits=1) if rows.size >= _THREADED_CELLS else contextlib.nullcontext():
         yield
 
 
@@ -139,7 +141,24 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_blas()[1], thread_name_prefix="compsolvers")
 
 
-def _threaded(work: Callable[[Any], Piece], items: list[Any]) -> Iterator[Piece]:
+def _threaded(work: Callable[[Any], Piece], items: list[Any]) -> list[Piece]:
+    """The caller works too: two threads woken together are often put on one core."""
     controller, threads = _blas()
+    waiting = deque(enumerate(items))
+    done: dict[int, Piece] = {}
+
+    def drain() -> None:
+        with contextlib.suppress(IndexError):  # nothing is left
+            while True:
+                place, item = waiting.popleft()
+                done[place] = work(item)
+
     with controller.limit(limits=1):
-        yield from _pool(os.getpid()).map(work, items) if threads > 1 else map(work, items)
+        helpers = [_pool(os.getpid()).submit(drain) for _ in range(threads - 1)]
+        try:
+            drain()
+        finally:
+            waiting.clear()  # after Ctrl-C, the helpers stop at their next block
+        for helper in helpers:
+            helper.result()
+    return [done[place] for place in range(len(items))]

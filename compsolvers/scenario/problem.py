@@ -18,6 +18,7 @@ from compsolvers.scenario.run import ScenarioRun
 # Gaps are relative to the size of f, but never to less than the risk of outcomes this fraction of usual.
 _RISKLESS = 1e-3
 _SAMPLE_ROWS = 256
+_SKETCH_ROWS = 2000
 _SPARE_BYTES = 1e8, 1e9
 
 
@@ -101,6 +102,18 @@ class ScenarioProblem:
         """The problem with no linear term and no trading cost, over its own set or another."""
         return ScenarioProblem(
             self.scenarios, self.risk, (feasible or self.feasible).replaced(cost=0.0), ridge=self.ridge
+        )
+
+    def sketch(self) -> "ScenarioProblem | None":
+        """The problem on evenly spaced rows, if there are so many that a small share gives a fair start."""
+        rows, probabilities = self.scenarios.rows, self.scenarios.probabilities
+        # A tail holds few of the rows, so it needs more of them.
+        step = len(rows) // (max(_SKETCH_ROWS, 3 * self.dimension) * (1 if self.risk.degree == 2 else 3))
+        if step < 6 or rows.size < 2e6 or not self.feasible.bounded:
+            return None
+        few = Scenarios(np.array(rows[::step], order="C"), probabilities[::step])
+        return ScenarioProblem(
+            few, self.risk, self.feasible, linear=self.linear, risk_weight=self.risk_weight, ridge=self.ridge
         )
 
     def loss(self, x: Vector) -> float:

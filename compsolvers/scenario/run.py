@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from compsolvers.algorithms.method import Iterate, Method
 from compsolvers.arrays import Indices, Vector
+from compsolvers.driver import solve
 from compsolvers.run import ROUNDING, Assessment, Run
 from compsolvers.scenario import passes, working_set
 from compsolvers.scenario.epochs import Epochs
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _FINISH_GAP = 1e-2
 _FINISH_EPOCHS = 3
 # On this few columns a Newton step costs less than an epoch, so one epoch is enough.
-_FEW_COLUMNS = 160
+_FEW_COLUMNS = 600
 # Epochs to run before a finish that got nowhere is tried again.
 _RETRY_EPOCHS = 4
 # A full pass is due when the working set's gap has fallen to this fraction of the last full one.
@@ -92,14 +93,18 @@ class ScenarioRun(Run):
             kept and kept.scenarios is problem.scenarios and working_set.still_fits(feasible, kept.chosen, x)
         ):
             kept = None
-        elif kept.chosen is not None:
-            self._full_gap = 0.0  # a working set that has served before is trusted until it is solved
-        if kept is None and method.working_set and working_set.worthwhile(problem):
+        # A working set that comes from a solve is not checked against all columns until it is itself solved.
+        self._trusted = kept is not None
+        if method.working_set and not self._warm and (sketched := self._sketched_start()):
+            x, columns = sketched
+        elif kept is None and method.working_set and working_set.worthwhile(problem):
             point = evaluate_everywhere(problem, x, self._smoothing)
             self._record_bound(point, self._prover.gap(point, feasible, x, point.gradient))
             self.oracle_calls += self._pass_cost
             x, columns = self._chooser.first(point, self._warm)
         self._state = self._previous = self._enter(kept or self._gather(columns), x)
+        if self._state.local_gap <= tol * self._state.point.scale:
+            self._state = self._check(self._state)
         self._first_objective = self._state.point.objective
 
     @property
@@ -112,7 +117,9 @@ class ScenarioRun(Run):
 
     @property
     def name(self) -> str:
-        return self.method.name if self._epochs_run or not self.polished else self._problem.risk.finisher
+        if self._epochs_run or not self._warm:
+            return self.method.name
+        return self._problem.risk.finisher if self.polished else "warm-start"
 
     def assess(self) -> Assessment:
         state, point = self._state, self._state.point
@@ -137,8 +144,9 @@ class ScenarioRun(Run):
         if not math.isfinite(state.point.objective):
             return
         about_to_finish = self._ready_to_finish(state) and not state.polished
-        if about_to_finish or state.local_gap <= max(
-            self._tol * state.point.scale, _CHECK_FRACTION ** (1 + state.polished) * self._full_gap
+        due = about_to_finish or state.local_gap <= _CHECK_FRACTION ** (1 + state.polished) * self._full_gap
+        if state.local_gap <= self._tol * state.point.scale or (
+            due and not (self._trusted and self.method.finish)
         ):
             self._state = self._check(state)
 
@@ -149,21 +157,43 @@ class ScenarioRun(Run):
         self._state = self._check(self._state)
         return self.assess()
 
+    def _sketched_start(self) -> tuple[Vector, Indices | None] | None:
+        """A start and a working set from the same method on a few of the rows, which saves passes over all."""
+        sketch = self._problem.sketch()
+        if sketch is None:
+            return None
+        sketch.workspace = Workspace()
+        roughly = partial(
+            solve, sketch, self.method, tol=_FINISH_GAP, seed=int(self._rng.integers(2**31)), max_epochs=8
+        )
+        first = roughly()
+        # As in SVRG, one true gradient takes out most of the sample's error.
+        true, sampled = (
+            evaluate_everywhere(each, first.x, self._smoothing) for each in (self._problem, sketch)
+        )
+        sketch.linear = sketch.linear + (true.gradient - sampled.gradient)
+        second = roughly(x0=first.x)
+        self.oracle_calls += first.oracle_calls + self._pass_cost + second.oracle_calls
+        self._epochs_run, self._trusted, x = 1, True, second.x.copy()
+        if not working_set.worthwhile(self._problem):
+            return x, None
+        return self._chooser.first(evaluate_everywhere(sketch, x, self._smoothing), warm=True)
+
     def _grow(self) -> None:
         state, x = self._state, self.x
         assert state.risk_gradient is not None
-        gradient, polished = self._problem.gradient(x, state.risk_gradient), state.polished
+        gradient, polished, z = self._problem.gradient(x, state.risk_gradient), state.polished, state.point.z
         columns = self._chooser.grow(np.asarray(state.part.columns), state.point, x, gradient)
         del state, self._state, self._previous  # so that the old columns are freed before the new are copied
-        self._state = replace(self._enter(self._gather(columns), x), polished=polished)
+        self._state = replace(self._enter(self._gather(columns), x, z), polished=polished)
 
     def _gather(self, columns: Indices | None) -> Columns:
         self._epochs = self._workspace.columns = None
         self._workspace.columns = Columns(self._problem.scenarios, columns)
         return self._workspace.columns
 
-    def _enter(self, columns: Columns, x: Vector) -> _State:
-        part, self._epochs_here = Part(self._problem, x, columns), 0
+    def _enter(self, columns: Columns, x: Vector, z: Vector | None = None) -> _State:
+        part, self._epochs_here = Part(self._problem, x, columns, z), 0
         point = part.evaluate(x[part.columns].copy(), self._smoothing)
         return self._judge(part, point, Iterate(point.x), polished=False)
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from compsolvers.scenario.problem import ScenarioProblem
 
 _SMALLEST = 48
+_PRUNINGS = 2
 # Past this share of the columns, a working set saves less than its rounds cost.
 _LARGEST_SHARE = 0.6
 
@@ -28,7 +29,9 @@ def still_fits(feasible: FeasibleSet, columns: Indices | None, x: Vector) -> boo
     lower, upper = feasible.cell(x)
     free = lower < upper
     size = feasible.dimension if columns is None else len(columns)
-    return bool(size <= _SMALLEST + 2 * free.sum() and (columns is None or free[columns].sum() == free.sum()))
+    return bool(
+        size <= _SMALLEST + 1.25 * free.sum() and (columns is None or free[columns].sum() == free.sum())
+    )
 
 
 def _most_columns(problem: ScenarioProblem) -> float:
@@ -40,7 +43,7 @@ class Chooser:
     """Ranks columns by a proximal step on the whole problem, with a rough diagonal Hessian."""
 
     def __init__(self, problem: ScenarioProblem) -> None:
-        self._problem = problem
+        self._problem, self._growths = problem, 0
         centred = problem.scenarios.sample - problem.scenarios.means
         centred -= centred.mean(axis=1, keepdims=True)
         self._spread = np.einsum("ik,ik->k", centred, centred) / len(centred)
@@ -49,8 +52,7 @@ class Chooser:
         """A start and its working set. A cold start is dense, so it is replaced by the step from it."""
         stepped, promise = self._step(point, point.x, point.gradient)
         x = point.x if warm else stepped
-        lower, upper = self._problem.feasible.cell(x)
-        free = np.flatnonzero(lower < upper)
+        free = self._needed(x)
         promise[stepped != x] = np.abs(stepped - x)[stepped != x]
         return x, self._widen(free, promise, max(_SMALLEST - len(free), len(free) // 2))
 
@@ -61,11 +63,26 @@ class Chooser:
         promise[moved] = np.abs(stepped - x)[moved]
         moved[columns] = False
         wanted = int(moved.sum())
-        return self._widen(columns, promise, min(wanted + _SMALLEST // 6, max(len(columns), wanted // 2)))
+        count = min(wanted + _SMALLEST // 6, max(len(columns), wanted // 2))
+        # At first, idle columns must earn their place again. Later the set only grows, so that it cannot cycle.
+        self._growths += 1
+        if self._growths <= _PRUNINGS and self._problem.risk.smooth:
+            needed = np.intersect1d(columns, self._needed(x))
+            columns, count = needed, count + min(len(columns) - len(needed), max(len(needed) // 3, 8))
+        return self._widen(columns, promise, count)
+
+    def _needed(self, x: Vector) -> Indices:
+        """The free coordinates, and if they are few those stuck away from 0, which would cost a pass to freeze."""
+        lower, upper = self._problem.feasible.cell(x)
+        free = lower < upper
+        held = ~free & (x != 0)
+        return np.flatnonzero(free | held if held.sum() <= _SMALLEST // 2 else free)
 
     def _widen(self, columns: Indices, promise: Vector, count: int) -> Indices | None:
-        if len(columns) + count > _most_columns(self._problem):
+        room = int(_most_columns(self._problem)) - len(columns)
+        if 2 * room < count:
             return None
+        count = min(count, room)
         promise[columns] = np.inf
         return np.sort(np.argsort(-promise, kind="stable")[: len(columns) + count])
 

@@ -65,10 +65,11 @@ class _Walk:
                 if close in decisions:
                     self._decide(close)
                     advance(day(history.closes[close]))
-                if close in trades and not self._trade(close):
-                    break
+                alive = close not in trades or self._trade(close)
                 if close > plan.start:
-                    ledger.values[close - plan.start] = self._account.value
+                    ledger.values[close - plan.start] = self._account.value if alive else 0.0
+                if not alive:
+                    break
         ledger.notes += self._policy.notes
         if self._policy.fallbacks:
             ledger.notes.append(f"cvxpy had to answer on {counted(self._policy.fallbacks, 'date')}.")
