@@ -1,16 +1,15 @@
-"""Figures of allocations and frontiers. Past a dozen or two assets, the small holdings are pooled."""
+"""Figures of allocations and frontiers. With many assets, only the largest holdings are named."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from compsolvers.arrays import Vector
 from compsolvers.scenario import passes
 from portfolio_app.data.returns import to_vector
-from portfolio_app.report.chart import COLOURS, GREY, Chart, caption
+from portfolio_app.report.chart import COLOURS, GREY, Chart, caption, in_percent
 from portfolio_app.text import capitalised
 from portfolio_app.wording import risk_figure, risk_figure_name
 
@@ -20,13 +19,14 @@ if TYPE_CHECKING:
     from portfolio_app.trading.orders import Orders
 
 _MOST_BARS = 20
-_MOST_NAMED_POINTS = 12
+# Up to this many assets are all shown and named, held or not.
+_FEW = 12
 _HELD = 5e-5
 
 
 def weights_figure(allocation: "Allocation") -> Chart:
     table = allocation.table.sort_values("weight", key=abs, ascending=False, kind="stable")
-    if len(table) > _MOST_BARS:
+    if len(table) > _FEW:
         table = table[table["weight"].abs() >= _HELD]
     names, values = [caption(name) for name in table.index], table.to_numpy()
     title = f"The {_MOST_BARS} largest of {len(table)} holdings" if len(table) > _MOST_BARS else ""
@@ -51,7 +51,7 @@ def paired_bars(names: list[str], series: dict[str, Vector], title: str) -> Char
         axes.barh(np.arange(len(names)) + (place + 0.5) * height - 0.4, values, height, label=label)
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    in_percent(axes.xaxis)
     axes.grid(visible=False, axis="y")
     chart.key(*axes.get_legend_handles_labels())
     return chart
@@ -74,7 +74,7 @@ def frontier_figure(
     if places:
         axes.scatter(places, year * model.means, s=14, color=GREY, alpha=0.7, label="Single assets")
     for name, x, y in zip(
-        model.assets, places if len(places) <= _MOST_NAMED_POINTS else (), year * model.means, strict=False
+        model.assets, places if len(places) <= _FEW else (), year * model.means, strict=False
     ):
         axes.annotate(
             caption(name, 14), (x, y), xytext=(4, 3), textcoords="offset points", fontsize=8, color="#555"
@@ -91,12 +91,12 @@ def frontier_figure(
         axes.plot(*here, "*", markersize=15, color=COLOURS[1], label="This portfolio")
     axes.margins(0.08)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right", fontsize=9, framealpha=0.7, edgecolor="none")
+        in_percent(axis)
+    axes.legend(loc="best", fontsize=9, framealpha=0.7, edgecolor="none")
     if with_weights:
         below = chart.panel("Weights along the frontier", "Yearly return", at=(2, 1, 2))
         stack_weights(chart, below, frontier.weights.set_axis(table["expected_return"]))
-        below.xaxis.set_major_formatter(PercentFormatter(1))
+        in_percent(below.xaxis)
     return chart
 
 
@@ -114,7 +114,7 @@ def stack_weights(chart: Chart, axes: Axes, weights: pd.DataFrame, step: str | N
         )
     count = len(named) + bool(len(rest))
     chart.key(areas[:count], labels[:count], below=True)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    in_percent(axes.yaxis)
     axes.margins(0)
 
 
@@ -122,24 +122,20 @@ def correlation_figure(allocation: "Allocation") -> Chart:
     model = allocation._origin[0]
     estimates, scenarios = model.estimates, model.estimates.scenarios
     sizes = np.abs(allocation.weights.to_numpy())
-    count = (
-        len(sizes)
-        if len(sizes) <= _MOST_BARS
-        else int(np.clip(np.count_nonzero(sizes >= _HELD), 2, _MOST_BARS))
-    )
+    count = len(sizes) if len(sizes) <= _FEW else int(np.clip(np.count_nonzero(sizes >= _HELD), 2, _FEW))
     shown = np.argsort(-sizes, kind="stable")[:count]
     covariance = passes.gram(scenarios.rows[:, shown], scenarios.probabilities, scenarios.means[shown])
     covariance = (1 - estimates.shrinkage) * covariance + estimates.ridge * np.eye(count)
     deviations = np.sqrt(np.maximum(covariance.diagonal(), (1e-9 * scenarios.usual_size) ** 2))
     correlation = covariance / np.outer(deviations, deviations)
-    chart = Chart(height=min(2.5 + 0.3 * count, 6.2))
+    chart = Chart(height=2 + 0.25 * count)
     axes = chart.panel(f"The {count} largest holdings" if count < len(sizes) else "")
     names = [caption(model.assets[k], 16) for k in shown]
-    chart.colorbar(axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1), shrink=0.8)
+    chart.colorbar(axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto"), aspect=35)
     axes.set_xticks(range(count), names, rotation=90)
     axes.set_yticks(range(count), names)
     axes.grid(visible=False)
-    for (row, column), value in np.ndenumerate(correlation) if count <= 10 else ():
+    for (row, column), value in np.ndenumerate(correlation) if count <= 7 else ():
         axes.text(
             column,
             row,

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from portfolio_app.report.allocation_figures import stack_weights
-from portfolio_app.report.chart import COLOURS, GREY, Chart, caption
+from portfolio_app.report.chart import COLOURS, GREY, Chart, caption, in_percent
 
 if TYPE_CHECKING:
     from portfolio_app.backtesting.results import Backtest, Run
@@ -28,7 +28,7 @@ def growth_figure(result: "Backtest") -> Chart:
         upper.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     lower = chart.panel("Drawdown", at=(3, 1, 3))
     _lines(None, lower, result, -result.drawdowns)
-    lower.yaxis.set_major_formatter(PercentFormatter(1))
+    in_percent(lower.yaxis)
     return chart
 
 
@@ -39,7 +39,7 @@ def rolling_volatility(result: "Backtest") -> Chart:
     axes = chart.panel(f"Yearly volatility over the last {periods} periods")
     _lines(chart, axes, result, returns.rolling(periods).std() * year**0.5)
     axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    in_percent(axes.yaxis)
     return chart
 
 

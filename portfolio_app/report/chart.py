@@ -8,7 +8,9 @@ from pathlib import Path
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from portfolio_app.choices import PICTURE_ENDINGS
 from portfolio_app.errors import InputError
@@ -86,3 +88,9 @@ def caption(text: object, longest: int = 28) -> str:
     """Users' text for a figure: on one line, cut short, and never read as mathematics."""
     line = printable(text).replace("\n", " ")
     return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")
+
+
+def in_percent(axis: Axis) -> None:
+    """Few and short labels, so that they do not collide on a phone."""
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda value, _: f"{100 * value:z.6g}%" if abs(value) > 1e-12 else "0%")

@@ -2,6 +2,7 @@
 
 import base64
 import datetime as dt
+import io
 import os
 import platform
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field
 from importlib import metadata, resources
 
 import jinja2
+from PIL import Image
 
 from portfolio_app.report.chart import Chart
 from portfolio_app.report.grid import Grid
@@ -74,7 +76,11 @@ def _pictures(chart: Chart) -> tuple[str, str | None]:
     """The figure for a desk, and laid out again for a phone so that its text stays legible."""
 
     def encoded(dpi: int) -> str:
-        return "data:image/png;base64," + base64.b64encode(chart.rendered(dpi=dpi)).decode()
+        buffer = io.BytesIO()  # a palette makes it a third of the size
+        Image.open(io.BytesIO(chart.rendered(dpi=dpi))).convert("RGB").quantize(
+            method=Image.Quantize.MAXCOVERAGE
+        ).save(buffer, "png")
+        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
     if chart.get_figwidth() > _WIDE_INCHES:
         return encoded(100), None

@@ -254,7 +254,9 @@ def _limits(allocation: "Allocation") -> list[str | Grid]:
                 if other.sharpe is None or allocation.sharpe is None
                 else other.sharpe - allocation.sharpe
             )
-        rows.append((name, *(figure(change, ".3f") for change in (gain, risk, sharpe))))
+        rows.append(
+            (name, *("n/a" if change is None else f"{change:+z.3f}" for change in (gain, risk, sharpe)))
+        )
     if not rows:
         return ["No limit binds: loosening them would change nothing."]
     words = "What each limit costs: the change if it alone were loosened by one point. Return and risk are in points."
