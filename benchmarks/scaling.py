@@ -88,12 +88,12 @@ def start_up(repeats: int) -> Iterator[str]:
 
 def beyond_memory(periods: int, assets: int) -> Iterator[str]:
     yield header(f"{periods:,} x {assets:,}", "File", "Whole process", "Peak private memory")
-    for dtype, risks in (("float32", RISKS), ("float64", RISKS[:1])):
+    for dtype in ("float32", "float64"):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "returns.npy"
             size = f"--periods={periods}", f"--assets={assets}", f"--dtype={dtype}"
             subprocess.run([*_COMMAND, "simulate", *size, f"--output={path}", "--quiet"], check=True)
-            for risk in risks:
+            for risk in RISKS:
                 aim = f"--risk={risk}", f"--risk-aversion={Case('', risk).aversion}", "--max-weight=0.1"
                 command = [*_COMMAND, "optimize", f"--returns={path}", *aim, "--quiet"]
                 began, peak = time.perf_counter(), 0.0

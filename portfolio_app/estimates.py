@@ -1,5 +1,6 @@
 """From returns, or the user's own figures, to the scenarios and means that an objective works on."""
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -10,6 +11,7 @@ import pandas as pd
 
 from compsolvers.arrays import Matrix, Rows, Vector
 from compsolvers.scenario import Scenarios, passes
+from portfolio_app import progress
 from portfolio_app.choices import TAIL_RISKS
 from portfolio_app.data import calendar, headings, sanity
 from portfolio_app.data.named import ByAsset, by_asset, matched, read_covariance
@@ -125,7 +127,8 @@ def estimate(rows: Rows, strategy: Strategy, periods_per_year: float, notes: lis
         half_life = max(Span.parse("half_life", strategy.half_life).periods(periods_per_year), 1)
         probabilities = 0.5 ** np.minimum(np.arange(len(rows))[::-1] / half_life, 100)
     try:
-        scenarios = Scenarios(rows, probabilities)
+        with progress.task("Reading the returns") if rows.size > 1e7 else contextlib.nullcontext():
+            scenarios = Scenarios(rows, probabilities)
     except ValueError as error:
         raise GapError(str(error)) from error
     count, assets = 1 / float(scenarios.probabilities @ scenarios.probabilities), rows.shape[1]

@@ -1,7 +1,7 @@
 """Progress of long jobs. Code reports it anywhere; it is drawn only inside `shown()`."""
 
 import contextlib
-import time
+import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
@@ -42,18 +42,29 @@ def task(title: str, total: int | None = None) -> Iterator[Callable[[str], None]
 
     columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     words = TextColumn("{task.description}", markup=False)
-    bar = Progress(TextColumn(title), *columns, words, console=console, transient=True, redirect_stdout=False)
-    identity, began = bar.add_task("", total=total), time.monotonic()
+    bar = Progress(
+        TextColumn(printable(title).replace("{", "{{").replace("}", "}}"), markup=False),
+        *columns,
+        words,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    identity = bar.add_task("", total=total)
+    # By a timer, so that it also appears during a long first step.
+    timer = threading.Timer(_PATIENCE_SECONDS, bar.start)
+    timer.start()
 
     def advance(detail: str) -> None:
         bar.update(identity, advance=1, description=printable(detail))
-        if time.monotonic() - began > _PATIENCE_SECONDS:
-            bar.start()
 
     token = _console.set(None)
     try:
         yield advance
     finally:
         _console.reset(token)
+        timer.cancel()
+        timer.join()
         if bar.live.is_started:
             bar.stop()

@@ -53,13 +53,16 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction + 0.0:,.2f}".rstrip("0").rstrip(".") + "%"
 
 
-def suggestion(wrong: object, names: Sequence[object]) -> str:
-    """A sentence that offers the nearest of `names`, or lists them."""
+def near_miss(wrong: object, names: Sequence[object]) -> str:
+    """' Did you mean ...?' if one of `names` is near, and otherwise nothing."""
     by_folded = {str(name).casefold(): str(name) for name in names}
     nearest = difflib.get_close_matches(str(wrong).casefold()[:200], by_folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"Did you mean {quoted(by_folded[nearest[0]])}?"
-    return f"The choices are {listed(names, most=12)}."
+    return f" Did you mean {quoted(by_folded[nearest[0]])}?" if nearest else ""
+
+
+def suggestion(wrong: object, names: Sequence[object]) -> str:
+    """A sentence that offers the nearest of `names`, or lists them."""
+    return near_miss(wrong, names).lstrip() or f"The choices are {listed(names, most=12)}."
 
 
 def match_name(name: str, names: Sequence[str], absent: str) -> str:

@@ -132,7 +132,13 @@ def test_dotted_names_in_a_config(portfolio, write):
 
 
 @pytest.mark.parametrize(
-    "covariance", [",A,B\nA,0.01,0\nB,0,0.04", "asset;A;B\nB;0;0,04\nA;0,01;", "A,B\n0.01,0\n0,0.04"]
+    "covariance",
+    [
+        ",A,B\nA,0.01,0\nB,0,0.04",
+        "asset;A;B\nB;0;0,04\nA;0,01;",
+        "A,B\n0.01,0\n0,0.04",
+        "B,A,asset\n0,0.01,A\n0.04,0,B\n0.04,0.01,Total",
+    ],
 )
 @pytest.mark.parametrize("means", ["asset,mean\nB,9%\nA,4%", "B,0.09\nA,0.04", "B,A\n0.09,0.04"])
 def test_a_covariance_in_place_of_history(portfolio, write, covariance, means):

@@ -20,9 +20,11 @@ _OPTIONS = {
     "solver": "simplex",
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
+    "simplex_iteration_limit": 400,  # it runs in stretches, so that Ctrl-C is heard between them
     "small_matrix_value": 1e-12,
 }
 _MOST_ROUNDS = 200
+_MOST_STRETCHES = 1000
 
 
 def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
@@ -117,7 +119,6 @@ class _Dual:
     def __init__(self, feasible: FeasibleSet, scale: float, mass: float = 0.0) -> None:
         import highspy
 
-        self._optimal = highspy.HighsModelStatus.kOptimal
         self._highs: Any = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
@@ -144,8 +145,11 @@ class _Dual:
         self._highs.changeColsCost(
             len(feasible.caps), np.arange(len(feasible.caps), dtype=np.int32), feasible.caps
         )
-        self._highs.run()
-        if self._highs.getModelStatus() != self._optimal:
+        for _ in range(_MOST_STRETCHES):
+            self._highs.run()
+            if (status := self._highs.getModelStatus().name) != "kIterationLimit":
+                break
+        if status != "kOptimal":
             return None
         self._solution = self._highs.getSolution()
         self._duals = np.array(self._solution.row_dual[: len(rows) + 1])

@@ -13,7 +13,7 @@ from portfolio_app.data.tables.opening import File, name_of
 from portfolio_app.data.tables.reader import read_table
 from portfolio_app.data.tables.table import Hints, Table, fold, text_of
 from portfolio_app.errors import InputError
-from portfolio_app.text import listed, quoted, suggestion
+from portfolio_app.text import listed, near_miss, quoted
 
 ByAsset: TypeAlias = "pd.Series[float] | Mapping[str, float] | File"
 
@@ -61,8 +61,7 @@ def matched(index: Collection[str], assets: Sequence[str], source: str, notes: l
     unused = sorted(set(index) - set(names))
     missing = [asset for asset, name in zip(assets, names, strict=True) if not name]
     if missing:
-        hint = suggestion(missing[0], unused) if unused else ""
-        hint = f" It does have {hint[13:-1]}." if hint.startswith("Did") else ""
+        hint = near_miss(missing[0], unused)
         raise InputError(
             f"There is nothing for {listed(missing)} in {source}.{hint} Add it, or choose assets with --tickers."
         )
@@ -75,16 +74,20 @@ def read_covariance(file: File, hints: Hints, notes: list[str]) -> pd.DataFrame:
     """A square table with the assets' names above it, and usually beside it. One triangle may be empty."""
     table = read_table(file, hints, headings.ASSET)
     notes += [f"{table.name}: {note}." for note in table.notes]
-    places = list(range(len(table.columns)))
-    labelled = len(places) == len(table.lines) + 1
-    if not labelled and len(places) != len(table.lines) or not any(table.headings[-1]):  # noqa: RUF021
+    numeric = [k for k, cells in enumerate(table.columns) if any(map(looks_like_number, cells))]
+    label = next((k for k in range(len(table.columns)) if k not in numeric), None)
+    if label is None and len(numeric) == len(table.lines) + 1:  # the names are numbers too
+        label = numeric.pop(0)
+    names = [table.headings[k][0] if table.headings[k] else "" for k in numeric]
+    rows = names if label is None else list(map(text_of, table.columns[label]))
+    count = len(table.lines) - (label is not None and fold(rows[-1]) in TOTALS)
+    if count != len(numeric) or not all(names):
         raise InputError(
-            f"{table.name} has {len(table.lines)} rows and {len(places)} columns. A covariance needs a row and a "
+            f"{table.name} has {count} rows and {len(numeric)} columns of numbers. A covariance needs a row and a "
             "column for each asset, with the assets' names above the columns."
         )
-    names = [table.heading(place) for place in places[labelled:]]
-    values = np.column_stack([to_numbers(table, place).values for place in places[labelled:]])
-    return pd.DataFrame(values, list(map(text_of, table.columns[0])) if labelled else names, names)
+    values = np.column_stack([to_numbers(table, place).values for place in numeric])
+    return pd.DataFrame(values[:count], rows[:count], names)
 
 
 def _read_column(

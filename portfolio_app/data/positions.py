@@ -16,7 +16,7 @@ from portfolio_app.data.tables.opening import File
 from portfolio_app.data.tables.reader import read_table
 from portfolio_app.data.tables.table import Hints, fold, text_of
 from portfolio_app.errors import InputError
-from portfolio_app.text import counted, listed, percent
+from portfolio_app.text import counted, listed, near_miss, percent
 
 _FIELDS = {
     "shares": (
@@ -55,7 +55,7 @@ _FIELDS = {
 _STALE = pd.Timedelta(days=7)
 # Brokers mark a cash fund with two stars, or name the row.
 _CASH = re.compile(
-    r".*\*\*|\$?cash\$?|cash (&|and) .*|cash balance|core|pending activity|usd|eur|gbp|chf", re.IGNORECASE
+    r"\w+\*\*|\$?cash\$?|cash (&|and) .*|cash balance|core|pending activity|usd|eur|gbp|chf", re.IGNORECASE
 )
 
 
@@ -104,9 +104,10 @@ class Positions:
         )
         table = table[table["price"].notna() | (wanted != 0) | (table["shares"] != 0)]
         if not (table["price"] > 0).all():
-            names = listed(table.index[~(table["price"] > 0)])
+            names = table.index[~(table["price"] > 0)]
+            hint = near_miss(names[0], prices.index.difference(assets).tolist())
             raise InputError(
-                f"There is no price above 0 for {names}. Give --prices or --tickers that include them."
+                f"There is no price above 0 for {listed(names)}.{hint} Give --prices or --tickers that have it."
             )
         if table["shares"].isna().any():
             raise InputError(
@@ -217,6 +218,8 @@ def _read(file: File, cash: float, hints: Hints, assets: set[str]) -> Positions:
         )
     empty = rows[["shares", "value", "weight"]].isna().all(axis=1).to_numpy()
     for row in np.flatnonzero(~is_total & ~is_cash & (empty | (rows.index == ""))).tolist():
+        if not any(names):
+            raise table.fault(row, label, "no row names its asset. Fill in that column.")
         if names[row]:
             raise table.fault(
                 row, label, f"{names[row]} has no number of shares. Give it one, or remove the row."

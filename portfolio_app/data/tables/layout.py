@@ -157,7 +157,8 @@ def _is_incomplete_record(table: Table, row: Row, header: list[Row], inside: boo
     """A row that must not be skipped as text. It is kept, so that a later step names what is wrong with it."""
     if table.date_column is not None:
         return inside and _has_number(row) and _filled(row.cells) > 1
-    is_remark = _filled(row.cells) == 1 and len(text_of(row.cells[0]).split()) > 1
+    # A sentence, or units under the headings.
+    is_remark = _filled(row.cells) == 1 and len(text_of(row.cells[0]).split()) != 1
     fits = bool(header) and len(row.cells) >= len(header[-1].cells)
     return fits and not is_remark and not (inside and _is_heading(row) and len(row.cells) > 2)
 

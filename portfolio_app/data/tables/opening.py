@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, TypeAlias
 
 from portfolio_app.errors import InputError
-from portfolio_app.text import quoted, suggestion
+from portfolio_app.text import near_miss, quoted
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -117,5 +117,4 @@ def _near(path: Path) -> str:
         siblings = [entry.name for entry in path.parent.iterdir() if entry.suffix == path.suffix]
     except OSError:
         siblings = []
-    hint = suggestion(path.name, siblings)
-    return hint if hint.startswith("Did") else "Check the name and the folder."
+    return near_miss(path.name, siblings).lstrip() or "Check the name and the folder."
