@@ -19,19 +19,21 @@ _SUITES = ("peers", "hard", "backtest", "large", "growth", "frontier", "start-up
 @click.option(
     "--only", type=click.Choice(_SUITES), multiple=True, help="Run just this table. May be repeated."
 )
+@click.option("--risk", type=click.Choice(RISKS), help="In the peers' tables, only this risk.")
 @click.option("--limit", default=40.0, show_default=True, help="Seconds after which a peer is cut off.")
 @click.option("--plot", type=click.Path(dir_okay=False), help="Draw the peers' table.")
-def main(quick: bool, only: tuple[str, ...], limit: float, plot: str | None) -> None:
+def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plot: str | None) -> None:
     """Time Compfolio and its peers, from a table of returns to weights, and check that they agree."""
     comparison = Comparison(min(limit, 5.0) if quick else limit)
+    risks = [risk] if risk else RISKS
     sizes = ["500 x 50"] if quick else ["2,520 x 500", "20,000 x 200"]
     panels = [] if quick else ["20 stocks", *["457 stocks"] * bool(wide_panel())]
-    hard = [Case(sizes[0], risk, kind) for kind in ("min-risk", "long-short", "groups") for risk in RISKS]
+    hard = [Case(sizes[0], risk, kind) for kind in ("min-risk", "long-short", "groups") for risk in risks]
     hard += [
         Case(data, "variance", kind) for data in sizes[1:] for kind in ("min-risk", "long-short", "groups")
     ]
     suites: dict[str, Callable[[], Iterator[str]]] = {
-        "peers": lambda: comparison.table([Case(data, risk) for data in sizes + panels for risk in RISKS]),
+        "peers": lambda: comparison.table([Case(data, risk) for data in sizes + panels for risk in risks]),
         "hard": lambda: comparison.table(hard[::5] if quick else hard, comparison.limit / 4),
         "backtest": lambda: comparison.backtests(RISKS[:1] if quick else RISKS[:3]),
         "large": lambda: scaling.large("10,000 x 500" if quick else "100,000 x 1,000"),

@@ -106,6 +106,9 @@ def _skfolio_model(case: Case, periods: int, assets: int, solver: str) -> Any:
         max_weights=CAP,
         add_constraints=(lambda x: _rules(case, x)) if case.kind == "groups" else None,
         solver=solver,
+        solver_params={"max_step_fraction": 0.8}
+        if case.risk == "evar"
+        else None,  # or it fails on tall tables
     )
 
 

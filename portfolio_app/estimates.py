@@ -135,6 +135,11 @@ def estimate(rows: Rows, strategy: Strategy, periods_per_year: float, notes: lis
     if strategy.objective != "equal-weight":
         if len(rows) < 2:
             raise InputError("One return cannot show any risk. Give at least two, and far better hundreds.")
+        if strategy.risk in TAIL_RISKS and strategy.confidence < 0.5:
+            notes.append(
+                f"This tail holds most outcomes. For the worst {percent(strategy.confidence)}, use "
+                f"--confidence {1 - strategy.confidence:g}."
+            )
         rows_in_effect = f"{count:,.0f} returns{' in effect' if probabilities is not None else ''}"
         if count < _ROWS_PER_ASSET * assets and strategy.shrinkage == "none":
             remedy = (
@@ -219,6 +224,11 @@ def _valid_covariance(table: pd.DataFrame, assets: tuple[str, ...], source: str,
     if values[0] < -1e-12 * abs(values[-1]):
         notes.append(
             f"{source} has the eigenvalue {values[0]:.2g}, as rounding can cause. It was raised to 0."
+        )
+    usual = math.sqrt(max(float(np.median(matrix.diagonal())), 0.0))
+    if not 0.03 <= usual <= 1.5:
+        notes.append(
+            f"A typical volatility in {source} is {percent(usual)}. It must be yearly, and not in percent squared."
         )
     if len(matrix) > 1 and (matrix.diagonal() == 1).all():
         notes.append(

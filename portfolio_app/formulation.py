@@ -19,7 +19,7 @@ from portfolio_app.data.spans import Span
 from portfolio_app.data.tables.table import Hints
 from portfolio_app.errors import InputError
 from portfolio_app.estimates import Covariance, Estimates, Market, market_from
-from portfolio_app.limits import Rule, feasible_set, rules_for
+from portfolio_app.limits import Rule, bounds_of, feasible_set, rules_for
 from portfolio_app.strategy import Strategy
 from portfolio_app.text import quoted, suggestion
 
@@ -132,6 +132,10 @@ def formulate(
         np.zeros(len(data.assets)) if given is None else to_vector(checked_weights(given, data.assets, notes))
     )
     rules = rules_for(strategy.constraints, data.assets)
+    if (strategy.constraints.max_leverage or 0) > 1 and bounds_of(rules, len(holdings))[0].min() >= 0:
+        notes.append(
+            "--max-leverage does nothing without short positions. Allow them with a negative --min-weight."
+        )
     return (
         Model(market.estimates, strategy, data.assets, data.periods_per_year, rules, holdings, cost),
         market,

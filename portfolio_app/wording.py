@@ -107,7 +107,14 @@ def walk_line(result: "Backtest") -> str:
     plan, first, last = run.plan, *(str(run.wealth.index[end]).removesuffix(" 00:00:00") for end in (0, -1))
     window = f"{'an expanding' if plan.expanding else 'a rolling'} window of {plan.window}"
     how_often = "never rebalanced" if plan.rebalance == "never" else f"rebalanced {plan.rebalance}"
+    timings = {
+        (r.plan.window, r.plan.rebalance, r.plan.lag, r.plan.cost_bps)
+        for r in result.runs
+        if r.role == "strategy"
+    }
     return (
-        f"Out of sample, {'' if result.data.start else 'period '}{first} to {last}: {window}, {how_often}, traded "
-        f"{counted(plan.lag, 'close')} after each decision at {plan.cost_bps:g} basis points."
+        f"Out of sample, {'' if result.data.start else 'period '}{first} to "
+        f"{last}{', for the best run' * (len(timings) > 1)}: "
+        f"{window}, {how_often}, traded {counted(plan.lag, 'close')} after each decision "
+        f"at {plan.cost_bps:g} basis points."
     )

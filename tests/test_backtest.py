@@ -241,3 +241,30 @@ def test_mistakes(portfolio, words, named, status):
 def test_prices_are_not_taken_for_returns():
     with pytest.raises(InputError, match="pct_change"):
         backtest(prices_of(market(100, 2)), window=20)
+
+
+def test_one_assets_halt_hides_nothing_of_the_others(equally):
+    run = equally(
+        {"A": [100, 100, 90, 60, 50, 60, 90, 100, 100], "B": [10, 10, *[None] * 6, 12]},
+        "--rebalance",
+        "never",
+    )
+    assert run["metrics"]["max_drawdown"] == pytest.approx(0.25)
+    assert (len(run["wealth"]), run["metrics"]["total_return"]) == (9, pytest.approx(0.1))
+
+
+def test_metrics_end_when_the_account_is_emptied(equally):
+    run = equally({"A": 1.01 ** np.arange(25)}, "--cash", 100, "--contribution", -40, step="ME")
+    assert run["metrics"]["cagr"] == pytest.approx(1.01**12 - 1)
+
+
+def test_a_savings_plan_needs_no_starting_sum(equally):
+    assert (
+        equally({"A": [1] * 4}, "--cash", 0, "--contribution", 50, step="ME")["metrics"]["final_value"] == 150
+    )
+
+
+def test_a_benchmark_of_another_frequency_is_refused():
+    returns = market(300, 3).tz_localize("America/New_York")
+    with pytest.raises(InputError, match="same frequency"):
+        backtest(returns, window=50, benchmark=returns["A"].iloc[::-21])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from portfolio_app import load_returns
+from portfolio_app import load_returns, optimize
 from tests.markets import market
 
 
@@ -73,3 +73,19 @@ def test_both_ends_are_included(portfolio, write):
     assert (data["start"], data["end"]) == ("2020-02-04", "2020-03-31")
     assert "runs from 2020-01-01" in portfolio.error("data", "--prices", path, "--start", "2030")
     assert "2020-01-31" in portfolio.error("data", "--prices", path, "--start", "02/03/2020")
+
+
+def test_a_price_carried_forward_is_named(portfolio, write):
+    prices = prices_of(100)
+    prices.iloc[60:, 1] = prices.iloc[59, 1]
+    assert (
+        f"B (from {prices.index[60].date()})"
+        in portfolio.json("data", "--prices", write("p.csv", prices))["notes"][0]
+    )
+
+
+@pytest.mark.parametrize("relabel", [lambda dates: dates.strftime("%m/%d/%Y"), lambda dates: dates.date])
+def test_a_data_frames_dates_may_be_text(relabel):
+    dates = pd.date_range("2020-01-31", periods=24, freq="ME")
+    data = optimize(market(24, 2).set_axis(relabel(dates)).iloc[::-1]).data
+    assert (data.start, data.periods_per_year) == ("2020-01-31", 12)

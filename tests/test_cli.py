@@ -8,7 +8,9 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
+from portfolio_app.cli import main
 from portfolio_app.wording import rounded_percents, rounded_up
 from tests.markets import market, uncorrelated
 
@@ -149,3 +151,31 @@ def test_prices_become_simple_returns(portfolio, write):
     from_returns = portfolio.json("optimize", "--returns", write("r.csv", returns.iloc[1:]))
     assert from_prices["weights"] == pytest.approx(from_returns["weights"], abs=1e-8)
     assert from_prices["data"]["periods"] == 59
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        (["AAPL", "MSFT"], "after --tickers"),
+        (["--prices", "."], "*.csv"),
+        (["--simulate", "--output", "a.xlsx"], "as text"),
+    ],
+)
+def test_likely_slips_are_met_with_the_right_form(portfolio, words, named):
+    assert named in portfolio.error("optimize", *words)
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_help_groups_the_options_and_gives_examples(portfolio, name):
+    text = portfolio(name, "--help").stdout
+    assert f"portfolio {name} --" in text
+    assert text.count("(for example --") >= 2
+    assert all(option.opts[0] in text for option in main.commands[name].params)
+
+
+def test_shell_completion():
+    typed = {"COMP_WORDS": "portfolio optimize --tickers A B --risk s", "COMP_CWORD": "6"}
+    result = CliRunner().invoke(
+        main, prog_name="portfolio", env=typed | {"_PORTFOLIO_COMPLETE": "bash_complete"}
+    )
+    assert result.stdout.split() == ["plain,semivariance"]

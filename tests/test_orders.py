@@ -190,3 +190,51 @@ def test_cash_is_never_negative_and_value_is_conserved(seed, lot):
     assert (after[targets >= 0] >= 0).all()
     lots = orders["shares"][after[orders.index] != 0] / (lot or 1e-6)
     np.testing.assert_allclose(lots, lots.round(), atol=1e-4)
+
+
+def test_the_target_column_wins_and_is_named(portfolio, words):
+    reply = portfolio.json(*words("asset,weight,target\nA,80%,30%\nB,20%,70%"), "--cash", "1,000")
+    assert reply["weights_after"] == pytest.approx({"A": 0.3, "B": 0.7})
+    assert "'target'" in reply["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("holdings", "value"),
+    [
+        ("Symbol,Side,Quantity\nA,Long,10\nB,Short,4", 800),
+        ("Symbol,Quantity\nA,10\nJPY,500", 1500),
+        ("Symbol;Anzahl\nA;1.000\nB;250", 112_500),
+    ],
+)
+def test_holdings_as_brokers_write_them(portfolio, words, holdings, value):
+    prices = "date,A,B\n2024-01-03,100.00,50.00"
+    assert (
+        portfolio.json(*words(holdings=holdings, prices=prices), "--decimal", "comma")["value_before"]
+        == value
+    )
+
+
+@pytest.mark.parametrize(
+    ("holdings", "named"),
+    [
+        ("Action,Symbol,Quantity\nBuy,A,100\nSell,A,60", "lists trades"),
+        ("Symbol,Quantity\nEUR,5\nUSD,7", "cash in EUR and USD"),
+    ],
+)
+def test_holdings_that_cannot_be_added_up(portfolio, words, holdings, named):
+    assert named in portfolio.error(*words(holdings=holdings))
+
+
+def test_prices_in_mixed_currencies_are_not_used(portfolio, write):
+    held = write("h.csv", "Symbol,Quantity,Price,Currency\nA,10,125,USD\nB,10,30000,JPY")
+    command = "rebalance", "--holdings", held, "--targets", write("t.csv", HALVES), "--offline"
+    assert "Could not download A and B" in portfolio.error(*command, status=5)
+
+
+def test_raising_cash_towards_a_strategy(portfolio, write):
+    prices = write("p.csv", "date,A,B\n2024-01-02,90,60\n2024-01-03,95,55\n2024-01-04,100,50")
+    held = write("h.csv", "asset,shares\nA,10")
+    reply = portfolio.json(
+        "rebalance", "--prices", prices, "--holdings", held, "--cash", -600, "--objective", "equal-weight"
+    )
+    assert shares_of(reply) == [("A", -8), ("B", 4)]

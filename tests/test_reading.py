@@ -24,6 +24,8 @@ TEN_PERCENT_TWICE = [
     "date,A\n2024-01-02 00:00:00+09:00,100\n2024-01-03T00:00:00Z,110\n2024-01-04 4:00 PM,121\n",
     ",date,A\n0,2024-01-02,100\n1,2024-01-03,110\n2,2024-01-04,121\n",
     '"A"\n"2024-01-02",100.0\n"2024-01-03",110.0\n"2024-01-04",121.0\n',
+    "Date,A,Date,A\n2024-01-02,100,2024-01-02,100\n2024-01-03,110,2024-01-03,110\n2024-01-04,121,,\n",
+    "date,Year,Month,A\n2024-01-02,2024,1,100\n2024-01-03,2024,1,110\n2024-01-04,2024,1,121\n",
     "date,A,A\n2024-01-02,100,100\n2024-01-03,110,110\n2024-01-04,121,121\n",
     "Close,Adj Close,Date\n7,100,2024-01-02\n8,110,2024-01-03\n9,121,2024-01-04\n",
     "DATA;APERTURA;CHIUSURA\n2024/01/02;1;100\n2024/01/03;2;110\n2024/01/04;3;121\n",
@@ -73,6 +75,12 @@ def dated(*values, name="A"):
         ("--prices", "A,B\n1,2\n3,4\n5,6", "--periods-per-year"),
         ("--prices", "<!DOCTYPE html><html>", "web page"),
         ("--prices", "", "empty"),
+        ("--prices", "asset,2024-01-02,2024-01-03\nA,1,2\nB,3,4", "Transpose"),
+        (
+            "--prices",
+            "Date,A,Date,B\n2024-01-02,1,2024-01-02,5\n2024-01-03,2,2024-01-04,6",
+            "not this row's date",
+        ),
     ],
 )
 def test_doubtful_files_are_refused_with_the_remedy(portfolio, write, option, text, named):
@@ -95,6 +103,7 @@ def test_doubtful_files_are_refused_with_the_remedy(portfolio, write, option, te
             [0.5],
         ),
         ("prices", "A\n100\n110\n99", {"periods_per_year": 12}, [0.1, -0.1]),
+        ("returns", ",A\nT1,0.01\nT2,0.03\nMean,0.02", {"periods_per_year": 12}, [0.01, 0.03]),
         ("returns", dated(1.5, -2.0, 0.8), {"percent": True}, [0.015, -0.02, 0.008]),
         ("returns", dated("1.5%", "(2%)", "\u22120.8 %"), {"percent": True}, [0.015, -0.02, -0.008]),
         ("returns", dated(1.5, -2.0, 0.8, name="A (%)"), {}, [0.015, -0.02, 0.008]),

@@ -45,8 +45,11 @@ class Run:
             np.divide(values[1:] - ledger.flows[1:], before, out=np.ones(len(before)), where=before > 0) - 1
         )
         trades = np.array(list(ledger.trades.values())).reshape(-1, 3)
-        figures = metrics.performance(returns, year, strategy.risk_free, strategy.confidence) | {
-            "turnover": float(trades[1:, 0].sum()) * year / len(returns),
+        # Once the account is empty there are no more returns to describe.
+        lived = returns[: np.count_nonzero(before > 0)]
+        benchmark = None if benchmark is None else benchmark[: len(lived)]
+        figures = metrics.performance(lived, year, strategy.risk_free, strategy.confidence) | {
+            "turnover": float(trades[1:, 0].sum()) * year / len(lived),
             "costs": float(trades[:, 1].sum()),
             "costs_paid": float(trades[:, 2].sum()),
             "contributions": float(ledger.flows.sum()),
@@ -61,7 +64,7 @@ class Run:
             pd.Series(np.append(1.0, np.cumprod(1 + returns)), dates, name=plan.name),
             pd.Series(values, dates, name=plan.name),
             pd.DataFrame(targets, history.closes[list(ledger.targets)], list(history.assets)),
-            figures | metrics.against(returns, benchmark, year),
+            figures | metrics.against(lived, benchmark, year),
             {day(history.closes[close]): reason for close, reason in ledger.unsolved.items()},
             dict(ledger.solvers),
             plan,

@@ -68,7 +68,7 @@ def backtest(
         lag=lag,
         cost_bps=cost_bps,
         fee=fee,
-        cash=cash,
+        cash=cash or max(contribution, 0.0),  # a savings plan starts with its first payment
         contribution=contribution,
     )
     plans = swept(base, sweep or {})
@@ -122,8 +122,7 @@ def _history(frame: pd.DataFrame, data: DataInfo, opening: pd.Timestamp | None, 
             raise InputError(
                 f"The returns repeat the date {day(frame.index[frame.index.duplicated()][0])}. Keep one row."
             )
-        dates = frame.index.tz_localize(None)
-        closes = dates.insert(0, opening or dates[0]).rename("date")
+        closes = frame.index.insert(0, opening or frame.index[0]).rename("date")
     history = History(
         rows if rows.nbytes > 1e8 else np.ascontiguousarray(rows), data.assets, closes, data.periods_per_year
     )
@@ -166,10 +165,19 @@ def _benchmark_history(
     own, data, _ = describe(benchmark.rename(str(benchmark.name or "benchmark")), history.periods_per_year)
     check_table(own, to_array(own), data)
     known = own.iloc[:, 0].dropna()
+    if isinstance(known.index, pd.DatetimeIndex) != isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError(
+            "Either the benchmark or the returns have no dates, so they cannot be lined up. Date both."
+        )
     if known.empty or known.index[0] > frame.index[start] or known.index[-1] < frame.index[-1]:
         raise InputError(
             f"The benchmark {data.assets[0]} does not cover {day(frame.index[start])} to {day(frame.index[-1])}. "
             "Narrow --start and --end, or choose another."
+        )
+    if 2 * len(known.loc[frame.index[start] : frame.index[-1]]) < len(frame) - start:
+        raise InputError(
+            f"The benchmark {data.assets[0]} has under half as many dates as the assets, as with monthly and daily "
+            "data. Give one of the same frequency."
         )
     if not known.index.equals(frame.index):  # through its level, so that no move between our dates is lost
         levels = (1 + known).cumprod().reindex(frame.index, method="ffill").fillna(1.0)

@@ -118,7 +118,7 @@ class _Walk:
             ledger.flows[close - plan.start] = flow = max(plan.contribution, -account.value)
             if account.value + flow <= 0:
                 ledger.notes.append(
-                    f"The withdrawals emptied the account on {day(self._history.closes[close])}."
+                    f"The withdrawals emptied the account on {day(self._history.closes[close])}. Metrics end there."
                 )
                 return False
             account.cash += flow

@@ -10,6 +10,7 @@ from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
 from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
+from portfolio_app.cli.values import AMOUNT
 from portfolio_app.errors import InputError
 from portfolio_app.report import tables
 from portfolio_app.text import quoted
@@ -37,8 +38,8 @@ _MONEY = OptionGroup(
     "Money",
     "--cash 10000 --contribution 500 --cost-bps 10",
     [
-        option("--cash", float, "The starting sum.  [10000]", "AMOUNT"),
-        option("--contribution", float, "Added at each rebalance; below 0, withdrawn.  [0]", "AMOUNT"),
+        option("--cash", AMOUNT, "The starting sum.  [10000]", "AMOUNT"),
+        option("--contribution", AMOUNT, "Added at each rebalance; below 0, withdrawn.  [0]", "AMOUNT"),
         *options.TRADING.only("cost_bps", "cost_horizon").options,
         *options.ORDERS.only("fee").options,
     ],

@@ -23,8 +23,9 @@ Settings = dict[str, Any]
 # Settings that only a config file can hold.
 TABLES = ("bounds", "groups")
 _SOURCES = ("prices", "returns", "simulate")
-_INPUTS = ("returns", "config", "holdings", "targets", "expected_returns", "covariance")
+_INPUTS = ("returns", "config", "holdings", "targets", "expected_returns", "covariance", "benchmark")
 _DESTINATIONS = {"output": (), "plot": PICTURE_ENDINGS, "report": (".html", ".htm")}
+_BINARY_ENDINGS = (".xlsx", ".xls", ".parquet", ".npy", ".html", ".gz", *PICTURE_ENDINGS)
 _INTERRUPTED = 130
 
 
@@ -64,7 +65,12 @@ class Command(click.Command):
             elif open_flag is not None and spelled[-1] != open_flag:
                 spelled.append(open_flag)
             spelled.append(word)
-        return super().parse_args(ctx, spelled)
+        ctx.allow_extra_args = True
+        stray = super().parse_args(ctx, spelled)
+        if stray and not ctx.resilient_parsing:
+            hint = "Tickers go after --tickers, and files after --prices or --returns."
+            ctx.fail(f"No option comes before {printable(listed(map(quoted, stray)))}. {hint}")
+        return stray
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for group in self._groups:
@@ -103,6 +109,8 @@ class Command(click.Command):
         typed = typed_options()
         if typed.intersection(_SOURCES):
             typed.update(_SOURCES)  # a source on the command line replaces the file's
+        if "objective" in typed and settings["objective"] != stored.get("objective", settings["objective"]):
+            typed.add("target")  # the file's target belongs to the file's objective
         for option in self.params:
             if option.name in stored and option.name not in typed:
                 settings[option.name] = _stored_value(ctx, option, stored[option.name], path)
@@ -143,9 +151,15 @@ def _check_destinations(settings: Settings) -> None:
             continue
         if endings and not name.lower().endswith(endings):
             raise InputError(f"--{option} {name}: end the name in {listed(endings, last_word='or')}.")
+        if option == "output" and "format" in settings and name.lower().endswith(_BINARY_ENDINGS):
+            raise InputError(
+                f"--output {name}: results are written as text. End the name in .csv, .json or .txt."
+            )
         place = os.path.realpath(name)
         if not os.path.isdir(Path(place).parent):  # noqa: PTH112 (this form never raises)
             raise InputError(f"Cannot write {name}: its folder does not exist. Make it, or choose another.")
+        if os.path.isdir(place):  # noqa: PTH112
+            raise InputError(f"--{option} {name} is a folder. Name a file.")
         if place in taken:
             raise InputError(f"--{option} {name} would replace {taken[place]}. Choose another name.")
         taken[place] = f"--{option}"

@@ -9,7 +9,7 @@ import click
 
 from portfolio_app.choices import DECIMALS, MEANS, MISSING, MODELS, OBJECTIVES, RISKS, SOLVERS
 from portfolio_app.cli.command import TABLES, OptionGroup, Settings
-from portfolio_app.cli.values import FILE, FRACTION, ListOption
+from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.constraints import Constraints
 from portfolio_app.strategy import Solver, Strategy
 
@@ -57,7 +57,7 @@ READING = OptionGroup(
         option("--keep-jumps", bool, "Take 100x moves as real, not as changes of unit."),
         option("--percent/--no-percent", bool, "Whether --returns without a % sign are percentages."),
         option("--date-format", str, "How dates are written, such as %d/%m/%Y.  [detected]", "FORMAT"),
-        option("--decimal", DECIMALS, "The decimal mark.  [detected]"),
+        option("--decimal", DECIMALS, "The decimal mark, in files that do not show it."),
         option("--encoding", str, "The text encoding, such as cp1250.  [detected]", "NAME"),
         option(
             "--column", str, "The column of prices, where each asset has several.  [adjusted close]", "NAME"
@@ -110,7 +110,7 @@ TRADING = OptionGroup(
     "--holdings holdings.csv --cost-bps 10",
     [
         option("--holdings", FILE, "What you hold: assets and shares, or a broker's export.", "FILE"),
-        option("--cash", float, "Cash held beside them.  [0]", "AMOUNT"),
+        option("--cash", AMOUNT, "Cash held beside them.  [0]", "AMOUNT"),
         option("--cost-bps", float, "The cost of trading, in hundredths of a percent.  [0]", "NUMBER"),
         option("--cost-horizon", str, "The time over which a trade must earn its cost.  [1y]", "SPAN"),
     ],
@@ -124,8 +124,8 @@ ORDERS = OptionGroup(
         option(
             "--lot", float, "Orders are multiples of this many shares; 0 for any fraction.  [1]", "SHARES"
         ),
-        option("--min-trade", float, "The smallest order, in money.  [0]", "AMOUNT"),
-        option("--fee", float, "A fixed charge on each order.  [0]", "AMOUNT"),
+        option("--min-trade", AMOUNT, "The smallest order, in money.  [0]", "AMOUNT"),
+        option("--fee", AMOUNT, "A fixed charge on each order.  [0]", "AMOUNT"),
         option("--no-sell", bool, "Only buy, to put new money to work."),
     ],
 )

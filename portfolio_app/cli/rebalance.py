@@ -11,7 +11,9 @@ from portfolio_app.text import listed
 
 @command(*options.PROBLEM, options.ORDERS, options.SOLVER, options.OUTPUT)
 def rebalance(settings: Settings) -> None:
-    """List the orders that take your holdings to the strategy's weights, or to --targets. It places none.
+    """List the orders that reach the target weights.
+
+    The targets are the strategy's, or those in --targets. It places no order.
 
     \b
     portfolio rebalance --tickers AAPL MSFT XOM --cash 10000

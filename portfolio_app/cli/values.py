@@ -1,5 +1,6 @@
 """How the values of options are typed."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,19 @@ class Fraction(click.ParamType[float]):
             return parse_fraction(str(value))
         except ValueError:
             self.fail(f"{quoted(value)} is not a number such as 0.1 or 10%.", param, ctx)
+
+
+class Amount(click.ParamType[float]):
+    name = "amount"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            return float(
+                text.replace(",", "") if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text) else text
+            )
+        except ValueError:
+            self.fail(f"{quoted(value)} is not a sum such as 10000 or 10,000.50.", param, ctx)
 
 
 class ListOption(click.Option):
@@ -43,5 +57,6 @@ def _exists(name: str) -> bool:
         return False
 
 
+AMOUNT = Amount()
 FRACTION = Fraction()
-FILE = click.Path(dir_okay=False, allow_dash=True, readable=False)
+FILE = click.Path(allow_dash=True, readable=False)

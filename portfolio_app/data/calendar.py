@@ -77,6 +77,14 @@ def filled(table: pd.DataFrame, holds_prices: bool, notes: list[str]) -> pd.Data
     return carried if holds_prices else table.mask(added, 0.0)
 
 
+def halts(table: pd.DataFrame) -> pd.DataFrame:
+    """Where an asset is in a gap too long for a holiday, with prices before and after it."""
+    unreached = table.ffill(limit=MOST_FILLED_ROWS).isna() & _alive(table.notna().to_numpy())
+    # The first rows of such a gap belong to it too.
+    marks = unreached.astype(float).mask(table.isna() & ~unreached)
+    return marks.bfill().fillna(0.0).astype(bool)
+
+
 def common_dates(table: pd.DataFrame, notes: list[str], ragged: bool = False) -> pd.DataFrame:
     """The rows in which every asset has a value; if `ragged`, every asset that has begun and not yet ended."""
     known = table.notna().to_numpy()
@@ -94,7 +102,7 @@ def common_dates(table: pd.DataFrame, notes: list[str], ragged: bool = False) ->
         first, lost = known.argmax(axis=0), outside.sum(axis=0)
         spans = [
             f"{table.columns[k]} lacks {counted(int(lost[k]), 'row')} "
-            f"({day(table.index[first[k]])} to {day(table.index[first[k] + alive[:, k].sum() - 1])})"
+            f"(it runs from {day(table.index[first[k]])} to {day(table.index[first[k] + alive[:, k].sum() - 1])})"
             for k in np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]
         ]
         causes.append(f"Histories differ: {listed(spans, 4)}. --min-history drops short ones.")

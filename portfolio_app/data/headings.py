@@ -55,5 +55,8 @@ ROW_COUNTER = (
     "time",
     "obs",
 )
-WEIGHT = ("weight", "weights", "targetweight", "target", "allocation", "gewicht", "poids", "peso")
+WEIGHT = ("weight", "currentweight", "weights", "allocation", "gewicht", "poids", "peso")
+TARGET = ("targetweight", "target", "targetallocation", "newweight", *WEIGHT)
+# Columns that spreadsheets keep beside prices, and that are no asset.
+HELPERS = ("year", "quarter", "month", "week", "day", "weekday", "dayofweek", "volume")
 EXPECTED_RETURN = ("expectedreturn", "expectedreturns", "return", "returns", "mean", "mu")

@@ -55,6 +55,10 @@ class Source:
     refresh: bool = False
 
     def __post_init__(self) -> None:
+        if any(isinstance(source, pd.DataFrame | pd.Series) for source in (self.prices, self.returns)):
+            raise InputError(
+                "prices and returns name files. A DataFrame of returns goes straight to optimize or backtest."
+            )
         given = [
             name for name, value in vars(self).items() if name in ("prices", "returns", "simulate") and value
         ]
@@ -109,7 +113,13 @@ class Source:
 
     def to_returns(self, quotes: Quotes, ragged: bool = False) -> pd.DataFrame:
         notes = list(quotes.notes)
-        table = quotes.values if quotes.untouched else self._aligned(quotes, ragged, notes)
+        table = quotes.values if quotes.untouched else self._cleaned(quotes, notes)
+        # A backtest must not lose the others' rows to one asset's halt, nor any row of returns.
+        halted = calendar.halts(table) if ragged and quotes.holds_prices else None
+        if halted is not None:
+            table = table.mask(halted, table.ffill())
+        if not quotes.untouched and (quotes.holds_prices or not ragged):
+            table = calendar.common_dates(table, notes, ragged)
         if len(table) < 1 + quotes.holds_prices:
             raise InputError(
                 f"{quotes.source} has {counted(len(table), 'row')} of data, too few for a return. Give more."
@@ -121,6 +131,10 @@ class Source:
                 calendar.note_long_steps(table.index, notes)
             opening, values = table.index[0], table.to_numpy()
             table = pd.DataFrame(values[1:] / values[:-1] - 1, table.index[1:], table.columns)
+        if halted is not None:
+            table = table.mask(halted.loc[table.index])
+        if not quotes.untouched:
+            sanity.note_stale_prices(table, notes)
         if not quotes.untouched and periods_per_year > 40:
             sanity.note_large_moves(table, notes)
         return label(table, quotes.source, periods_per_year, quotes.currency, notes, opening)
@@ -156,7 +170,7 @@ class Source:
             )
         return quotes
 
-    def _aligned(self, quotes: Quotes, ragged: bool, notes: list[str]) -> pd.DataFrame:
+    def _cleaned(self, quotes: Quotes, notes: list[str]) -> pd.DataFrame:
         table = quotes.values.dropna(how="all")
         if len(table) < len(quotes.values):
             notes.append(
@@ -174,8 +188,7 @@ class Source:
             table = sanity.in_one_unit(table, not self.keep_jumps, notes)
         if self.missing == "fill":
             table = calendar.filled(table, quotes.holds_prices, notes)
-        # Dropping a row of prices loses no move, but dropping one of returns would take it from a backtest.
-        return table if ragged and not quotes.holds_prices else calendar.common_dates(table, notes, ragged)
+        return table
 
     def _periods_per_year(self, table: pd.DataFrame, quotes: Quotes, notes: list[str]) -> float:
         inferred = infer_periods_per_year(table.index) if isinstance(table.index, pd.DatetimeIndex) else None

@@ -11,13 +11,11 @@ from portfolio_app.data import headings
 from portfolio_app.data.tables.numbers import looks_like_number, to_numbers
 from portfolio_app.data.tables.opening import File, name_of
 from portfolio_app.data.tables.reader import read_table
-from portfolio_app.data.tables.table import Hints, Table, fold, text_of
+from portfolio_app.data.tables.table import TOTALS, Hints, Table, fold, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.text import listed, near_miss, quoted
 
 ByAsset: TypeAlias = "pd.Series[float] | Mapping[str, float] | File"
-
-TOTALS = ("total", "totals", "sum", "accounttotal", "grandtotal", "positionstotal", "summe", "gesamt")
 
 
 def asset_column(table: Table) -> int:
@@ -110,6 +108,8 @@ def _read_column(
         raise InputError(
             f"{name_of(file)} needs a column of assets and one of {what}. Head them asset and {names[0]}."
         )
+    if len(others) > 1:
+        notes.append(f"{table.name}: took the {what} from the column {quoted(table.heading(column))}.")
     numbers, assets = to_numbers(table, column), list(map(text_of, table.columns[label]))
     if "" in assets:
         raise table.fault(assets.index(""), label, "the asset's name is missing. Add it, or remove the row.")

@@ -1,7 +1,7 @@
 """What someone holds: a plain table of assets and shares, or a broker's export of positions."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 
@@ -10,11 +10,11 @@ import pandas as pd
 
 from portfolio_app.checks import check_number
 from portfolio_app.data import headings
-from portfolio_app.data.named import TOTALS, ByAsset, asset_column, by_asset
-from portfolio_app.data.tables.numbers import looks_like_number, to_numbers
+from portfolio_app.data.named import ByAsset, asset_column, by_asset
+from portfolio_app.data.tables.numbers import CURRENCY_CODES, looks_like_number, to_numbers
 from portfolio_app.data.tables.opening import File
 from portfolio_app.data.tables.reader import read_table
-from portfolio_app.data.tables.table import Hints, fold, text_of
+from portfolio_app.data.tables.table import TOTALS, Hints, Table, fold, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.text import counted, listed, near_miss, percent
 
@@ -55,8 +55,10 @@ _FIELDS = {
 _STALE = pd.Timedelta(days=7)
 # Brokers mark a cash fund with two stars, or name the row.
 _CASH = re.compile(
-    r"\w+\*\*|\$?cash\$?|cash (&|and) .*|cash balance|core|pending activity|usd|eur|gbp|chf", re.IGNORECASE
+    rf"(?i:\w+\*\*|\$?cash\$?|cash (&|and) .*|cash balance|core|pending activity)|{CURRENCY_CODES}"
 )
+_TRADE_HEADINGS = ("action", "side", "type", "transaction", "transactiontype", "buysell", "activity", "typ")
+_TRADES = {"buy", "sell", "bought", "sold", "youbought", "yousold", "kauf", "verkauf"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,9 @@ def positions_from(
         return _read(holdings, cash, hints, set(assets))
     given: Mapping[str, float] = {}
     shares = by_asset(given if holdings is None else holdings, "holdings", (), hints, [])
-    return Positions(shares.to_frame("shares").reindex(columns=list(_FIELDS)), cash)
+    is_cash = np.array([_is_cash(name, assets) for name in shares.index], dtype=bool)
+    table = shares[~is_cash].to_frame("shares").reindex(columns=list(_FIELDS))
+    return Positions(table, cash + float(shares[is_cash].sum()))
 
 
 def current_weights(
@@ -173,7 +177,7 @@ def current_weights(
 def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> "pd.Series[float]":
     """Current weights for each of the assets. What they leave of 100% is cash."""
     weights = by_asset(given, "holdings", headings.WEIGHT, Hints(), notes)
-    if weights.sum() > 1.5 or weights.abs().max() >= 10:
+    if weights.sum() >= 10:
         raise InputError(
             f"The weights in {weights.name} total {percent(float(weights.sum()))}. Give "
             "fractions of the portfolio's value."
@@ -206,11 +210,26 @@ def _read(file: File, cash: float, hints: Hints, assets: set[str]) -> Positions:
     columns = {
         name: np.nan if place is None else to_numbers(table, place).values for name, place in places.items()
     }
-    rows = pd.DataFrame(columns, names, dtype=np.float64)
+    rows = _signed(table, pd.DataFrame(columns, names, dtype=np.float64), label)
     is_total = np.array([fold(name) in TOTALS and name not in assets for name in names])
-    is_cash = np.array([bool(_CASH.fullmatch(name)) and name not in assets for name in names])
+    is_cash = np.array([_is_cash(name, assets) for name in names])
     if is_total.any():
         notes.append(f"{table.name}: skipped {counted(int(is_total.sum()), 'row')} of totals.")
+    place = table.find(("currency", "ccy", "wahrung", "devise"))
+    stated = [""] * len(names) if place is None else list(map(text_of, table.columns[place]))
+    currencies = np.array(
+        [name if re.fullmatch(CURRENCY_CODES, name) else own for name, own in zip(names, stated, strict=True)]
+    )
+    if len(set(currencies[is_cash]) - {""}) > 1:
+        found = listed(sorted(set(currencies[is_cash]) - {""}))
+        raise InputError(
+            f"{table.name} has cash in {found}. Remove those rows, and give their sum in one currency as --cash."
+        )
+    if len(set(currencies[~is_total]) - {""}) > 1:
+        notes.append(
+            f"{table.name} mixes currencies: its prices are not used, and its cash is taken as the base currency."
+        )
+        rows.loc[~is_cash, ["price", "value"]] = np.nan
     amounts = rows["value"].fillna(rows["shares"] * rows["price"].fillna(1.0))[is_cash].dropna()
     if len(amounts):
         notes.append(
@@ -233,6 +252,24 @@ def _read(file: File, cash: float, hints: Hints, assets: set[str]) -> Positions:
             f"{table.name}: added up the rows of {listed(rows.index[rows.index.duplicated()].unique())}."
         )
     return Positions(_added_up(rows), cash + float(amounts.sum()), table.name, tuple(notes))
+
+
+def _is_cash(name: str, assets: Collection[str]) -> bool:
+    return bool(_CASH.fullmatch(name)) and name not in assets
+
+
+def _signed(table: Table, rows: pd.DataFrame, label: int) -> pd.DataFrame:
+    """Short positions below 0, where a column of words tells them. A list of trades is not one of positions."""
+    for place, cells in enumerate(table.columns):
+        words = np.array([fold(text_of(cell)) for cell in cells])
+        if place != label and _TRADES & set(words) and fold(table.heading(place)) in _TRADE_HEADINGS:
+            raise InputError(
+                f"{table.name} lists trades, not positions. Give the shares of each asset held now."
+            )
+        if place != label and set(words) <= {"long", "short", ""}:
+            sizes = ["shares", "value", "weight"]
+            rows.loc[words == "short", sizes] = -rows.loc[words == "short", sizes].abs().to_numpy()
+    return rows
 
 
 def _added_up(rows: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,8 @@ import pandas as pd
 from compsolvers.arrays import Rows, Vector
 from portfolio_app.checks import check_number
 from portfolio_app.data.frequency import infer_periods_per_year
+from portfolio_app.data.tables.dates import looks_like_date, to_dates
+from portfolio_app.data.tables.table import Hints, Table
 from portfolio_app.errors import InputError
 from portfolio_app.text import quoted
 
@@ -134,6 +136,14 @@ def _as_frame(returns: Returns) -> pd.DataFrame:
     if not returns.columns.is_unique:
         repeated = returns.columns[returns.columns.duplicated()][0]
         raise InputError(f"Two columns are named {quoted(repeated)}. Give each asset its own name.")
+    labels = returns.index
+    if labels.inferred_type in ("string", "date", "datetime") and looks_like_date(str(labels[0])):
+        texts = Table(
+            "The returns' index", [("date",)], [list(map(str, labels))], range(1, len(labels) + 1), Hints()
+        )
+        returns = returns.set_axis(to_dates(texts, 0))
+    if isinstance(returns.index, pd.DatetimeIndex) and returns.index.tz is not None:
+        returns = returns.tz_localize(None)
     if isinstance(returns.index, pd.PeriodIndex):
         returns = returns.set_axis(returns.index.to_timestamp(how="end").normalize())
     if isinstance(returns.index, pd.DatetimeIndex) and not returns.index.is_monotonic_increasing:

@@ -12,6 +12,7 @@ from portfolio_app.text import counted, listed, percent, quoted
 
 # A move within this factor of 100 times, up or down, is taken for a change of unit.
 _UNIT_TOLERANCE = 1.25
+_STALE_ROWS = 20
 _LARGE_FALL, _LARGE_RISE = -0.45, 1.0
 
 
@@ -33,7 +34,8 @@ def checked_prices(prices: pd.DataFrame, name: str, notes: list[str]) -> pd.Data
     for row, column in np.argwhere((values < 0) | ((values == 0) & ~priced_later))[:1]:
         raise InputError(
             f"{name}: {quoted(prices.columns[column])} has the price {values[row, column]:g} on "
-            f"{day(prices.index[row])}. Prices must be above 0. If it marks a gap, leave the cell empty."
+            f"{day(prices.index[row])}. Prices must be above 0. For a gap, leave the cell empty. "
+            "For a total loss, give one tiny last price."
         )
     zeros = values == 0
     notes.append(
@@ -73,6 +75,21 @@ def note_large_moves(returns: pd.DataFrame, notes: list[str]) -> None:
             for row, column in zip(rows[order][:1000], columns[order], strict=False)
         ]
         notes.append(f"Very large moves, kept as they are; check for unadjusted splits: {listed(moves, 4)}.")
+
+
+def note_stale_prices(returns: pd.DataFrame, notes: list[str]) -> None:
+    """A price that was carried forward looks riskless, and wins."""
+    still = np.cumsum(np.vstack([np.zeros(returns.shape[1], bool), returns.to_numpy() == 0]), axis=0)
+    runs = still[_STALE_ROWS:] - still[:-_STALE_ROWS] == _STALE_ROWS
+    columns = np.flatnonzero(runs.any(axis=0) & (still[-1] < len(returns))).tolist()
+    if columns:
+        spans = [
+            f"{returns.columns[k]} (from {day(returns.index[int(runs[:, k].argmax())])})" for k in columns
+        ]
+        notes.append(
+            f"No move for {_STALE_ROWS} rows or more in {listed(spans, 4)}. If an old price was carried forward, "
+            "empty those cells: it looks safer than it is."
+        )
 
 
 def price_like_column(values: Rows) -> int | None:

@@ -11,7 +11,7 @@ import pandas as pd
 from compsolvers.arrays import Vector
 from portfolio_app.data import headings
 from portfolio_app.data.returns import day
-from portfolio_app.data.tables.dates import DATE_HEADINGS, to_dates
+from portfolio_app.data.tables.dates import DATE_HEADINGS, looks_like_date, to_dates
 from portfolio_app.data.tables.numbers import is_missing, looks_like_number, to_numbers
 from portfolio_app.data.tables.table import Table, fold, text_of
 from portfolio_app.errors import InputError
@@ -48,6 +48,8 @@ def to_series(table: Table, holds_prices: bool, wanted: set[str]) -> Series:
     """`wanted` are folded names. If there are any, a wide table's other columns are not read."""
     index, places = _index(table)
     symbols = _symbol_column(table, places, index)
+    if symbols is None:
+        _refuse_other_dates(table, places)
     places = [place for place in places if place != symbols]
     if not places:
         raise InputError(f"{table.name} has no column of numbers beside its dates or labels.")
@@ -103,11 +105,32 @@ def _index(table: Table) -> "tuple[pd.Index[int] | pd.DatetimeIndex, list[int]]"
             )
         table.notes.append("took the first column as row labels, not as an asset")
         places.remove(0)
+    if dates is None and 2 * sum(looks_like_date(table.heading(place)) for place in places) > len(places):
+        raise InputError(
+            f"{table.name} has its dates across the top. Transpose it, so that each row is a date."
+        )
     if dates is None:
         return pd.RangeIndex(1, len(table.lines) + 1), places
     table.date_column = dates
     places.remove(dates)
     return to_dates(table, dates), places
+
+
+def _refuse_other_dates(table: Table, places: list[int]) -> None:
+    """Terminals export a column of dates beside each asset. Unless they agree, a row is not one date."""
+    if table.date_column is None:
+        return
+    dates, heading = table.columns[table.date_column], table.heading(table.date_column)
+    for place in places:
+        cells = table.columns[place]
+        # Under another heading it is something else, such as an ex-dividend date.
+        repeats_dates = fold(table.heading(place)).rstrip("0123456789") in (fold(heading), "", *DATE_HEADINGS)
+        if repeats_dates and looks_like_date(cells[0]) and not looks_like_number(cells[0]):
+            for row in (row for row, cell in enumerate(cells) if cell != dates[row] and not is_missing(cell)):
+                problem = f"{quoted(cells[row])} is not this row's date, {quoted(dates[row])}"
+                raise table.fault(
+                    row, place, f"{problem}. Line the assets up by date, or give each its own file."
+                )
 
 
 def _counts_rows(table: Table) -> bool:
@@ -176,6 +199,15 @@ def _columns(table: Table, places: list[int], long: bool) -> list[Column]:
         stem = re.sub(r"(\.(csv|tsv|txt|xlsx|parquet|gz))+$", "", Path(table.name).name, flags=re.IGNORECASE)
         return [
             Column(place, stem, name or str(place + 1)) for place, name in zip(places, names, strict=True)
+        ]
+    # In capitals it may be a ticker, as DAY is.
+    helpers = [name for name in names if fold(name) in headings.HELPERS and not name.isupper()]
+    if 0 < len(helpers) < len(names):
+        table.notes.append(f"left out {listed(map(quoted, helpers))}, which can be no asset")
+        return [
+            Column(place, name)
+            for place, name in zip(places, names, strict=True)
+            if name not in (*helpers, "")
         ]
     if not all(names):
         table.notes.append("columns with no heading are named by their place: asset1, asset2 and so on")

@@ -128,7 +128,7 @@ def _history(symbol: str, table: pd.DataFrame, metadata: Any, start: dt.date, en
     today = now.tz_localize(None).normalize()
     if today in bars.index and not _closed_today(metadata, now):
         bars = bars.drop(today)
-        notes.append(f"{symbol}: left out today's bar, because the market has not closed.")
+        notes.append(f"{symbol}: left out the bar of {today.date()}, because the market had not closed.")
     usable = ((bars > 0) & (bars < float("inf"))).all(axis=1)
     if not usable.any():
         raise FetchError(Cause.NO_BARS)

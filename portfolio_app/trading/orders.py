@@ -194,7 +194,7 @@ def rebalance(
 
 
 def read_targets(targets: ByAsset, hints: Hints, notes: list[str]) -> Targets:
-    weights = by_asset(targets, "targets", headings.WEIGHT, hints, notes)
+    weights = by_asset(targets, "targets", headings.TARGET, hints, notes)
     total = float(weights.sum())
     if abs(total / 100 - 1) <= _ROUNDING:
         notes.append(f"The weights in {weights.name} total {total:g}, so they were read as percentages.")

@@ -100,7 +100,9 @@ class _LeanCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:
-            return self._load_overload(signature, target_context)
+            loaded = self._load_overload(signature, target_context)
+            # Two processes that save at once can leave the index pointing at the other's version.
+            return loaded if loaded is not None and loaded.signature.args == tuple(signature) else None
         except Exception:  # a damaged file, or a numba whose insides differ: compile instead
             with contextlib.suppress(OSError):
                 self.flush()

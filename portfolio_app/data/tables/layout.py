@@ -4,12 +4,13 @@ from collections.abc import Callable, Collection, Sequence
 
 from portfolio_app.data.tables.dates import DATE_HEADINGS, looks_like_date
 from portfolio_app.data.tables.numbers import is_missing, looks_like_number
-from portfolio_app.data.tables.table import MOST_COLUMNS, Cell, Hints, Row, Table, fold, text_of
+from portfolio_app.data.tables.table import MOST_COLUMNS, TOTALS, Cell, Hints, Row, Table, fold, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.text import counted, quoted
 
 _SAMPLE_ROWS = 120
 _SAMPLE_COLUMNS = 8
+_SUMMARIES = (*TOTALS, "mean", "average", "avg", "median", "std", "stdev", "min", "max", "count")
 
 
 def find_table(rows: list[Row], name: str, separator: str, hints: Hints, headings: Collection[str]) -> Table:
@@ -58,14 +59,17 @@ def find_date_column(rows: Sequence[Sequence[Cell]], hints: Hints) -> int | None
 def _record_test(rows: list[Row], column: int | None, hints: Hints, named: bool) -> Callable[[Row], bool]:
     if column is not None:
         return lambda row: column < len(row.cells) and looks_like_date(row.cells[column], hints.date_format)
-    least = (
-        2
-        if named or 2 * sum(_filled(row.cells) > 1 for row in rows[:_SAMPLE_ROWS]) >= len(rows[:_SAMPLE_ROWS])
-        else 1
-    )
-    return lambda row: (
-        (len(row.cells) >= least and _has_number(row)) or (not named and all(map(is_missing, row.cells)))
-    )
+    sample = rows[:_SAMPLE_ROWS]
+    least = 2 if named or 2 * sum(_filled(row.cells) > 1 for row in sample) >= len(sample) else 1
+
+    def is_record(row: Row) -> bool:
+        if not named and fold(text_of(row.cells[0])) in _SUMMARIES:
+            return False
+        return (len(row.cells) >= least and _has_number(row)) or (
+            not named and all(map(is_missing, row.cells))
+        )
+
+    return is_record
 
 
 def _start(rows: list[Row], is_record: Callable[[Row], bool], dated: bool, headings: Collection[str]) -> int:
@@ -159,21 +163,18 @@ def _is_incomplete_record(table: Table, row: Row, header: list[Row], inside: boo
         return inside and _has_number(row) and _filled(row.cells) > 1
     # A sentence, or units under the headings.
     is_remark = _filled(row.cells) == 1 and len(text_of(row.cells[0]).split()) != 1
-    fits = bool(header) and len(row.cells) >= len(header[-1].cells)
+    fits = (
+        bool(header)
+        and len(row.cells) >= len(header[-1].cells)
+        and fold(text_of(row.cells[0])) not in _SUMMARIES
+    )
     return fits and not is_remark and not (inside and _is_heading(row) and len(row.cells) > 2)
 
 
 def _fill(table: Table, header: list[Row], records: list[Row]) -> None:
     width = max(len(row.cells) for row in (*header, *records))
-    columns = list(
-        zip(
-            *(
-                row.cells if len(row.cells) == width else [*row.cells, *[""] * (width - len(row.cells))]
-                for row in records
-            ),
-            strict=True,
-        )
-    )
+    padded = ([*row.cells, *[""] * (width - len(row.cells))] for row in records)
+    columns = list(zip(*padded, strict=True))
     used = [any(cell == 0 or str(cell).strip() for cell in column) for column in columns]
     names = [list(map(text_of, row.cells)) for row in header]
     named_width = max(

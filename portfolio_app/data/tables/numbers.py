@@ -17,8 +17,10 @@ _MISSING = frozenset(
     | {"null", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "nd", "n/d", "n.d.", "k.a.", "n/v"}
     | {"(null)", "#n/a", "#n/a n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#ref!", "#num!", "#null!"}
 )
-_CODES = "USD|EUR|GBP|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|KRW|BRL|MXN|ZAR|TRY|ILS"
-_UNIT = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪円]|(?i:{_CODES}|kr\.?|zł|Kč|Fr\.))"
+CURRENCY_CODES = (
+    "USD|EUR|GBP|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|KRW|BRL|MXN|ZAR|TRY|ILS"
+)
+_UNIT = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪円]|(?i:{CURRENCY_CODES}|kr\.?|zł|Kč|Fr\.))"
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+]?) ?(?P<before>{_UNIT})? ?(?P<inner>[-+(]?)"
     r"(?P<digits>[.,]?[0-9][0-9.,' ]{0,60}?)(?P<power>[eE][-+]?[0-9]{1,3})?"
@@ -56,7 +58,7 @@ def looks_like_number(cell: Cell) -> bool:
 
 def to_numbers(table: Table, column: int) -> Numbers:
     cells = table.columns[column]
-    numbers = _plain(table, cells)
+    numbers = _plain(cells)
     if numbers is None:
         numbers = _spelled(table, column)
     if np.isinf(numbers.values).any():
@@ -67,12 +69,10 @@ def to_numbers(table: Table, column: int) -> Numbers:
     return numbers
 
 
-def _plain(table: Table, cells: Sequence[Cell]) -> Numbers | None:
+def _plain(cells: Sequence[Cell]) -> Numbers | None:
     """The fast way, for a column that Python can read as it is."""
     if isinstance(cells, np.ndarray):
         return Numbers(cells)
-    if table.hints.decimal == "comma":
-        return None
     with contextlib.suppress(ValueError):
         values = np.array([cell or "nan" if cell != 0 else 0 for cell in cells], dtype=np.float64)
         # 1.250 may mean 1250 where the decimal mark is a comma, so a point has to show itself as decimal.
@@ -102,7 +102,7 @@ def _spelled(table: Table, column: int) -> Numbers:
             problem = (
                 f"is not a number with a decimal {'point' if mark == '.' else 'comma'}, as the others are"
             )
-            raise table.fault(row, column, f"{quoted(cells[row])} {problem}. Correct it, or use --decimal.")
+            raise table.fault(row, column, f"{quoted(cells[row])} {problem}. Correct it.")
         unit = match["before"] or match["after"] or match["late"]
         digits = re.sub(rf"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
         # Moving the exponent keeps 7% equal to 0.07 to the last digit.
@@ -128,9 +128,7 @@ def _possible_marks(digits: str) -> str:
 
 
 def _decimal_mark(table: Table, column: int, matches: dict[int, re.Match[str]]) -> str:
-    """As the user says, or as this column shows, or as the others show."""
-    if table.hints.decimal:
-        return _MARKS[table.hints.decimal]
+    """As this column shows, or the others do, or the user says. One --decimal serves files of both kinds."""
     digits = {row: match["digits"] for row, match in matches.items()}
     doubtful = [row for row, text in digits.items() if "." in text or "," in text]
     if not doubtful:
@@ -139,6 +137,8 @@ def _decimal_mark(table: Table, column: int, matches: dict[int, re.Match[str]]) 
         for text in evidence:
             if len(marks := _possible_marks(text)) == 1:
                 return marks
+    if table.hints.decimal:
+        return _MARKS[table.hints.decimal]
     row = doubtful[0]
     if "," not in digits[row] and (table.separator != ";" or len(doubtful) == len(digits)):
         return "."

@@ -42,6 +42,10 @@ def read_bytes(file: File) -> bytes:
                 content = _bounded(stream, name)
     except FileNotFoundError as error:
         raise InputError(f"There is no file {name}. {_near(Path(file))}") from error
+    except IsADirectoryError as error:
+        raise InputError(
+            f"{name} is a folder. Name the files in it, as in {Path(file) / '*.csv'}."
+        ) from error
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror or error}.") from error
     if content[:2] != b"\x1f\x8b":

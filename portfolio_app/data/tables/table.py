@@ -13,6 +13,7 @@ from portfolio_app.text import from_csv_cell, quoted
 Cell: TypeAlias = str | float
 
 MOST_COLUMNS = 100_000
+TOTALS = ("total", "totals", "sum", "accounttotal", "grandtotal", "positionstotal", "summe", "gesamt")
 
 
 @dataclass(frozen=True, kw_only=True)
