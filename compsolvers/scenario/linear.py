@@ -20,6 +20,7 @@ _OPTIONS = {
     "solver": "simplex",
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
+    "simplex_scale_strategy": 0,  # the program is scaled already
     "simplex_iteration_limit": 400,  # it runs in stretches, so that Ctrl-C is heard between them
     "small_matrix_value": 1e-12,
 }
