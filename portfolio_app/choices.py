@@ -43,3 +43,4 @@ REBALANCES = {
     "yearly": ("Y", 1),
     "never": ("", 0),
 }
+CONTRIBUTION_CALENDARS = tuple(name for name in REBALANCES if name != "never")

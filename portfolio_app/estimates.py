@@ -156,6 +156,17 @@ def estimate(rows: Rows, strategy: Strategy, periods_per_year: float, notes: lis
     return _shrunk(Estimates(scenarios, means), strategy, notes)
 
 
+def needs_only_moments(strategy: Strategy) -> bool:
+    """Whether plain means and a covariance say all that the strategy asks of the returns."""
+    plain = strategy.mean == "sample" and strategy.half_life is None and strategy.shrinkage != "ledoit-wolf"
+    return plain and strategy.risk == "variance"
+
+
+def from_moments(means: Vector, covariance: Matrix, strategy: Strategy) -> Estimates:
+    """Both are per period."""
+    return _shrunk(Estimates(_scenarios_with(covariance), means), strategy, [])
+
+
 def _shrunk(estimates: Estimates, strategy: Strategy, notes: list[str]) -> Estimates:
     """Towards the mean variance times the identity."""
     if strategy.shrinkage == "none":

@@ -12,17 +12,18 @@ _STILL = 1e-14
 
 
 def performance(
-    returns: Vector, periods_per_year: float, risk_free: float, confidence: float
+    returns: Vector, periods_per_year: float, years: float, risk_free: float, confidence: float
 ) -> dict[str, float]:
     """Yearly figures, but for `cvar`, a loss per period, and the drawdown's length, a count of periods.
 
-    Deviations divide by n - 1. Sortino's is the root mean square of the returns below the risk-free rate.
+    `years` is the time that the returns span. Deviations divide by n - 1. Sortino's is the root mean square
+    of the returns below the risk-free rate.
     """
     wealth = np.append(1.0, np.cumprod(1 + returns))
     excess, root = returns - risk_free / periods_per_year, math.sqrt(periods_per_year)
     deviation = _deviation(returns)
     with np.errstate(over="ignore"):
-        cagr = float(wealth[-1] ** (periods_per_year / len(returns))) - 1
+        cagr = float(wealth[-1] ** (1 / years)) - 1
     depth, length = deepest_drawdown(wealth)
     return {
         "total_return": float(wealth[-1]) - 1,
@@ -57,11 +58,11 @@ def deepest_drawdown(wealth: Vector) -> tuple[float, int]:
     return float(drawdowns[trough]), int(recovery - peaks[peaks <= trough][-1])
 
 
-def internal_rate(paid_in: Vector, final_value: float, periods_per_year: float) -> float:
-    """The yearly rate at which the sums paid in at each close would have grown to the final value."""
+def internal_rate(paid_in: Vector, times: Vector, final_value: float) -> float:
+    """The yearly rate at which the sums paid in at `times`, in years, would have grown to the final value."""
     closes = np.flatnonzero(paid_in)
     amounts = np.append(paid_in[closes], -final_value)
-    years = (len(paid_in) - 1 - np.append(closes, len(paid_in) - 1)) / periods_per_year
+    years = np.append(times[-1] - times[closes], 0.0)
     if amounts.min() >= 0:
         return -1.0
     # Payments in come before payments out, so there is one root. Bisect on the logarithm of growth.

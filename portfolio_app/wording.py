@@ -102,9 +102,19 @@ def data_line(data: "DataInfo") -> str:
     )
 
 
+def depletion_line(result: "Backtest") -> str:
+    """Empty if no run ran out of money."""
+    runs = [result.runs[place] for place in result.shown]
+    ends = [f"on {run.depleted} for {run.name}" for run in runs if run.depleted]
+    if not ends:
+        return ""
+    lasting = [run.name for run in runs if not run.depleted]
+    return f"The money ran out {listed(ends, 4)}." + f" It lasted for {listed(lasting, 4)}." * bool(lasting)
+
+
 def walk_line(result: "Backtest") -> str:
     run = result.runs[0]
-    plan, first, last = run.plan, *(str(run.wealth.index[end]).removesuffix(" 00:00:00") for end in (0, -1))
+    plan, first, last = run.plan, *(str(run.value.index[end]).removesuffix(" 00:00:00") for end in (0, -1))
     window = f"{'an expanding' if plan.expanding else 'a rolling'} window of {plan.window}"
     how_often = "never rebalanced" if plan.rebalance == "never" else f"rebalanced {plan.rebalance}"
     timings = {

@@ -162,13 +162,14 @@ def test_metrics_agree_with_empyrical():
     result = backtest(market(521, 5), Strategy(risk_free=0.02), window=120, benchmark="E", cost_bps=10)
     ours, benchmark = result.returns.iloc[:, 0], result.returns["E"]
     assert len(ours) == 400  # so that the tail is a whole number of days, where the definitions coincide
+    rows_a_year = 400 * 365.25 / (result.wealth.index[-1] - result.wealth.index[0]).days
     expected = {
-        "cagr": empyrical.cagr(ours),
-        "irr": empyrical.cagr(ours),
+        "cagr": empyrical.cagr(ours, annualization=rows_a_year),
+        "irr": empyrical.cagr(ours, annualization=rows_a_year),
         "volatility": empyrical.annual_volatility(ours),
         "sharpe": empyrical.sharpe_ratio(ours, 0.02 / 252),
         "sortino": empyrical.sortino_ratio(ours, 0.02 / 252),
-        "calmar": empyrical.calmar_ratio(ours),
+        "calmar": empyrical.calmar_ratio(ours, annualization=rows_a_year),
         "max_drawdown": -empyrical.max_drawdown(ours),
         "cvar": -empyrical.conditional_value_at_risk(ours),
         "beta": empyrical.beta(ours, benchmark),
@@ -268,3 +269,25 @@ def test_a_benchmark_of_another_frequency_is_refused():
     returns = market(300, 3).tz_localize("America/New_York")
     with pytest.raises(InputError, match="same frequency"):
         backtest(returns, window=50, benchmark=returns["A"].iloc[::-21])
+
+
+def test_a_run_that_is_never_feasible_is_left_out(portfolio, write):
+    words = "backtest", "--returns", write("r.csv", market(120, 4)), "--window", 50
+    reply = portfolio.json(*words, "--sweep", "max_weight=10%,50%")
+    assert [run["name"] for run in reply["runs"]] == ["max_weight=50%", "equal weight"]
+    assert "no date has a solution: max_weight=10%" in reply["notes"][0]
+    assert not any("lucky" in note for note in reply["notes"])
+
+
+def test_sweeping_an_ignored_option_is_said():
+    result = backtest(
+        market(120, 4), Strategy(objective="min-risk"), window=50, sweep={"risk_aversion": [1, 9]}
+    )
+    assert any("identical, so --risk-aversion has no effect" in note for note in result.notes)
+    assert not any("lucky" in note for note in result.notes)
+
+
+def test_equal_weight_shows_once(portfolio, write):
+    result = portfolio("backtest", "--returns", write("r.csv", market(120, 4)), *EQUAL)
+    assert ("equal-weight" in result.stdout, "equal weight" in result.stdout) == (True, False)
+    assert "the same as equal weight" in result.stderr

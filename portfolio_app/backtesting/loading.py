@@ -12,6 +12,7 @@ from portfolio_app.data.returns import add_notes, notes_of
 from portfolio_app.errors import InputError
 from portfolio_app.text import match_name
 
+# A benchmark is read this far past the assets' dates, or a whole period if that is longer.
 _MARGIN = pd.Timedelta(days=40)
 
 
@@ -39,7 +40,8 @@ def load_history(
             f"--benchmark {benchmark} is no column of the data, which has no real dates to match another source by."
         )
     else:
-        span: dict[str, Any] = {"start": returns.index[0] - _MARGIN, "end": returns.index[-1] + _MARGIN}
+        margin = max(_MARGIN, pd.Timedelta(days=400 / returns.attrs["compfolio"]["periods_per_year"]))
+        span: dict[str, Any] = {"start": returns.index[0] - margin, "end": returns.index[-1] + margin}
         if Path(benchmark).is_file():
             alone = replace(
                 settings, tickers=(), prices=[benchmark], returns=None, percent=None, min_history=None, **span

@@ -2,84 +2,163 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from compsolvers import Status
-from compsolvers.arrays import Indices, Rows, Vector
+from compsolvers.arrays import Indices, Mask, Rows, Vector
 from portfolio_app.backtesting.plan import Plan
+from portfolio_app.backtesting.unequal_histories import combined_moments
 from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InfeasibleError, SolverError
-from portfolio_app.estimates import estimate
+from portfolio_app.estimates import Estimates, estimate, from_moments, needs_only_moments
 from portfolio_app.formulation import Model, cost_per_period
-from portfolio_app.limits import Rule, rules_for
+from portfolio_app.limits import Rule, bounds_of, rules_for
 from portfolio_app.objectives import decide
+from portfolio_app.text import counted, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What is known at a decision. The arrays cover the `universe`: the places of the assets that can be held.
+
+    `past` is NaN where an asset has no return. `holdings` are the weights that the trade will start from, or None
+    for the first purchase. `stuck` assets are held and have no price.
+    """
+
+    date: str
+    past: Rows
+    periods_per_year: float
+    universe: Indices
+    holdings: Vector | None
+    stuck: Mask
+
+    def only(self, kept: Mask) -> "Situation":
+        holdings = None if self.holdings is None else self.holdings[kept]
+        return replace(
+            self,
+            past=self.past[:, kept],
+            universe=self.universe[kept],
+            holdings=holdings,
+            stuck=self.stuck[kept],
+        )
 
 
 class Policy:
-    """`solvers` counts who answered. `notes` are those on the first window's estimates."""
+    """`solvers` counts who answered."""
 
-    def __init__(self, plan: Plan, assets: Sequence[str], periods_per_year: float) -> None:
-        self._plan, self._assets, self._periods_per_year = plan, assets, periods_per_year
-        strategy = plan.strategy
-        self._rules = rules_for(strategy.constraints, assets)
-        self._cost = (
-            0.0
-            if strategy.constraints.unconstrained
-            else cost_per_period(strategy, plan.cost_bps, periods_per_year)
-        )
-        self._plain = strategy.objective == "equal-weight" and strategy.constraints == Constraints()
+    def __init__(self, plan: Plan, assets: Sequence[str]) -> None:
+        self._plan, self._strategy, self._assets = plan, plan.strategy, assets
+        self._rules = rules_for(plan.strategy.constraints, assets)
+        lower, upper = bounds_of(self._rules, len(assets))
+        self._barred = (lower == 0) & (upper == 0)
         self._last: Vector | None = None
         self.solvers: Counter[str] = Counter()
-        self.fallbacks = 0
-        self.notes: list[str] = []
+        self._fallbacks = 0
+        self._first_notes: list[str] = []
+        # The assets that began after the others: those whose histories were combined, and what the rest cost.
+        self._combined: dict[str, None] = {}
+        self._dropped: dict[str, str] = {}
 
-    def target(self, past: Rows, universe: Indices, holdings: Vector | None) -> Vector:
-        """Weights for all assets, from the universe's past returns. `holdings` is None before the first trade.
-
-        Raises InfeasibleError or SolverError if there is no answer.
-        """
-        weights = np.zeros(len(self._assets))
-        if not len(universe):
-            raise InfeasibleError("No asset has a full window of returns.")
-        if self._plain:
-            weights[universe] = 1 / len(universe)
+    def target(self, now: Situation) -> Vector:
+        """Weights for all assets. Raises InfeasibleError or SolverError if there is no answer."""
+        weights, strategy = np.zeros(len(self._assets)), self._strategy
+        if not len(now.universe):
+            raise InfeasibleError("No asset has a price and a full window of returns.")
+        if strategy.objective == "equal-weight" and strategy.constraints == Constraints():
+            kept = np.zeros(len(now.universe)) if now.holdings is None else now.holdings * now.stuck
+            share = max(1 - kept.sum(), 0.0) / max(int((~now.stuck).sum()), 1)
+            weights[now.universe] = np.where(now.stuck, kept, share)
             return weights
-        if not np.isfinite(past.sum()):
-            past = past[np.isfinite(past).all(axis=1)]
-        if self._plan.strategy.objective == "equal-weight":
-            past = np.zeros((1, len(universe)))
-        elif len(past) < 2:
-            raise InfeasibleError("The window has fewer than 2 rows without a gap.")
+        # An asset that may not be held must not cost the others any rows.
+        if self._barred.any():
+            costly = self._barred[now.universe] & ~np.isfinite(now.past).all(axis=0)
+            now = now if costly.all() else now.only(~costly)
         notes: list[str] = []
-        # Buying the first portfolio is not turnover.
-        rules = [rule for rule in self._rules if holdings is not None or rule.kind != "traded"]
+        cost = 0.0
+        if not strategy.constraints.unconstrained:
+            cost = cost_per_period(strategy, self._plan.cost_bps, now.periods_per_year)
         model = Model(
-            estimate(past, self._plan.strategy, self._periods_per_year, notes),
-            self._plan.strategy,
-            [self._assets[k] for k in universe.tolist()],
-            self._periods_per_year,
-            rules if len(universe) == len(weights) else _within(rules, universe),
-            np.zeros(len(universe)) if holdings is None else holdings[universe],
-            0.0 if holdings is None else self._cost,
+            self._estimates(now, notes),
+            strategy,
+            self._names(now.universe),
+            now.periods_per_year,
+            self._rules_at(now),
+            np.zeros(len(now.universe)) if now.holdings is None else now.holdings,
+            0.0 if now.holdings is None else cost,
         )
-        answer, report = decide(
-            model, self._plan.solver, None if self._last is None else self._last[universe]
-        )
+        start = None if self._last is None else self._last[now.universe]
+        answer, report = decide(model, self._plan.solver, start)
         if report.status != Status.OPTIMAL:
             raise SolverError(
                 f"{report.name} ended as {report.status} at a relative gap of {report.relative_gap:.1e}."
             )
-        self.notes = self.notes if self.solvers else [f"In the first window: {note}" for note in notes]
+        self._first_notes = self._first_notes if self.solvers else notes
         self.solvers[report.name] += 1
-        self.fallbacks += report.fallback is not None
-        weights[universe] = answer.found.x
+        self._fallbacks += report.fallback is not None
+        weights[now.universe] = answer.found.x
         self._last = weights
         return weights
 
+    def notes(self) -> list[str]:
+        notes = [f"In the first window: {note}" for note in self._first_notes]
+        if self._combined:
+            notes.append(
+                f"--expanding kept the older assets' whole history. The means and covariances of "
+                f"{listed(self._combined)} were extended to it by regression."
+            )
+        if self._dropped:
+            notes.append(
+                f"--expanding had to drop the returns from before an asset began: {listed(self._dropped.values())}. "
+                "Only variance with plain estimates and enough shared rows can keep them. --min-history leaves "
+                "young assets out."
+            )
+        if self._fallbacks:
+            notes.append(f"cvxpy had to answer on {counted(self._fallbacks, 'date')}.")
+        return notes
 
-def _within(rules: Sequence[Rule], universe: Indices) -> list[Rule]:
-    """The rules for those assets alone. A rule on assets that cannot be held yet, or any more, lapses."""
-    narrowed = (replace(rule, members=np.flatnonzero(np.isin(universe, rule.members))) for rule in rules)
-    return [rule for rule in narrowed if len(rule.members)]
+    def _estimates(self, now: Situation, notes: list[str]) -> Estimates:
+        past, strategy = now.past, self._strategy
+        if strategy.objective == "equal-weight":
+            past = np.zeros((1, len(now.universe)))
+        elif not np.isfinite(past.sum()):
+            known = np.isfinite(past)
+            starts = known.argmax(axis=0)
+            if self._plan.expanding and starts.max() > starts.min():
+                moments = combined_moments(past) if needs_only_moments(strategy) else None
+                if moments is not None:
+                    self._combined |= dict.fromkeys(self._names(now.universe[starts > starts.min()]))
+                    return from_moments(*moments, strategy)
+                youngest = self._assets[now.universe[starts.argmax()]]
+                lost = counted(int(starts.max() - starts.min()), "row")
+                self._dropped.setdefault(youngest, f"{lost} when {youngest} joined on {now.date}")
+            past = past[known.all(axis=1)]
+            if len(past) < 2:
+                raise InfeasibleError("The window has fewer than 2 rows without a gap.")
+        return estimate(past, strategy, now.periods_per_year, notes)
+
+    def _rules_at(self, now: Situation) -> list[Rule]:
+        """The rules for the universe. One on assets that cannot be held yet, or any more, lapses."""
+        # Equal shares of risk leave no room to hold a weight still. There, the trade itself passes the asset by.
+        stuck = now.stuck & (self._strategy.objective != "risk-parity" and bool(self._rules))
+        rules = []
+        for rule in self._rules:
+            if len(now.universe) < len(self._assets) or stuck.any():
+                bound = np.isin(now.universe, rule.members) & ~(stuck & (rule.kind == "each"))
+                rule = replace(rule, members=np.flatnonzero(bound))
+            if rule.kind == "traded":
+                if now.holdings is None:  # buying the first portfolio is not turnover
+                    continue
+                # Nor is investing cash, or raising it. If it counted, cash that did not fit would pile up for good.
+                rule = rule.loosened(abs(1 - float(now.holdings.sum())))
+            if len(rule.members):
+                rules.append(rule)
+        for place in np.flatnonzero(stuck).tolist():
+            assert now.holdings is not None
+            name = f"the weight of {self._assets[now.universe[place]]}, which has no price,"
+            rules += [Rule(name, "each", sign, now.holdings[place], np.array([place])) for sign in (-1, 1)]
+        return rules
+
+    def _names(self, places: Indices) -> list[str]:
+        return [self._assets[place] for place in places.tolist()]

@@ -5,28 +5,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from compsolvers.arrays import Vector
+from compsolvers.arrays import Mask, Vector
 from portfolio_app import progress
-from portfolio_app.backtesting.account import Account
-from portfolio_app.backtesting.plan import History, Plan
-from portfolio_app.backtesting.policy import Policy
+from portfolio_app.backtesting.account import Account, Trade
+from portfolio_app.backtesting.history import History
+from portfolio_app.backtesting.plan import Plan
+from portfolio_app.backtesting.policy import Policy, Situation
 from portfolio_app.data.returns import day
 from portfolio_app.errors import InfeasibleError, SolverError
-from portfolio_app.text import counted
+from portfolio_app.text import counted, listed
 
 
 @dataclass(eq=False)
 class Ledger:
     """`values` and `flows` have an entry for each close from the first trade's. Values include that close's flow.
 
-    The first value is the starting sum, so the first trade's costs fall in the first period. `trades` maps a
-    close to the amount traded as a share of the value, the costs as such a share, and the costs in money.
+    The first value is the starting sum, so the first trade's costs fall in the first period. `turnover` and
+    `cost_shares` add up shares of the value when traded. `depleted` is the close at which the money ran out.
     """
 
     values: Vector
     flows: Vector
+    turnover: float = 0.0
+    cost_shares: float = 0.0
+    costs_paid: float = 0.0
+    depleted: int | None = None
     targets: dict[int, Vector] = field(default_factory=dict)
-    trades: dict[int, Vector] = field(default_factory=dict)
     unsolved: dict[int, str] = field(default_factory=dict)
     solvers: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
@@ -39,14 +43,16 @@ def walk(history: History, plan: Plan) -> Ledger:
 class _Walk:
     def __init__(self, history: History, plan: Plan) -> None:
         self._history, self._plan = history, plan
-        self._policy = Policy(plan, history.assets, history.periods_per_year)
+        self._policy = Policy(plan, history.assets)
         self._window = plan.window_periods(history.periods_per_year)
-        rate = plan.strategy.risk_free / history.periods_per_year
-        self._account = Account(len(history.assets), plan.cash, rate, plan.cost_bps, plan.fee)
+        self._account = Account(np.zeros(len(history.assets)), plan.cash, plan.cost_bps / 1e4, plan.fee)
         length = len(history.closes) - plan.start
         self._ledger = Ledger(np.zeros(length), np.zeros(length), solvers=self._policy.solvers)
         self._ledger.values[0] = plan.cash
+        # What is due, by close: the sums to pay in, and the targets that are decided but not yet traded.
+        self._flows = {close: count * plan.contribution for close, count in Counter(plan.payments).items()}
         self._pending: dict[int, Vector] = {}
+        self._unpaid: list[str] = []
 
     def run(self) -> Ledger:
         history, plan, ledger = self._history, self._plan, self._ledger
@@ -56,80 +62,112 @@ class _Walk:
         endings = {close + 1 for close in history.lives[1].tolist() if plan.start <= close < end}
         now = plan.start
         with progress.task(plan.name, len(decisions)) as advance:
-            for close in sorted(decisions | trades | endings | {end}):
-                if close > now and not self._hold(now, close):
+            for close in sorted({*decisions, *trades, *endings, *self._flows, end}):
+                if close > now:
+                    self._hold(now, close)
+                    now = close
+                if ledger.depleted is not None:
                     break
-                now = max(now, close)
                 if close in endings:
                     self._sell_ended(close)
                 if close in decisions:
                     self._decide(close)
                     advance(day(history.closes[close]))
-                alive = close not in trades or self._trade(close)
-                if close > plan.start:
-                    ledger.values[close - plan.start] = self._account.value if alive else 0.0
-                if not alive:
+                if close in self._pending or close in self._flows:
+                    self._settle(close)
+                if ledger.depleted is not None:
                     break
-        ledger.notes += self._policy.notes
-        if self._policy.fallbacks:
-            ledger.notes.append(f"cvxpy had to answer on {counted(self._policy.fallbacks, 'date')}.")
+                if close > plan.start:
+                    ledger.values[close - plan.start] = self._account.value
+        if self._unpaid:
+            ledger.notes.append(
+                f"The withdrawal fell short on {counted(len(self._unpaid), 'date')} ({listed(self._unpaid)}), "
+                "because what was left had no price."
+            )
+        ledger.notes += self._policy.notes()
         return ledger
 
-    def _hold(self, since: int, until: int) -> bool:
-        """False if everything is lost on the way."""
-        values = self._account.drift(self._history.returns[since:until])
+    def _hold(self, since: int, until: int) -> None:
+        history, plan = self._history, self._plan
+        interest = plan.strategy.risk_free / history.rows_a_year(since - self._window, until)
+        values = self._account.drift(history.returns[since:until], interest)
         solvent = int(np.argmin(np.append(values > 0, False)))
-        self._ledger.values[since + 1 - self._plan.start :][:solvent] = values[:solvent]
+        self._ledger.values[since + 1 - plan.start :][:solvent] = values[:solvent]
         if solvent < len(values):
-            self._ledger.notes.append(
-                f"Everything was lost by {day(self._history.closes[since + 1 + solvent])}."
-            )
-        return solvent == len(values)
+            self._run_out(since + 1 + solvent, "Everything was lost by")
 
     def _sell_ended(self, close: int) -> None:
         history, account = self._history, self._account
         for asset in np.flatnonzero((history.lives[1] == close - 1) & (account.positions != 0)).tolist():
-            self._record(close, account.value, *account.sell(asset))
+            self._record(account.value, account.close_position(asset))
             last = day(history.closes[close - 1])
             self._ledger.notes.append(
                 f"The prices of {history.assets[asset]} end on {last}. It was sold at its last price."
             )
 
     def _decide(self, close: int) -> None:
-        plan, account = self._plan, self._account
-        first, last = self._history.lives
-        universe = np.flatnonzero((first <= close - self._window) & (last >= close))
-        since = int(first[universe].max(initial=0)) if plan.expanding else close - self._window
-        past = self._history.returns[since:close]
-        value = account.value + plan.contribution
-        holdings = account.positions / value if self._ledger.targets and value > 0 else None
+        history, due = self._history, close + self._plan.lag
+        first, last = history.lives
+        priced = history.priced(close)
+        holdings = self._holdings_at(due, priced)
+        stuck = ~priced & (self._account.positions != 0)
+        universe = np.flatnonzero((first <= close - self._window) & (last >= close) & (priced | stuck))
+        since = int(first[universe].min(initial=close)) if self._plan.expanding else close - self._window
+        past = history.returns[since:close]
+        situation = Situation(
+            date=day(history.closes[close]),
+            past=past if len(universe) == len(first) else past[:, universe],
+            periods_per_year=history.rows_a_year(since, close),
+            universe=universe,
+            holdings=None if holdings is None else holdings[universe],
+            stuck=stuck[universe],
+        )
         try:
-            target = self._policy.target(
-                past if len(universe) == len(first) else past[:, universe], universe, holdings
-            )
-            self._pending[close + plan.lag] = target
+            self._pending[due] = self._policy.target(situation)
         except (InfeasibleError, SolverError) as error:
-            self._ledger.unsolved[close + plan.lag] = str(error)
+            self._ledger.unsolved[due] = str(error)
 
-    def _trade(self, close: int) -> bool:
-        """False if a withdrawal empties the account."""
-        account, ledger, plan = self._account, self._ledger, self._plan
-        if close > plan.start:
-            ledger.flows[close - plan.start] = flow = max(plan.contribution, -account.value)
-            if account.value + flow <= 0:
-                ledger.notes.append(
-                    f"The withdrawals emptied the account on {day(self._history.closes[close])}. Metrics end there."
-                )
-                return False
-            account.cash += flow
-        if close in self._pending:
-            ledger.targets[close] = target = self._pending.pop(close)
-            # An asset that has ended since the decision cannot be bought, and its share stays in cash.
-            self._record(close, account.value, *account.rebalance(target * (self._history.lives[1] >= close)))
+    def _holdings_at(self, due: int, priced: Mask) -> Vector | None:
+        """The weights that a trade at that close will start from, at today's prices. None if it is the first.
+
+        Earlier trades and flows are made first, on a copy of the account. That close's own flow is cash.
+        """
+        if not (self._ledger.targets or self._pending):
+            return None
+        account = self._account.copy()
+        for close in sorted(close for close in (self._pending | self._flows) if close < due):
+            ahead = account.copy()
+            ahead.settle(self._flows.get(close, 0.0), self._pending.get(close), priced)
+            account = ahead if ahead.value > 0 else account  # prices may yet save it
+        value = account.value + self._flows.get(due, 0.0)
+        return account.positions / (value if value > 1e-3 * account.value else account.value)
+
+    def _settle(self, close: int) -> None:
+        account, ledger = self._account, self._ledger
+        flow, target, before = self._flows.pop(close, 0.0), self._pending.pop(close, None), account.value
+        trade = account.settle(flow, target, self._history.priced(close))
+        ledger.flows[close - self._plan.start] = trade.flow
+        first_purchase = not ledger.targets
+        value = before + trade.flow if account.value > 0 else before
+        self._record(value, trade._replace(turnover=0.0) if first_purchase else trade)
+        if target is not None and (account.value > 0 or first_purchase):
+            ledger.targets[close] = target
         if account.value <= 0:
-            ledger.notes.append(f"The costs used up the account on {day(self._history.closes[close])}.")
-        return account.value > 0
+            cause = (
+                "The withdrawals emptied the account on" if flow < 0 else "The costs used up the account on"
+            )
+            self._run_out(close, cause)
+        elif trade.flow != flow:
+            self._unpaid.append(day(self._history.closes[close]))
 
-    def _record(self, close: int, value: float, traded: float, costs: float) -> None:
-        trades = self._ledger.trades
-        trades[close] = trades.get(close, 0.0) + np.array([traded / value, costs / value, costs])
+    def _record(self, value: float, trade: Trade) -> None:
+        self._ledger.turnover += trade.turnover / value
+        self._ledger.cost_shares += trade.costs / value
+        self._ledger.costs_paid += trade.costs
+
+    def _run_out(self, close: int, cause: str) -> None:
+        ledger = self._ledger
+        ledger.depleted = close
+        ledger.values[max(close - self._plan.start, 1) :] = 0.0
+        ledger.unsolved = {due: reason for due, reason in ledger.unsolved.items() if due <= close}
+        ledger.notes.append(f"{cause} {day(self._history.closes[close])}. Metrics end there.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from portfolio_app.choices import REBALANCES
+from portfolio_app.choices import CONTRIBUTION_CALENDARS, REBALANCES
 from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
 from portfolio_app.cli.options import option
@@ -39,7 +39,8 @@ _MONEY = OptionGroup(
     "--cash 10000 --contribution 500 --cost-bps 10",
     [
         option("--cash", AMOUNT, "The starting sum.  [10000]", "AMOUNT"),
-        option("--contribution", AMOUNT, "Added at each rebalance; below 0, withdrawn.  [0]", "AMOUNT"),
+        option("--contribution", AMOUNT, "A sum added regularly; below 0, withdrawn.  [0]", "AMOUNT"),
+        option("--contribution-every", CONTRIBUTION_CALENDARS, "When it is paid.  [at each rebalance]"),
         *options.TRADING.only("cost_bps", "cost_horizon").options,
         *options.ORDERS.only("fee").options,
     ],
@@ -65,7 +66,9 @@ def backtest(settings: Settings) -> None:
     portfolio backtest --prices prices.csv --sweep risk=variance,cvar --report backtest.html
     """
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)
-    given = _WALK.pick(settings) | _MONEY.only("cash", "contribution", "cost_bps", "fee").pick(settings)
+    given = _WALK.pick(settings) | _MONEY.only(
+        "cash", "contribution", "contribution_every", "cost_bps", "fee"
+    ).pick(settings)
     given["sweep"] = _sweep(given.get("sweep", ()))
     import portfolio_app
     from portfolio_app.backtesting.loading import load_history

@@ -5,7 +5,7 @@ import pandas as pd
 
 from compsolvers.arrays import Mask
 from portfolio_app.checks import parse_fraction
-from portfolio_app.data.frequency import steps_in_days
+from portfolio_app.data.frequency import LONG_WEEKEND, calendar_period, period_numbers, steps_in_days
 from portfolio_app.data.returns import day
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
@@ -39,6 +39,27 @@ def without_young(
     if young.any():
         notes.append(f"Dropped {listed(table.columns[young], 30)}: less history than --min-history {text}.")
     return table.drop(columns=table.columns[young]).dropna(how="all")
+
+
+def one_row_a_period(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Joins the rows of a week, month, quarter or year that some assets date a few days before the others.
+
+    One source ends a month on its last weekday, and another on its last day. The row keeps the later date.
+    """
+    dates, known = table.index, table.notna().to_numpy()
+    if not isinstance(dates, pd.DatetimeIndex) or known.all():
+        return table
+    code = calendar_period(dates[known[:, known.sum(axis=0).argmax()]])
+    if code is None:
+        return table
+    new_period = np.diff(period_numbers(dates, code)) != 0
+    groups = np.cumsum(np.append(True, new_period | (steps_in_days(dates) > LONG_WEEKEND)))
+    rows = table.groupby(groups)
+    if groups[-1] == len(table) or rows.count().to_numpy().max() > 1:
+        return table
+    joined = counted(len(table) - int(groups[-1]), "period")
+    notes.append(f"The assets date {joined} a few days apart. Each was taken as one row.")
+    return rows.last().set_axis(dates[np.append(np.diff(groups) > 0, True)])
 
 
 def refuse_mixed_frequencies(table: pd.DataFrame, accepted: bool, notes: list[str]) -> None:

@@ -1,32 +1,68 @@
-"""How many periods a year a run of dates stands for."""
+"""What a run of dates stands for: how many periods a year, which calendar period, and how many years."""
 
 import numpy as np
 import pandas as pd
 
+from compsolvers.arrays import Indices, Vector
+
 _DAYS_A_YEAR = 365.25
-# Periods a year -> the range of days between rows. Month and quarter ends move with weekends and holidays.
-_CALENDAR_STEPS = {52: (5, 9), 12: (26, 35), 4: (85, 97), 1: (355, 375)}
+# pandas' code for a period -> how many there are in a year, and the range of days between rows.
+_CALENDAR_STEPS = {"W": (52, 5, 9), "M": (12, 26, 35), "Q": (4, 85, 97), "Y": (1, 355, 375)}
+# A weekend and a holiday can move the last trading day of a period this many days from its last day.
+LONG_WEEKEND = 4
 
 
-def steps_in_days(dates: pd.DatetimeIndex) -> "np.ndarray[tuple[int], np.dtype[np.float64]]":
+def steps_in_days(dates: pd.DatetimeIndex) -> Vector:
     return np.asarray(np.diff(dates.values) / np.timedelta64(1, "D"), dtype=np.float64)
 
 
+def calendar_period(dates: pd.DatetimeIndex) -> str | None:
+    """W, M, Q or Y, if the usual step between the dates is a week, a month, a quarter or a year."""
+    usual = np.median(steps_in_days(dates)) if len(dates) > 1 else 0
+    return next((code for code, (_, least, most) in _CALENDAR_STEPS.items() if least <= usual <= most), None)
+
+
+def period_numbers(dates: pd.DatetimeIndex, code: str) -> Indices:
+    """For each date, the count of such periods since 1970."""
+    return np.asarray(dates.to_period(code).astype("int64"))
+
+
+def rows_per_day(dates: pd.DatetimeIndex) -> int:
+    """On a usual day. It is above 1 for intraday bars."""
+    counts = np.unique(np.unique(dates.values).astype("datetime64[D]"), return_counts=True)[1]
+    return int(np.quantile(counts, 0.5, method="higher" if counts.max() > 2 else "lower"))
+
+
+def years_since_first(dates: pd.DatetimeIndex) -> Vector:
+    """Calendar time at each date: days / 365.25, or months / 12 where every step is a whole number of months."""
+    days = steps_in_days(dates)
+    months = np.round(days * 12 / _DAYS_A_YEAR)
+    whole = (months >= 1) & (np.abs(days - months * _DAYS_A_YEAR / 12) < LONG_WEEKEND + 1)
+    monthly = whole.all() and not (days == 28).all()  # four weeks are not a month
+    return np.append(0.0, np.cumsum(months) / 12 if monthly else np.cumsum(days) / _DAYS_A_YEAR)
+
+
 def infer_periods_per_year(dates: pd.DatetimeIndex) -> float | None:
-    """252, 365, 52, 12, 4 or 1 where the dates fit, else the observed count. None for a single date."""
+    """252, 365, 52, 12, 4 or 1 where the dates fit, else the observed count. None for a single date.
+
+    Intraday bars count as their number in a day times 252 or 365.
+    """
     steps = steps_in_days(dates)
     if not steps.sum() > 0:
         return None
     usual, observed = float(np.median(steps)), float(_DAYS_A_YEAR / steps.mean())
-    for count, (shortest, longest) in _CALENDAR_STEPS.items():
+    for count, shortest, longest in _CALENDAR_STEPS.values():
         if shortest <= usual <= longest and abs(observed / count - 1) <= 0.12:
             return count
     # A short table cannot show its yearly count: one long weekend would swing it.
     short = steps.sum() < 90 and steps.max() <= 5
-    if 0.9 <= steps.min() <= 4 and usual <= 4:
-        weekend_share = float(np.mean(dates.day_of_week >= 5))
-        if weekend_share > 0.1 and observed >= 340:
-            return 365
-        if short or 232 <= observed <= 266:
-            return 252
+    bars = rows_per_day(dates) if usual < 0.9 else 1
+    if bars > 1 or (0.9 <= steps.min() <= 4 and usual <= 4):
+        round_the_clock = bars > 1 and steps.sum() >= 1 and steps.max() < 1.5 * usual
+        if round_the_clock:
+            return round(365 / usual)
+        if float(np.mean(dates.day_of_week >= 5)) > 0.1 and observed >= 340 * bars:
+            return 365 * bars
+        if short or 232 <= observed / bars <= 266:
+            return 252 * bars
     return round(observed) if observed >= 20 else float(f"{observed:.3g}")

@@ -178,6 +178,7 @@ class Source:
             )
         if table.empty:
             return table
+        table = calendar.one_row_a_period(table, notes)
         if self.min_history is not None:
             table = calendar.without_young(
                 table, self.min_history, self._periods_per_year(table, quotes, []), notes

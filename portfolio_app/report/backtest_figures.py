@@ -19,14 +19,20 @@ _MONTHS = "JFMAMJJASOND"
 
 
 def growth_figure(result: "Backtest") -> Chart:
-    chart, wealth = Chart(height=6), result.wealth
-    upper = chart.panel("Growth of 1", at=(3, 1, (1, 2)))
+    flows = int(any(run.plan.payments for run in result.runs))
+    chart, wealth, rows = Chart(height=6 + 2.5 * flows), result.wealth, 3 + 2 * flows
+    if flows:
+        money = chart.panel("Money in the account", at=(rows, 1, (1, 2)))
+        _lines(None, money, result, result.value)
+        money.set_ylim(bottom=0)
+        money.yaxis.set_major_formatter("{x:,.10g}")
+    upper = chart.panel("Growth of 1" + ", without cash flows" * flows, at=(rows, 1, (rows - 2, rows - 1)))
     _lines(chart, upper, result, wealth)
-    if 0 < 5 * wealth.to_numpy().min() < wealth.to_numpy().max():
+    if 0 < 5 * np.nanmin(wealth) < np.nanmax(wealth):
         upper.set_yscale("log")
         upper.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         upper.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    lower = chart.panel("Drawdown", at=(3, 1, 3))
+    lower = chart.panel("Drawdown", at=(rows, 1, rows))
     _lines(None, lower, result, -result.drawdowns)
     in_percent(lower.yaxis)
     return chart
@@ -47,19 +53,20 @@ def weights_over_time(run: "Run") -> Chart:
     chart = Chart(height=4.2)
     axes = chart.panel("Target weights")
     # The last targets hold until the end.
+    dates = run.value.index[: _closes_with_money(run)]
     stack_weights(
         chart,
         axes,
-        run.targets.reindex([*run.targets.index, run.wealth.index[-1]], method="ffill"),
+        run.targets.reindex([*run.targets.index, dates[-1]], method="ffill"),
         step="post",
     )
-    _date_ticks(axes, run.wealth.index)
+    _date_ticks(axes, dates)
     return chart
 
 
 def monthly_figure(result: "Backtest") -> Chart | None:
     """The first run's return in each month. None without dates, or with periods longer than a month."""
-    returns = result.returns.iloc[:, 0]
+    returns = result.returns.iloc[:, 0].dropna()
     if not isinstance(returns.index, pd.DatetimeIndex) or result.data.periods_per_year < 12:
         return None
     months = (1 + returns).groupby([returns.index.year, returns.index.month]).prod() - 1
@@ -80,14 +87,16 @@ def monthly_figure(result: "Backtest") -> Chart | None:
 
 
 def _lines(chart: Chart | None, axes: Axes, result: "Backtest", table: pd.DataFrame) -> None:
-    """With a key on `chart`, if one is given."""
+    """With a key on `chart`, if one is given. A run's line ends where its money ran out."""
     lines, names = [], []
-    for place, run in enumerate(result.runs):
+    for place in result.shown:
+        run = result.runs[place]
         if run.role != "strategy" or place < _MOST_STRATEGIES:
             colour = {"equal-weight": GREY, "benchmark": "black"}.get(run.role) or COLOURS[place]
+            line = table.iloc[: len(table) - len(run.value) + _closes_with_money(run), place]
             lines += axes.plot(
-                table.index,
-                table.iloc[:, place],
+                line.index,
+                line,
                 color=colour,
                 linewidth=1.4 if place == 0 else 0.9,
                 zorder=3 - place / 2000,
@@ -96,6 +105,11 @@ def _lines(chart: Chart | None, axes: Axes, result: "Backtest", table: pd.DataFr
     _date_ticks(axes, table.index)
     if chart is not None:
         chart.key(lines, names)
+
+
+def _closes_with_money(run: "Run") -> int:
+    """With the one at which it ran out."""
+    return min(int((run.value > 0).sum()) + 1, len(run.value))
 
 
 def _date_ticks(axes: Axes, index: "pd.Index[int] | pd.DatetimeIndex") -> None:

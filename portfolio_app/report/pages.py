@@ -16,6 +16,7 @@ from portfolio_app.text import capitalised, counted, listed
 from portfolio_app.wording import (
     aim,
     data_line,
+    depletion_line,
     largest_holdings,
     proof,
     risk_figure,
@@ -100,22 +101,25 @@ def frontier_page(frontier: Frontier) -> Page:
 
 
 def backtest_page(result: "Backtest") -> Page:
-    best, others = result.runs[0], [run for run in result.runs if run.role != "strategy"]
-    rivals = listed(f"{figure(run.metrics['cagr'], '.2%')} for {run.name}" for run in others)
-    subject = "The strategy" if len(result.runs) == len(others) + 1 else f"The best run, {best.name},"
-    lead = f"{subject} grew {figure(best.metrics['cagr'], '.2%')} a year after costs, against {rivals}."
+    best = result.runs[0]
     figures = {
         "Yearly growth": figure(best.metrics["cagr"], ".2%"),
         "Volatility": figure(best.metrics["volatility"], ".2%"),
         "Sharpe ratio": figure(best.metrics["sharpe"], ".2f"),
         "Deepest drawdown": figure(best.metrics["max_drawdown"], ".2%"),
     }
+    if best.depleted:
+        figures = {
+            "Ran out on": best.depleted,
+            "Yearly growth until then": figures.pop("Yearly growth"),
+        } | figures
+    elif best.plan.payments:
+        figures = {"Final value": figure(best.metrics["final_value"], ",.0f")} | figures
+    lead = f"{depletion_line(result)} {_growth_line(result)}".strip()
     sections = [
         Section("Growth and drawdowns", [walk_line(result), result.plot()]),
         Section("Metrics", [tables.metrics_grid(result)]),
-        Section(
-            "Weights over time", [result.plot_weights() if len(best.targets) else "This run never traded."]
-        ),
+        Section("Weights over time", [result.plot_weights()]),
         Section(
             "Returns by month and year", [backtest_figures.monthly_figure(result), tables.yearly_grid(result)]
         ),
@@ -128,7 +132,7 @@ def backtest_page(result: "Backtest") -> Page:
     plan = {
         key: value
         for key, value in vars(best.plan).items()
-        if key not in ("name", "strategy", "solver", "start")
+        if key not in ("name", "strategy", "solver", "varied", "start", "payments")
     }
     notes = [data_line(result.data), *result.notes]
     return Page(
@@ -139,6 +143,20 @@ def backtest_page(result: "Backtest") -> Page:
         notes,
         _settings(best.plan.strategy, best.plan.solver) | plan,
     )
+
+
+def _growth_line(result: "Backtest") -> str:
+    """Growth is set only against that of runs that cover the same dates."""
+    best, runs = result.runs[0], [result.runs[place] for place in result.shown]
+    if best.depleted:
+        paid_out = -best.metrics["contributions"]
+        return f"Until then, {best.name} paid out {paid_out:,.0f}." if paid_out > 0 else ""
+    rivals = [run for run in runs if run.role != "strategy" and not run.depleted]
+    against = listed(f"{figure(run.metrics['cagr'], '.2%')} for {run.name}" for run in rivals)
+    alone = sum(run.role == "strategy" for run in runs) == 1
+    subject = "The strategy" if alone else f"The best run, {best.name},"
+    growth = f"{subject} grew {figure(best.metrics['cagr'], '.2%')} a year after costs"
+    return f"{growth}, against {against}." if rivals else f"{growth}."
 
 
 def orders_page(result: "Orders") -> Page:

@@ -9,6 +9,7 @@ from portfolio_app.text import capitalised, counted, percent
 from portfolio_app.wording import (
     aim,
     data_line,
+    depletion_line,
     largest_holdings,
     performance,
     proof,
@@ -50,6 +51,7 @@ _METRICS = {
     "irr": ("Yearly IRR", ".2%"),
     "final_value": ("Final value", ",.2f"),
 }
+_BRIEF_METRICS = ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "irr", "final_value")
 
 
 def figure(value: float | None, form: str) -> str:
@@ -107,49 +109,46 @@ def frontier_summary(frontier: "Frontier") -> Blocks:
 
 
 def metrics_grid(result: "Backtest") -> Grid:
-    runs = result.runs
-    hidden = () if any(run.metrics["contributions"] for run in runs) else ("contributions", "irr")
-    keys = [
-        key for key in _METRICS if key not in hidden and not all(math.isnan(run.metrics[key]) for run in runs)
-    ]
-    if len(runs) <= MOST_RUN_COLUMNS:
-        rows = [
-            (_METRICS[key][0], *(figure(run.metrics[key], _METRICS[key][1]) for run in runs)) for key in keys
-        ]
-        return Grid(("", *(run.name for run in runs)), rows)
-    keys = [key for key in keys if key in ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "irr")]
+    runs = [result.runs[place] for place in result.shown]
+    few = len(runs) <= MOST_RUN_COLUMNS
+    hidden = (
+        ()
+        if any(run.plan.payments for run in runs)
+        else ("contributions", "irr", *["final_value"] * (not few))
+    )
+    keys = [key for key in _METRICS if key not in hidden and (few or key in _BRIEF_METRICS)]
+    table = (
+        {"Ran out on": [run.depleted or "never" for run in runs]} if any(run.depleted for run in runs) else {}
+    )
+    for key in keys:
+        title, form = _METRICS[key]
+        if not all(math.isnan(run.metrics[key]) for run in runs):
+            table[title] = [figure(run.metrics[key], form) for run in runs]
+    if few:
+        return Grid(("", *(run.name for run in runs)), [(title, *cells) for title, cells in table.items()])
     names = [
         f"{rank}. {run.name}" if run.role == "strategy" else run.name for rank, run in enumerate(runs, 1)
     ]
-    rows = [
-        (name, *(figure(run.metrics[key], _METRICS[key][1]) for key in keys))
-        for name, run in zip(names, runs, strict=True)
-    ]
-    return Grid(("Run, best Sharpe first", *(_METRICS[key][0] for key in keys)), rows)
+    return Grid(("Run, best Sharpe first", *table), list(zip(names, *table.values(), strict=True)))
 
 
 def yearly_grid(result: "Backtest") -> Grid:
     """Of a long sweep, only the best run."""
-    few = len(result.runs) <= MOST_RUN_COLUMNS
-    yearly = result.yearly.iloc[
-        :, [k for k, run in enumerate(result.runs) if few or k == 0 or run.role != "strategy"]
-    ]
+    shown = result.shown
+    few = len(shown) <= MOST_RUN_COLUMNS
+    yearly = result.yearly.iloc[:, [k for k in shown if few or k == 0 or result.runs[k].role != "strategy"]]
     return Grid(
         ("Year", *yearly.columns),
-        [(str(year), *(figure(v, ".1%") for v in row)) for year, *row in yearly.itertuples()],
+        [
+            (str(year), *(figure(v, ".1%") for v in row))
+            for year, *row in yearly.dropna(how="all").itertuples()
+        ],
     )
 
 
 def backtest_summary(result: "Backtest") -> Blocks:
-    yield from (
-        walk_line(result),
-        "",
-        metrics_grid(result),
-        "",
-        yearly_grid(result),
-        "",
-        data_line(result.data),
-    )
+    yield from filter(None, (depletion_line(result), walk_line(result)))
+    yield from ("", metrics_grid(result), "", yearly_grid(result), "", data_line(result.data))
 
 
 def orders_grid(result: "Orders") -> Grid:

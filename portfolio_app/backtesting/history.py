@@ -1,0 +1,113 @@
+"""The market that a backtest walks through. Close k is the one that ends the k-th return; close 0 opens the data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from compsolvers.arrays import Indices, Mask, Rows, Vector
+from portfolio_app.choices import REBALANCES
+from portfolio_app.data import frequency
+from portfolio_app.data.returns import DataInfo, day, to_array
+from portfolio_app.data.sanity import check_table
+from portfolio_app.errors import InputError
+from portfolio_app.text import counted, listed
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Returns (n, N), with NaN where there is none, and a label for each of the n + 1 closes.
+
+    `uneven` tells that the number of rows in a year changes, as when a coin that trades every day is joined by a fund.
+    """
+
+    returns: Rows
+    assets: tuple[str, ...]
+    closes: "pd.Index[Any]"
+    periods_per_year: float
+    uneven: bool = False
+
+    @cached_property
+    def lives(self) -> tuple[Indices, Indices]:
+        """Each asset's first and last close."""
+        known = np.isfinite(self.returns)
+        first = np.where(known.any(axis=0), known.argmax(axis=0), len(known))
+        return first, len(known) - known[::-1].argmax(axis=0)
+
+    def priced(self, close: int) -> Mask:
+        """Which assets have a price at that close, and so can be traded."""
+        opening: Mask = self.lives[0] == close
+        return opening | np.isfinite(self.returns[close - 1]) if close else opening
+
+    def period_ends(self, every: str) -> Indices:
+        """The last close of each week, month, quarter or year. It repeats for periods that have no close."""
+        if every == "never":
+            return np.zeros(0, np.int64)
+        code, per_year = REBALANCES[every]
+        if isinstance(self.closes, pd.DatetimeIndex):
+            periods = frequency.period_numbers(self.closes, code)
+        else:
+            periods = (np.arange(len(self.closes)) - 1) // max(round(self.periods_per_year / per_year), 1)
+        return np.repeat(np.arange(len(self.returns)), np.diff(periods))
+
+    def years_from(self, start: int) -> Vector:
+        """The time from that close to each one from it on: by the calendar, or by rows if there are no dates."""
+        if isinstance(self.closes, pd.DatetimeIndex):
+            return frequency.years_since_first(self.closes[start:])
+        return np.arange(len(self.closes) - start) / self.periods_per_year
+
+    def rows_a_year(self, since: int, until: int) -> float:
+        """`periods_per_year` between those closes."""
+        if not self.uneven:
+            return self.periods_per_year
+        dates = pd.DatetimeIndex(self.closes[max(since, 1) : until + 1])
+        return frequency.infer_periods_per_year(dates) or self.periods_per_year
+
+
+def history_of(
+    frame: pd.DataFrame, data: DataInfo, opening: pd.Timestamp | None, notes: list[str]
+) -> History:
+    """`opening` is the date of close 0, if it is known."""
+    rows = to_array(frame)
+    check_table(frame, rows, data)
+    closes: pd.Index[Any] = pd.RangeIndex(len(frame) + 1, name="period")
+    uneven = False
+    if isinstance(frame.index, pd.DatetimeIndex):
+        if not frame.index.is_unique:
+            raise InputError(
+                f"The returns repeat the date {day(frame.index[frame.index.duplicated()][0])}. Keep one row."
+            )
+        closes = frame.index.insert(0, opening or frame.index[0]).rename("date")
+        uneven = _is_uneven(frame.index, data.periods_per_year, notes)
+    rows = rows if rows.nbytes > 1e8 else np.ascontiguousarray(rows)
+    history = History(rows, data.assets, closes, data.periods_per_year, uneven)
+    first, last = history.lives
+    late = [
+        f"{data.assets[k]} ({day(closes[first[k]])})"
+        for k in np.flatnonzero((first > 0) & (first < len(rows))).tolist()
+    ]
+    if late:
+        notes.append(f"These start late, and join once they have a full window: {listed(late, 12)}.")
+    gaps = int(np.sum(last - first) - np.isfinite(rows).sum())
+    if gaps:
+        notes.append(
+            f"{counted(gaps, 'missing return')} inside a history: the asset is held at its last price and not "
+            "traded, and those rows are left out of estimates."
+        )
+    return history
+
+
+def _is_uneven(dates: pd.DatetimeIndex, periods_per_year: float, notes: list[str]) -> bool:
+    """A count that the user gave, and that the dates do not suggest, stands for all dates."""
+    counts = np.unique(dates.year, return_counts=True)[1][1:-1]  # of whole years
+    if len(counts) < 2 or counts.max() <= 1.2 * counts.min() + 1:
+        return False
+    if abs((frequency.infer_periods_per_year(dates) or 0) / periods_per_year - 1) > 0.02:
+        return False
+    notes.append(
+        f"A year has from {counts.min():,} to {counts.max():,} rows. Each yearly figure uses the count of its own "
+        f"dates, but a --window in years is {periods_per_year:g} rows for each."
+    )
+    return True
