@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from compsolvers.arrays import Vector
+from portfolio_app.errors import SolverError
 from portfolio_app.limits import SLACK, Rule, bounds_of
 from portfolio_app.text import listed, percent, percent_beyond
 
@@ -83,10 +84,24 @@ class _Elastic:
 
     def loosen(self, prices: Sequence[float | None]) -> tuple[Vector | None, Vector]:
         """The cheapest amounts, or None if there are none, and each rule's multiplier. A price of None forbids."""
+        import cvxpy
+
         self._prices.value = np.array([price or 0.0 for price in prices])
         self._most.value = 1e6 * (self._prices.value > 0)
-        self._program.solve(solver="HIGHS", warm_start=False, primal_feasibility_tolerance=1e-10)
-        if self._program.status != "optimal":
+        try:
+            self._program.solve(solver="HIGHS", warm_start=False, primal_feasibility_tolerance=1e-10)
+            status = self._program.status
+        except (cvxpy.SolverError, ValueError):  # cvxpy raises for some of HiGHS's statuses
+            status = "solver_error"
+        if status in (
+            "infeasible",
+            "infeasible_or_unbounded",
+        ):  # the prices are positive, so it is not unbounded
             return None, np.zeros(len(prices))
+        if status != "optimal":
+            raise SolverError(
+                f"No portfolio within the limits was found, and HiGHS could not tell if there is one ({status}). "
+                "Loosen a limit a little."
+            )
         amounts = np.where(self._amounts.value > 1e-12, self._amounts.value, 0.0)
         return amounts, np.array([np.sum(row.dual_value) for row in self._rows])

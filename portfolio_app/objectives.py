@@ -1,5 +1,6 @@
 """Each objective, as solves on the compiled path with a proof, a cvxpy twin, and words for when it has no answer."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -20,8 +21,8 @@ from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.formulation import Model
 from portfolio_app.limits import SLACK
 from portfolio_app.solving import SolverReport, Tally
-from portfolio_app.strategy import Solver
-from portfolio_app.text import listed, percent, percent_beyond
+from portfolio_app.strategy import LARGEST_TARGET, Solver
+from portfolio_app.text import listed, percent, percent_beyond, percents_apart
 from portfolio_app.wording import risk_figure, risk_figure_name
 
 
@@ -43,8 +44,38 @@ def decide(
         answer = _OBJECTIVES[model.strategy.objective](model, tally, start)
     except errors.InfeasibleError as error:
         raise impossible(model) from error
-    found = answer.found
-    return answer, tally.report(found.objective, found.gap, found.scale, answer.direct)
+    except errors.LinearProgramError as error:
+        raise _unsolved(error) from error
+    found, broken = answer.found, _broken_by(answer.found, model)
+    report = tally.report(found.objective, math.inf if broken else found.gap, found.scale, answer.direct)
+    if broken:
+        answer = replace(answer, note=f"These weights break {listed(broken)}. Do not use them.")
+    return answer, report
+
+
+def _broken_by(found: Found, model: Model) -> list[str]:
+    """The last check, in the user's own terms. Weights that fail it have no proven gap, so are never optimal."""
+    x, strategy, year = found.x, model.strategy, model.periods_per_year
+    broken = [str(rule) for rule in model.rules if not rule.excess(x, model.holdings) <= SLACK]
+    if model.rules and not abs(x.sum() - 1) <= SLACK:
+        broken.append("the total of 100%")
+    target, missed = strategy.target or 0.0, False
+    if strategy.objective == "target-return":
+        gain = float(model.means @ x) - model.cost * float(np.abs(x - model.holdings).sum())
+        missed = not target / year - gain <= SLACK * (
+            np.abs(model.means).max() + model.cost + abs(target) / year
+        )
+    elif strategy.objective == "target-risk":
+        missed = not risk_figure(strategy, found.solution.risk, year) - target <= SLACK * max(
+            1.0, model.estimates.scenarios.usual_size * math.sqrt(year)
+        )
+    return [*broken, f"--target ({percent(target)})"] if missed else broken
+
+
+def _unsolved(error: errors.LinearProgramError) -> SolverError:
+    return SolverError(
+        f"The linear program for the most return was not solved: {error}. Loosen a limit a little."
+    )
 
 
 def impossible(model: Model) -> InfeasibleError | SolverError:
@@ -59,7 +90,10 @@ def impossible(model: Model) -> InfeasibleError | SolverError:
 def most_return(model: Model) -> tuple[float, Vector]:
     """Per period and net of the trading cost, with a portfolio that earns it."""
     problem = model.utility()
-    x = lowest_point(problem.feasible, problem.linear)
+    try:
+        x = lowest_point(problem.feasible, problem.linear)
+    except errors.LinearProgramError as error:
+        raise _unsolved(error) from error
     return -problem.loss(x), x
 
 
@@ -94,10 +128,12 @@ def _target_return(model: Model, tally: Tally, start: Vector | None) -> Answer:
         answer = _solved(problem, tally.solve(problem, start))
     except errors.InfeasibleError as error:
         most = most_return(model)[0] * model.periods_per_year
+        if most > (model.strategy.target or 0.0) + SLACK:
+            raise  # the target is not the cause
+        asked, possible = percents_apart(model.strategy.target or 0.0, most)
         raise InfeasibleError(
-            f"No portfolio within the limits returns {percent(model.strategy.target or 0.0)} a year: the most possible "
-            f"is {percent(most)}{', after costs' if model.cost else ''}. --target must be "
-            f"at most {percent_beyond(most, -1)}."
+            f"No portfolio within the limits returns {asked} a year: the most possible is "
+            f"{possible}{', after costs' if model.cost else ''}. {_target_remedy(most, -1)}"
         ) from error
     limits, x = problem.feasible, answer.found.x
     beaten = limits.usage(x)[1] < limits.caps[1] - 1e-6
@@ -114,14 +150,20 @@ def _target_risk(model: Model, tally: Tally, start: Vector | None) -> Answer:
         found = least_loss_within(problem, cap, tally.solve, tally.solver.tol, start)
     except errors.OutOfReachError as error:
         least = risk_figure(strategy, error.best, model.periods_per_year)
+        asked, possible = percents_apart(target, least)
         raise InfeasibleError(
-            f"No portfolio within the limits has a {risk_figure_name(strategy)} of "
-            f"{percent(target)}: the least possible "
-            f"is {percent(least)}. --target must be at least {percent_beyond(least, 1)}."
+            f"No portfolio within the limits has a {risk_figure_name(strategy)} of {asked}: the least possible is "
+            f"{possible}. {_target_remedy(least, 1)}"
         ) from error
     spare = found.solution.risk < cap - 1e-6 * abs(cap)
     note = "The portfolio with the most return has less risk than the target." if spare else None
     return Answer(found, lambda: reference.capped_optimum(problem, cap), note)
+
+
+def _target_remedy(best: float, direction: int) -> str:
+    if abs(best) > LARGEST_TARGET - 1e-3:
+        return "Loosen the limits, or use --objective min-risk."
+    return f"--target must be at {'least' if direction > 0 else 'most'} {percent_beyond(best, direction)}."
 
 
 def _max_sharpe(model: Model, tally: Tally, start: Vector | None) -> Answer:
@@ -131,10 +173,10 @@ def _max_sharpe(model: Model, tally: Tally, start: Vector | None) -> Answer:
         found = best_ratio(problem, hurdle, tally.solve, tally.solver.tol, start)
     except errors.OutOfReachError as error:
         most = -error.best * model.periods_per_year
+        remedy = f"--risk-free must be below {percent_beyond(most, -1)}, or use" if most > -0.999 else "Use"
         raise InfeasibleError(
-            f"Nothing beats the risk-free rate of {percent(rate)}: the most return "
-            f"within the limits is {percent(most)} "
-            f"a year. --risk-free must be below {percent_beyond(most, -1)}, or use --objective min-risk."
+            f"Nothing beats the risk-free rate of {percent(rate)}: the most return within the limits is "
+            f"{percent(most)} a year. {remedy} --objective min-risk."
         ) from error
     except UnboundedError as error:
         raise InfeasibleError(

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field, replace
 
 import compsolvers
-from compsolvers import Result, Status
+from compsolvers import Progress, Result, Status
 from compsolvers.algorithms.method import Method
 from compsolvers.arrays import Vector
 from compsolvers.reference import ReferenceFailedError, solve_with_cvxpy
@@ -43,13 +43,22 @@ def method_for(solver: Solver) -> Method:
     return method if solver.finish else replace(method, finish=False)
 
 
-def run_alone(problem: ScenarioProblem, solver: Solver, start: Vector | None = None) -> Result:
-    """The named solver's own result, however short it falls."""
+def run_alone(
+    problem: ScenarioProblem, solver: Solver, start: Vector | None = None, enough: float = 0.0
+) -> Result:
+    """The named solver's own result, however short it falls. Within the gap `enough`, it stops once it slows."""
     if solver.name == "cvxpy":
         try:
             return solve_with_cvxpy(problem, solver.tol)
         except ReferenceFailedError as error:
             raise SolverError("cvxpy could not solve this problem. Try the default solver.") from error
+    gaps: list[float] = []
+
+    def watch(state: Progress) -> bool:
+        advance(f"epoch {state.epoch}, relative gap {state.residual:.0e}")
+        gaps.append(state.residual)
+        return solver.finish and len(gaps) > 2 and 0.7 * gaps[-3] < gaps[-1] <= enough
+
     with progress.task("Solving") as advance:
         return compsolvers.solve(
             problem,
@@ -58,7 +67,7 @@ def run_alone(problem: ScenarioProblem, solver: Solver, start: Vector | None = N
             tol=solver.tol,
             seed=solver.seed,
             max_epochs=solver.max_epochs,
-            callback=lambda state: advance(f"epoch {state.epoch}, relative gap {state.residual:.0e}"),
+            callback=watch,
         )
 
 
@@ -80,7 +89,7 @@ class Tally:
     ) -> Result:
         solver = self.solver if tol is None else replace(self.solver, tol=tol)
         problem.workspace = self.workspace
-        result = run_alone(problem, solver, start)
+        result = run_alone(problem, solver, start, enough=self.solver.tol)
         problem.workspace = None
         self.oracle_calls += result.oracle_calls
         # A search asks for more than the user did, and can do without it.
@@ -100,7 +109,8 @@ class Tally:
         """`direct` names what answered if no iterative solve was needed."""
         status = Status.OPTIMAL
         if not gap / scale <= self.solver.tol:
-            status = Status.STALLED if self.last is None or self.last.success else self.last.status
+            gave_up = self.last is not None and self.last.status in (Status.BUDGET_EXHAUSTED, Status.DIVERGED)
+            status = self.last.status if self.last and gave_up else Status.STALLED
         return SolverReport(
             name=next(
                 name

@@ -8,6 +8,9 @@ from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InputError
 from portfolio_app.text import quoted
 
+# A target of 500% or more is far likelier to be a percentage without its sign.
+LARGEST_TARGET = 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class Strategy:
@@ -36,7 +39,7 @@ class Strategy:
         check_choice("mean", self.mean, MEANS)
         check_number("risk_aversion", self.risk_aversion, 0, 1e12, above=True)
         check_number("risk_aversion", self.risk_aversion, 1e-12)
-        for name, most in (("risk_free", 1), ("confidence", 1), ("target", 5)):
+        for name, most in (("risk_free", 1), ("confidence", 1), ("target", LARGEST_TARGET)):
             value = getattr(self, name)
             if value is not None:
                 check_number(name, value)

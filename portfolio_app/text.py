@@ -53,6 +53,15 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction + 0.0:,.2f}".rstrip("0").rstrip(".") + "%"
 
 
+def percents_apart(first: float, second: float) -> tuple[str, str]:
+    """As `percent`, with more digits if the two would look the same."""
+    texts = percent(first), percent(second)
+    for digits in range(3, 16):
+        if texts[0] == texts[1]:
+            texts = f"{100 * first:.{digits}g}%", f"{100 * second:.{digits}g}%"
+    return texts
+
+
 def near_miss(wrong: object, names: Sequence[object]) -> str:
     """' Did you mean ...?' if one of `names` is near, and otherwise nothing."""
     by_folded = {str(name).casefold(): str(name) for name in names}

@@ -72,6 +72,8 @@ def performance(allocation: "Allocation") -> str:
 def proof(solver: "SolverReport") -> str:
     who = solver.name + (" with an exact finish" if solver.polished and solver.name in SOLVERS else "")
     who += ", as a fallback" if solver.fallback else ""
+    if solver.relative_gap == math.inf:
+        return f"NOT optimal ({solver.status}): nothing is proven; solved by {who}."
     verdict = "Proven" if solver.status == "optimal" else f"NOT optimal ({solver.status}): only proven"
     return f"{verdict} within {rounded_up(solver.relative_gap)} (relative) of the optimum; solved by {who}."
 

@@ -7,6 +7,10 @@ class InfeasibleError(ValueError):
     """No point meets all the limits."""
 
 
+class LinearProgramError(RuntimeError):
+    """HiGHS ended with neither an optimum nor a proof that there is none."""
+
+
 class UnboundedError(ValueError):
     """f falls without end along `direction`."""
 

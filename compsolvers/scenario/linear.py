@@ -10,7 +10,7 @@ import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Vector
 from compsolvers.scenario import passes
-from compsolvers.scenario.errors import InfeasibleError
+from compsolvers.scenario.errors import InfeasibleError, LinearProgramError
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.part import Part
 
@@ -29,12 +29,17 @@ _MOST_STRETCHES = 1000
 
 
 def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
-    """A minimiser of <slope, x> + the trading cost."""
+    """A minimiser of <slope, x> + the trading cost. Raises InfeasibleError or LinearProgramError."""
     scale = float(np.ptp(slope) + feasible.cost) or 1.0
-    x = _Dual(feasible, scale).minimiser(feasible, slope / scale)
-    if x is None:
-        raise InfeasibleError("no point meets all the limits")
-    return x
+    dual = _Dual(feasible, scale)
+    x = dual.minimiser(feasible, slope / scale)
+    if x is not None:
+        return x
+    # The dual always has a feasible point, so it is unbounded just when the set is empty.
+    if dual.status not in ("kUnbounded", "kUnboundedOrInfeasible"):
+        feasible.nearest(feasible.anchor)  # raises if it is empty after all
+        raise LinearProgramError(f"HiGHS ended with the status {dual.status.removeprefix('k')}")
+    raise InfeasibleError("no point meets all the limits")
 
 
 def worst_case_optimum(part: Part, z: Vector, caps: Vector) -> tuple[Vector, Vector] | None:
@@ -148,9 +153,9 @@ class _Dual:
         )
         for _ in range(_MOST_STRETCHES):
             self._highs.run()
-            if (status := self._highs.getModelStatus().name) != "kIterationLimit":
+            if self.status != "kIterationLimit":
                 break
-        if status != "kOptimal":
+        if self.status != "kOptimal":
             return None
         self._solution = self._highs.getSolution()
         self._duals = np.array(self._solution.row_dual[: len(rows) + 1])
@@ -158,6 +163,10 @@ class _Dual:
         for corner in (np.zeros(len(x)), feasible.anchor, feasible.lower, feasible.upper):
             x = np.where(np.abs(x - corner) < 1e-13, corner, x)
         return feasible.nearest(x)
+
+    @property
+    def status(self) -> str:
+        return str(self._highs.getModelStatus().name)
 
     def threshold(self) -> float:
         return -float(self._duals[-1])

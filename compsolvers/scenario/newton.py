@@ -7,6 +7,7 @@ import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
 from compsolvers.run import ROUNDING
+from compsolvers.scenario import passes
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.kernels.quadratic import face_step
 from compsolvers.scenario.part import Part, Point
@@ -19,7 +20,8 @@ Measure: TypeAlias = Callable[[Vector, Vector], "Exposure"]
 
 
 _MOST_RELEASES = 50
-_STILL = 1e-11
+# A proximal step no longer than this shows that the face is right. Off a bound, a far shorter one counts.
+_STILL, _STUCK = 1e-11, 1e-15
 
 
 def newton_step(part: Part, point: Point, measure: Measure) -> Point | None:
@@ -28,12 +30,16 @@ def newton_step(part: Part, point: Point, measure: Measure) -> Point | None:
     hessian = problem.risk_weight * problem.risk.hessian(part, point)
     hessian.flat[:: len(hessian) + 1] += 2 * problem.risk_weight * problem.ridge
     if feasible.barrier:
-        target = x - np.linalg.solve(
+        move = -np.linalg.solve(
             hessian + np.diag(feasible.barrier / x**2), point.gradient - feasible.barrier / x
         )
+        target = x + move
     else:
-        target = _quadratic_minimum(feasible, hessian, point.gradient, x)
-    z = part.outcomes(target)
+        target, remainder = _quadratic_minimum(feasible, hessian, point.gradient, x)
+        move = target - x + remainder
+    # Near a hedge, the rounding of x and of rows @ x tilts the gradient by more than the tolerance. Adding the
+    # unrounded move to z keeps the same rounding from step to step, so that the next one can cancel it.
+    z = point.z + passes.times(part.rows, move)
     to_beat = point.objective + problem.risk_weight * point.exposure.blur + ROUNDING * point.scale
     for _ in range(30):
         exposure = measure(z, part.probabilities)
@@ -43,11 +49,14 @@ def newton_step(part: Part, point: Point, measure: Measure) -> Point | None:
     return None
 
 
-def _quadratic_minimum(feasible: FeasibleSet, hessian: Matrix, gradient: Vector, origin: Vector) -> Vector:
+def _quadratic_minimum(
+    feasible: FeasibleSet, hessian: Matrix, gradient: Vector, origin: Vector
+) -> tuple[Vector, Vector]:
     """Minimise <g, x - origin> + (x - origin)' H (x - origin) / 2 + the trading cost, over the set.
 
     Two moves alternate, and both lower it: Newton steps to the lowest point of the current face, and a proximal
-    gradient step that leaves the face if it is not the right one.
+    gradient step that leaves the face if it is not the right one. Returns the minimiser, and what rounding
+    took off its last step.
     """
     count, limits, diagonal = len(origin), len(feasible.caps), hessian.diagonal()
     # The budget hides what the columns have in common, so the metric leaves it out.
@@ -59,15 +68,19 @@ def _quadratic_minimum(feasible: FeasibleSet, hessian: Matrix, gradient: Vector,
     work = np.empty((7, count)), np.empty((limits, count)), np.empty((2, limits)), space
     steps, packed, scratch = 1 / metric, feasible.packed, feasible.scratch()
     for _release in range(_MOST_RELEASES):
+        remainder = np.zeros(count)
         for _step in range(count + limits + 1):
+            before = x.copy()
             if face_step(packed, (hessian, steps, scales), x, slope, work, scratch):
+                remainder = work[0][2] - (x - before)
                 break
         if not feasible.bounded:
-            break
+            return x, remainder
         stepped, _, found = feasible.prox(x - steps * slope, steps)
         move = stepped - x
-        if not found or np.abs(move).max() <= _STILL:
-            break
+        stuck = work[0][0] == work[0][1]
+        if not found or (np.abs(move).max() <= _STILL and np.abs(move[stuck]).max(initial=0) <= _STUCK):
+            return x, remainder
         # The fall along the move is at least this, and it is free of cancellation.
         pull = hessian @ move
         fall, bend = float(move @ (metric * move)), float(move @ pull)
@@ -76,4 +89,4 @@ def _quadratic_minimum(feasible: FeasibleSet, hessian: Matrix, gradient: Vector,
             if bend <= 2 * fall
             else (x + fall / bend * move, slope + fall / bend * pull)
         )
-    return x
+    return x, np.zeros(count)

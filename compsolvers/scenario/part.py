@@ -74,8 +74,8 @@ class Part:
         self.feasible = (
             problem.feasible if data.chosen is None else problem.feasible.restricted(data.chosen, x)
         )
-        # What a finish has tried on this working set, and need not try again.
-        self.ruled_out: set[str] = set()
+        # What a finish has found on this working set, and need not look for again.
+        self.found: dict[str, tuple[Point, bool] | None] = {}
         self._frozen = x.copy()
         self._frozen[self.columns] = 0.0
         self.offset: Vector | float = 0.0

@@ -82,6 +82,7 @@ class ScenarioRun(Run):
         self._smoothing = 1.0
         self._epochs: Epochs | None = None
         self._epochs_here = self._wait = 0
+        self._best: _State | None = None
 
         feasible, columns = problem.feasible, None
         if x0 is not None and x0.shape != (problem.dimension,):
@@ -139,7 +140,13 @@ class ScenarioRun(Run):
         if self._state.risk_gradient is not None and self._state.gap > 1.5 * self._state.local_gap:
             self._grow()
         self._previous = state = self._state
+        if state.gap < (self._best.gap if self._best else math.inf):
+            self._best = state
         finished = self._finish(state) if self._ready_to_finish(state) else None
+        if self._wait == _RETRY_EPOCHS and state.risk_gradient is None:
+            # The working set is solved as well as rounding allows, or it is the wrong one.
+            self._trusted, self._state = False, self._check(state)
+            return
         self._state = state = finished or self._epoch(state)
         if not math.isfinite(state.point.objective):
             return
@@ -155,6 +162,8 @@ class ScenarioRun(Run):
 
     def conclude(self, last: Assessment) -> Assessment:
         self._state = self._check(self._state)
+        if self._best and self.method.finish and self._best.gap < self._state.gap:
+            self._state = self._best  # epochs on a smoothed risk can spoil a finished point
         return self.assess()
 
     def _sketched_start(self) -> tuple[Vector, Indices | None] | None:
@@ -184,6 +193,7 @@ class ScenarioRun(Run):
         assert state.risk_gradient is not None
         gradient, polished, z = self._problem.gradient(x, state.risk_gradient), state.polished, state.point.z
         columns = self._chooser.grow(np.asarray(state.part.columns), state.point, x, gradient)
+        self._best, self._wait = None, 0
         del state, self._state, self._previous  # so that the old columns are freed before the new are copied
         self._state = replace(self._enter(self._gather(columns), x, z), polished=polished)
 

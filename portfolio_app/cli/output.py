@@ -84,6 +84,8 @@ def emit(
 def require_optimal(reports: "Iterable[SolverReport]", tol: float) -> None:
     """After the result is out, so that a user sees what was found even when it is not proven."""
     gaps = [report.relative_gap for report in reports if report.status != "optimal"]
+    if math.inf in gaps:
+        raise SolverError("The weights are not proven, and may break a limit: see the notes.")
     if gaps:
         raise SolverError(f"The relative gap is {max(gaps):.1e}, above --tol {tol:g}.")
 

@@ -19,6 +19,9 @@ from compsolvers.scenario.risks.tail import TailRisk, spread_of
 _LEAST_TEMPERATURE = 0.15
 # Below this fraction of the range of outcomes, t cannot be told from 0.
 _FROZEN = 1e-15
+# As fractions of the usual size of an entry: a t that shows a hedge, and the least t that Newton steps are taken at.
+_HEDGED, _COLDEST = 1e-2, 1e-12
+_COOLING = 0.2
 
 
 @dataclass(frozen=True)
@@ -73,44 +76,89 @@ class EVaR(TailRisk):
         return hessian
 
     def finish(self, part: Part, point: Point) -> Point | None:
-        """Newton steps, with t kept from collapsing. If t still wants to fall, the optimum may be at t = 0."""
-        start = point
+        """A Newton step, with t kept from collapsing. If t wants to fall further, it is lowered by stages."""
+        size, t = part.problem.scenarios.usual_size, point.exposure.parameters[0]
         lower, upper = part.feasible.cell(point.x)
         # At a vertex, one more scenario than there are free coordinates can tie for the worst loss.
         ties_fill_tail = (np.count_nonzero(lower < upper) + 1) * part.probabilities.max() >= self.tail
-        spread = spread_of(point.z, part.probabilities)
-        cold = point.exposure.parameters[0] <= 1.01 * _LEAST_TEMPERATURE * spread
-        if cold and ties_fill_tail and (vertex := self._at_worst_loss(part, point)):
-            return vertex
-        floor = max(0.3 * point.exposure.parameters[0], 1e-9 * spread)
-        for _ in range(14):
+        cold = t <= 1.01 * _LEAST_TEMPERATURE * spread_of(point.z, part.probabilities)
+        if cold and ties_fill_tail and (vertex := self._worst_loss_optimum(part, point)) and vertex[1]:
+            return vertex[0]
+        measure = partial(self._measure, floor=max(0.3 * t, _COLDEST * size))
+        start = part.point(point.x, point.z, measure(point.z, part.probabilities))
+        reached = newton_step(part, start, measure)
+        if (
+            reached
+            and reached.exposure.blur == 0
+            and reached.objective <= point.objective + 1e-13 * point.scale
+        ):
+            if t > _HEDGED * size:
+                return reached
+            gap = _gap(part, point)
+            if _gap(part, reached) < 0.5 * gap or reached.objective < point.objective - 0.02 * gap:
+                return reached
+        # Near a hedge the risk is a cone, whose tip traps Newton's method. A t the size of the gap rounds it off.
+        blunt = min(_gap(part, point) / part.problem.risk_weight, _HEDGED * size)
+        return self._anneal(part, reached or point, max(0.3 * t, blunt, _COLDEST * size))
+
+    def _anneal(self, part: Part, point: Point, floor: float) -> Point:
+        """Minimise f with t >= floor, for lower and lower floors. Returns the best x, with the best plane.
+
+        If the optimum is at t = 0, it is also that of the worst loss, which a linear program finds. The program's
+        own q may be too concentrated to prove it. The q of a low floor is the least concentrated that does.
+        """
+        weight, size = part.problem.risk_weight, part.problem.scenarios.usual_size
+        best, plane, bound = point, point, point.objective - _gap(part, point)
+        noise = 1e-14 * (point.scale + weight * size)
+        earlier: Vector | None = None
+        while floor >= _COLDEST * size:
             measure = partial(self._measure, floor=floor)
             point = part.point(point.x, point.z, measure(point.z, part.probabilities))
-            for _ in range(25):
-                before = point
-                point = newton_step(part, point, measure) or point
-                if point.exposure.blur == 0 and point.objective <= start.objective + 1e-13 * start.scale:
-                    return point
-                fall = before.objective - point.objective
-                fall += part.problem.risk_weight * (before.exposure.blur - point.exposure.blur)
-                if fall <= 0.02 * part.problem.risk_weight * point.exposure.slack:
+            for _ in range(30):
+                before, point = point, newton_step(part, point, measure) or point
+                regret = part.feasible.regret(point.gradient, point.x)
+                level = point.objective - weight * point.exposure.slack
+                best = min(best, point, key=lambda each: each.objective)
+                if level - regret > bound:
+                    plane, bound = point, level - regret
+                if regret <= max(0.2 * (best.objective - level), noise) or np.array_equal(point.z, before.z):
                     break
-            if vertex := self._at_worst_loss(part, point):
-                return vertex
-            floor *= 0.2
-        return point
+            if point.exposure.blur == 0 or best.objective - bound <= noise:
+                break
+            if vertex := self._worst_loss_optimum(part, point):
+                if vertex[1]:
+                    return vertex[0]
+                best = min(best, vertex[0], key=lambda each: each.objective)
+                if best.objective - bound <= noise:
+                    break
+            floor *= _COOLING
+            reached = point.x
+            if earlier is not None:  # near t = 0 the minimisers lie on a line
+                x = part.feasible.nearest(reached + _COOLING * (reached - earlier))
+                z = part.outcomes(x)
+                guess, stay = (
+                    part.point(*at, self._measure(at[1], part.probabilities, floor))
+                    for at in ((x, z), (reached, point.z))
+                )
+                point = min(guess, stay, key=lambda each: each.objective + weight * each.exposure.blur)
+            earlier = reached
+        if plane.exposure.blur == 0 and plane.objective <= best.objective + noise:
+            return plane
+        return self.point_with(part, best.x, -plane.exposure.slopes)
 
-    def _at_worst_loss(self, part: Part, point: Point) -> Point | None:
-        """The minimiser of the worst loss, if its q is within EVaR's budget of divergence and so proves it."""
-        if "worst loss" in part.ruled_out:
-            return None
-        part.ruled_out.add("worst loss")
-        found = worst_case_optimum(part, point.z, np.ones(len(point.z)))
-        if found is None:
-            return None
-        x, q = found[0], found[1] / found[1].sum()
-        divergence = float(q[q > 0] @ np.log(q[q > 0] / part.probabilities[q > 0]))
-        return self.point_with(part, x, q) if divergence <= -math.log(self.tail) + 1e-14 else None
+    def _worst_loss_optimum(self, part: Part, point: Point) -> tuple[Point, bool] | None:
+        """The minimiser of the worst loss, and whether its q is within EVaR's budget of divergence, and so proves it."""
+        if "worst loss" not in part.found:
+            part.found["worst loss"] = None
+            if found := worst_case_optimum(part, point.z, np.ones(len(point.z))):
+                x, q = found[0], found[1] / found[1].sum()
+                divergence = float(q[q > 0] @ np.log(q[q > 0] / part.probabilities[q > 0]))
+                proven = divergence <= -math.log(self.tail) + 1e-14
+                part.found["worst loss"] = (
+                    (self.point_with(part, x, q) if proven else part.evaluate(x)),
+                    proven,
+                )
+        return part.found["worst loss"]
 
     def expression(self, rows: Matrix, probabilities: Vector, x: Any) -> tuple[Any, list[Any]]:
         import cvxpy
@@ -119,6 +167,10 @@ class EVaR(TailRisk):
         exponents = -rows @ x - level + t * np.log(probabilities)
         cones = cvxpy.ExpCone(exponents, t * np.ones(len(rows)), terms)
         return level - math.log(self.tail) * t, [cones, cvxpy.sum(terms) <= t]
+
+
+def _gap(part: Part, point: Point) -> float:
+    return part.feasible.regret(point.gradient, point.x) + part.problem.risk_weight * point.exposure.slack
 
 
 def _tilted(margins: Vector, probabilities: Vector, t: float) -> tuple[Vector, float]:
