@@ -1,6 +1,7 @@
 """Runs the chosen solver on a formulated problem, and lets cvxpy answer where CSVRG cannot prove its own."""
 
 import contextlib
+import math
 import time
 from dataclasses import dataclass, field, replace
 
@@ -57,7 +58,8 @@ def run_alone(
     def watch(state: Progress) -> bool:
         advance(f"epoch {state.epoch}, relative gap {state.residual:.0e}")
         gaps.append(state.residual)
-        return solver.finish and len(gaps) > 2 and 0.7 * gaps[-3] < gaps[-1] <= enough
+        earlier = min(gaps[:-1], default=math.inf)
+        return solver.finish and earlier <= enough and gaps[-1] > 0.5 * earlier
 
     with progress.task("Solving") as advance:
         return compsolvers.solve(

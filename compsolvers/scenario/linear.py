@@ -24,6 +24,8 @@ _OPTIONS = {
     "simplex_iteration_limit": 400,  # it runs in stretches, so that Ctrl-C is heard between them
     "small_matrix_value": 1e-12,
 }
+# HiGHS takes no tolerance below 1e-10, and a nearly riskless x needs more digits. Larger costs give them.
+_MAGNIFIED = 64.0
 _MOST_ROUNDS = 200
 _MOST_STRETCHES = 1000
 
@@ -149,7 +151,7 @@ class _Dual:
         sides, rows = slope.mean() - slope, np.arange(len(slope), dtype=np.int32)
         self._highs.changeRowsBounds(len(rows), rows, sides, sides)
         self._highs.changeColsCost(
-            len(feasible.caps), np.arange(len(feasible.caps), dtype=np.int32), feasible.caps
+            len(feasible.caps), np.arange(len(feasible.caps), dtype=np.int32), _MAGNIFIED * feasible.caps
         )
         for _ in range(_MOST_STRETCHES):
             self._highs.run()
@@ -158,7 +160,7 @@ class _Dual:
         if self.status != "kOptimal":
             return None
         self._solution = self._highs.getSolution()
-        self._duals = np.array(self._solution.row_dual[: len(rows) + 1])
+        self._duals = np.array(self._solution.row_dual[: len(rows) + 1]) / _MAGNIFIED
         x = self._duals[:-1]
         for corner in (np.zeros(len(x)), feasible.anchor, feasible.lower, feasible.upper):
             x = np.where(np.abs(x - corner) < 1e-13, corner, x)
@@ -191,7 +193,7 @@ class _Dual:
     ) -> None:
         self._highs.addCols(
             len(costs),
-            costs,
+            _MAGNIFIED * costs,
             lower,
             upper,
             len(entries),

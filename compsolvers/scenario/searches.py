@@ -183,13 +183,16 @@ def least_loss_within(
         if safe.size > limit + leeway and (least > limit or not frontier.failures):
             raise OutOfReachError(safe.solution.risk)
         best = min(safe, bold, key=gap_of)
-        for attempt in range(_MOST_SOLVES if safe.size <= limit + leeway else 0):
+        chords_due = misses = 0
+        for _ in range(_MOST_SOLVES if safe.size <= limit + leeway else 0):
             error = tol * scale_of(best)
             if gap_of(best) <= 0.5 * error or frontier.failures > 1:
                 break
             steep = frontier.tangents[-1].slope * leeway > 0.2 * error
             aim = max(limit + 0.5 * leeway * steep, min(safe.size + 0.5 * leeway, limit + 0.9 * leeway))
-            weight = _weight_for_size(frontier, safe, bold, aim, attempt)
+            secant = None if chords_due else _secant_weight(frontier, safe, bold, aim)
+            weight, before = secant or _chord_weight(safe, bold), gap_of(best)
+            weight = min(weight, _LONGEST_LEAP * bold.weight or math.inf)
             if not 0 < weight < math.inf or any(weight == visit.weight for visit in frontier.visits):
                 break
             visit = frontier.visit(weight, [best, safe, bold], _INNER_SHARE * error)
@@ -199,25 +202,33 @@ def least_loss_within(
             if gap_of(best) > 0.5 * error and bold.size < 1e-2 * frontier.unit:
                 best = min(best, frontier.beyond(aim) or best, key=gap_of)
             best = min(best, visit, key=gap_of)
+            chords_due = max(chords_due - 1, 0)
+            if secant and gap_of(best) > 0.5 * before:
+                misses += 1
+                chords_due = misses
     return Found(best.x, best.loss, gap_of(best), scale_of(best), best.solution, frontier.last)
 
 
-def _weight_for_size(frontier: _Frontier, safe: _Visit, bold: _Visit, size: float, attempt: int) -> float:
-    """The chord's slope always makes progress, and ends the search where the frontier is piecewise linear."""
-    risks = safe.solution.risk, bold.solution.risk
-    weight = (safe.loss - bold.loss) / (risks[1] - risks[0]) if risks[1] > risks[0] else math.nan
-    if not bold.weight < weight < safe.weight:  # the two are level, to within their own errors
-        weight = min(10 * bold.weight, math.sqrt(bold.weight * safe.weight)) or 0.1 * safe.weight
-    if len(frontier.visits) > 1 and frontier.problem.risk.smooth and attempt % 3 != 1:
-        (before, risk_before), (now, risk_now) = (
-            (v.weight**-2, v.solution.risk) for v in frontier.visits[-2:]
-        )
-        if risk_now != risk_before:  # this secant is exact for variance
-            guess = now + (size**frontier.degree - risk_now) * (now - before) / (risk_now - risk_before)
-            if guess <= 0 and frontier.degree == 2:
-                guess = 1e-300
-            weight = guess**-0.5 if guess > 0 and bold.weight < guess**-0.5 < safe.weight else weight
-    return min(weight, _LONGEST_LEAP * bold.weight) if bold.weight else weight
+def _chord_weight(safe: _Visit, bold: _Visit) -> float:
+    """The chord's slope always makes progress, and ends the search where the frontier is straight."""
+    rise = bold.solution.risk - safe.solution.risk
+    weight = (safe.loss - bold.loss) / rise if rise > 0 else math.nan
+    if bold.weight < weight < safe.weight:
+        return weight
+    # The two are level, to within their own errors.
+    return min(10 * bold.weight, math.sqrt(bold.weight * safe.weight)) if bold.weight else 0.1 * safe.weight
+
+
+def _secant_weight(frontier: _Frontier, safe: _Visit, bold: _Visit, size: float) -> float | None:
+    """From the last two solves, if it lies between the two sides. A variance is linear in 1 / weight^2."""
+    if len(frontier.visits) < 2 or not frontier.problem.risk.smooth:
+        return None
+    (before, risk_before), (now, risk_now) = ((v.weight**-2, v.solution.risk) for v in frontier.visits[-2:])
+    if abs(risk_now - risk_before) <= 1e-13 * abs(risk_now):
+        return None
+    guess = now + (size**frontier.degree - risk_now) * (now - before) / (risk_now - risk_before)
+    weight = max(guess, 1e-300) ** -0.5
+    return weight if (guess > 0 or frontier.degree == 2) and bold.weight < weight < safe.weight else None
 
 
 def best_ratio(
@@ -267,9 +278,13 @@ def best_ratio(
         best = visit if ratio(visit) >= ratio(best) * (1 - 1e-15) else best
         if visit.size < 1e-2 * frontier.unit and gain(visit) > 0 and (end := frontier.beyond(0.0)):
             ratio(end)  # raises if the solves lead to a gain with no risk
-        gap = max(_ratio_bound(frontier.tangents, hurdle, max(least, 1e-3 * best.size)) - ratio(best), 0.0)
+        # Beside a riskless x that gains nothing, the ratios of sizes near 0 are rounding over rounding.
+        smallest = max(least, 1e-3 * best.size, min(1e-5 * frontier.unit, best.size))
+        gap = max(_ratio_bound(frontier.tangents, hurdle, smallest) - ratio(best), 0.0)
         gap += ALLOWANCE * (ratio(best) + (abs(best.loss) + abs(hurdle)) / best.size)
-        if gap <= tol * ratio(best) or frontier.failures > 1:
+        # A gain that is a tiny difference of two returns cannot be known to more of its own digits.
+        scale = max(ratio(best), 1e-3 * abs(hurdle) / best.size)
+        if gap <= tol * scale or frontier.failures > 1:
             break
         # The tangent passes through the hurdle where this is 0. For variance it is piecewise linear in the weight.
         misses.append((weight, degree * weight * visit.solution.risk - gain(visit)))
@@ -284,7 +299,7 @@ def best_ratio(
             if overshoot is None:
                 break
             weight *= 1 + overshoot
-    return Found(best.x, -ratio(best), gap, ratio(best), best.solution, frontier.last)
+    return Found(best.x, -ratio(best), gap, scale, best.solution, frontier.last)
 
 
 def _ratio_bound(tangents: Sequence[_Tangent], hurdle: float, least_size: float) -> float:

@@ -65,14 +65,13 @@ class EVaR(TailRisk):
     def hessian(self, part: Part, point: Point) -> Matrix:
         """The covariance of the rows under q, over t, less what t can absorb by moving."""
         exposure, q = point.exposure, -point.exposure.slopes
-        hessian = passes.gram(
-            part.rows, np.where(q > 1e-9 / len(q), exposure.curvature, 0.0), -point.risk_gradient
-        )
+        curvature, centre = np.where(q > 1e-9 / len(q), exposure.curvature, 0.0), -point.risk_gradient
+        hessian = passes.gram(part.rows, curvature, centre)
         deviations = point.z - q @ point.z
-        weighted = exposure.curvature * deviations
+        weighted = curvature * deviations
         if exposure.blur == 0 and weighted @ deviations > 0:
-            crossed = passes.transposed_times(part.rows, weighted)
-            hessian -= np.outer(crossed, (1 - 1e-6) * crossed / (weighted @ deviations))
+            crossed = passes.transposed_times(part.rows, weighted) - weighted.sum() * centre
+            hessian -= np.outer(crossed, (1 - 1e-11) * crossed / (weighted @ deviations))
         return hessian
 
     def finish(self, part: Part, point: Point) -> Point | None:
@@ -114,16 +113,19 @@ class EVaR(TailRisk):
         while floor >= _COLDEST * size:
             measure = partial(self._measure, floor=floor)
             point = part.point(point.x, point.z, measure(point.z, part.probabilities))
+            regret, before_stage = math.inf, best.objective - bound
             for _ in range(30):
                 before, point = point, newton_step(part, point, measure) or point
-                regret = part.feasible.regret(point.gradient, point.x)
+                last_regret, regret = regret, part.feasible.regret(point.gradient, point.x)
                 level = point.objective - weight * point.exposure.slack
                 best = min(best, point, key=lambda each: each.objective)
                 if level - regret > bound:
                     plane, bound = point, level - regret
-                if regret <= max(0.2 * (best.objective - level), noise) or np.array_equal(point.z, before.z):
+                at_rounding = 0.5 * last_regret < regret < 1e3 * noise or np.array_equal(point.z, before.z)
+                if regret <= max(0.2 * (best.objective - level), noise) or at_rounding:
                     break
-            if point.exposure.blur == 0 or best.objective - bound <= noise:
+            gap = best.objective - bound
+            if point.exposure.blur == 0 or gap <= noise or 0.7 * before_stage < gap < 1e2 * noise:
                 break
             if vertex := self._worst_loss_optimum(part, point):
                 if vertex[1]:
