@@ -12,6 +12,7 @@ from compsolvers.algorithms.scgd import SCGD
 from compsolvers.algorithms.svrg import SVRG
 from compsolvers.checking import GradientError, check_gradients
 from compsolvers.driver import solve
+from compsolvers.errors import CompilerDisabledError
 from compsolvers.problem import Problem
 from compsolvers.result import Progress, Result, Status
 
@@ -21,6 +22,7 @@ __all__ = [
     "CSVRG2",
     "SCGD",
     "SVRG",
+    "CompilerDisabledError",
     "GradientDescent",
     "GradientError",
     "Problem",

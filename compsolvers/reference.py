@@ -1,5 +1,6 @@
 """f* from cvxpy: the independent answer that every method is checked against."""
 
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -33,6 +34,8 @@ _ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("CLARABEL", {"max_step_fraction": 0.6}),
     ("SCS", {"eps": 1e-9, "max_iters": 50_000}),
 )
+# Warning filters belong to the whole process. Two threads that change them at once can leave them changed.
+_FILTERING = threading.Lock()
 
 
 class ReferenceFailedError(RuntimeError):
@@ -133,7 +136,7 @@ class _Twin:
         program = cvxpy.Problem(cvxpy.Minimize(objective), self._constraints + constraints)
         for name, options in _ATTEMPTS:
             try:
-                with warnings.catch_warnings():
+                with _FILTERING, warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # "inaccurate" here means short of 1e-13
                     program.solve(solver=name, warm_start=False, **options)
             except cvxpy.SolverError:

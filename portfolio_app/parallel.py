@@ -3,12 +3,13 @@
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from concurrent.futures import BrokenExecutor
+from typing import Any, TypeVar
 
 from portfolio_app import progress
 from portfolio_app.checks import check_count
 from portfolio_app.errors import InputError, PortfolioError
-from portfolio_app.text import quoted
+from portfolio_app.text import listed, quoted
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -36,16 +37,27 @@ def run_tasks(
     elif jobs == 1 or len(tasks) <= 1:
         coming = (work(shared, task) for task in tasks)
     else:
-        import joblib
-
-        pool = joblib.Parallel(min(joblib.effective_n_jobs(jobs), len(tasks)), return_as="generator")
-        coming = pool(joblib.delayed(work)(shared, task) for task in tasks)
+        coming = _on_cores(work, shared, tasks, jobs)
     answers = []
     with progress.task(title, len(tasks)) as advance:
         for answer in coming:
             answers.append(answer)
             advance(f"{len(answers)} of {len(tasks)}")
     return answers
+
+
+def _on_cores(
+    work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], jobs: int
+) -> Iterator[Answer]:
+    import joblib
+
+    pool = joblib.Parallel(min(joblib.effective_n_jobs(jobs), len(tasks)), return_as="generator")
+    try:
+        yield from pool(joblib.delayed(work)(shared, task) for task in tasks)
+    except BrokenExecutor as error:
+        raise InputError(
+            "A worker process was killed, most likely for lack of memory. Use fewer --jobs."
+        ) from error
 
 
 def _on_cluster(
@@ -59,7 +71,12 @@ def _on_cluster(
         ) from error
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        if address.lower().startswith(("tls:", "wss:")):
+            raise InputError(
+                f"Cannot open a TLS connection to {quoted(address)}. It needs a running scheduler, and the "
+                "certificates in Dask's settings (distributed.comm.tls)."
+            ) from error
         raise InputError(
             f"Cannot reach a Dask scheduler at {quoted(address)}. Start one with `dask scheduler`."
         ) from error
@@ -70,14 +87,29 @@ def _on_cluster(
             raise InputError(
                 f"The scheduler at {address} has no workers. Start one with `dask worker {address}`."
             ) from error
-        # As a task, the data is sent once and the scheduler keeps it. Scattered data would die with its workers.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            data = client.submit(pickle.loads, pickle.dumps(shared))
-        futures = [client.submit(_unpacked, work, data, pickle.dumps(task), pure=False) for task in tasks]
+        fingerprint = _fingerprinter()
+        expected = fingerprint()
+
+        def checked(data: Shared, pickled: bytes) -> tuple[str | None, Any]:
+            """Tasks travel as bytes, since Dask would take a dataclass apart. A worker may also join late."""
+            if fingerprint() != expected:
+                return distributed.get_worker().address, None
+            function, task = pickle.loads(pickled)
+            return None, function(data, task)
+
         try:
+            _refuse_strangers(
+                [worker for worker, found in client.run(fingerprint).items() if found != expected]
+            )
+            # As a task, the data is sent once and the scheduler keeps it. Scattered data would die with its workers.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                data = client.submit(pickle.loads, pickle.dumps(shared))
+            futures = [client.submit(checked, data, pickle.dumps((work, task)), pure=False) for task in tasks]
             for future in futures:
-                yield future.result()
+                stranger, answer = future.result()
+                _refuse_strangers([stranger] if stranger else [])
+                yield answer
         except PortfolioError:
             raise
         except Exception as error:
@@ -87,6 +119,33 @@ def _on_cluster(
             ) from error
 
 
-def _unpacked(work: Callable[[Shared, Task], Answer], shared: Shared, task: bytes) -> Answer:
-    """Tasks travel as bytes, since Dask would take a dataclass apart and rebuild it."""
-    return work(shared, pickle.loads(task))
+def _refuse_strangers(workers: list[str]) -> None:
+    if workers:
+        raise InputError(
+            f"The Dask worker {listed(workers, 3)} has other Compfolio code than this machine, or none, and could "
+            "give other numbers. Install the same version there, and restart it."
+        )
+
+
+def _fingerprinter() -> Callable[[], str | None]:
+    """An inner function travels whole, so it also runs on a worker that has another release, or none."""
+
+    def fingerprint() -> str | None:
+        import hashlib
+        from importlib import import_module
+        from pathlib import Path
+
+        try:
+            packages = [import_module(name) for name in ("portfolio_app", "compsolvers")]
+        except ImportError:
+            return None
+        # It is kept, because a process goes on running the code that it has loaded when the files change.
+        if "_fingerprint" not in vars(packages[0]):
+            digest = hashlib.sha256()
+            for folder in (Path(package.__path__[0]) for package in packages):
+                for source in sorted(folder.rglob("*.py"), key=Path.as_posix):
+                    digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+            vars(packages[0])["_fingerprint"] = digest.hexdigest()
+        return str(vars(packages[0])["_fingerprint"])
+
+    return fingerprint

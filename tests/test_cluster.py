@@ -37,7 +37,7 @@ def test_results_equal_the_serial_run(kill):
             busy = [
                 worker
                 for worker, keys in watcher.processing().items()
-                if any("unpacked" in key for key in keys)
+                if any("checked" in key for key in keys)
             ]
             if busy and sum(map(len, watcher.has_what().values())) > 1:  # the data, and a finished run
                 os.kill(processes[busy[0]], signal.SIGKILL)

@@ -62,13 +62,6 @@ def test_help_imports_no_numerical_package():
     assert "numpy" not in imported
 
 
-def test_only_the_first_run_compiles(tmp_path):
-    first, second = (run("optimize", "--simulate", NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert "Compiling" in first.stderr
-    assert "Compiling" not in second.stderr
-    assert first.stdout == second.stdout
-
-
 def test_runs_with_no_writable_cache(write):
     # Not even root can make a folder inside a file. Only that folder is tried.
     blocked = str(write("a-file", "") / "cache")

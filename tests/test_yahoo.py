@@ -1,14 +1,17 @@
 """`--tickers`, through the real yfinance against a stand-in for Yahoo."""
 
 import datetime as dt
+import hashlib
 import json
+import logging
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
 import pytest
 import requests
 
-from portfolio_app import load_returns, storage
+from portfolio_app import load_prices, load_returns, storage
 from portfolio_app.data import cache
 from tests import twin
 from tests.markets import market
@@ -41,6 +44,11 @@ def test_no_network_is_named_with_the_ways_round_it(portfolio, yahoo):
 
 def two_days(first, second):
     return pd.Series([first, second], pd.to_datetime(["2020-01-02", "2020-01-03"]), dtype=float)
+
+
+def rates(first, second):
+    """Yahoo's bars for those closing rates on the two days: each shows in the bar after."""
+    return pd.Series([9.0, first, second], pd.bdate_range("2020-01-02", periods=3))
 
 
 def test_each_failure_is_told_apart(portfolio, yahoo, prices):
@@ -104,7 +112,7 @@ def test_a_damaged_entry_is_fetched_again(portfolio, yahoo, prices, damage):
 
 
 def test_an_entry_of_version_1_opens():
-    path = cache.path_for("X")
+    path = cache.path_for("X", version=1)
     path.parent.mkdir(parents=True)
     assert path.as_posix().endswith("prices/v1/X-4b68ab3847fe.json")
     path.write_text(
@@ -158,9 +166,9 @@ def test_currencies(yahoo, tickers, currency, base, expected):
         "US": chart(two_days(100, 110)),
         "UK": chart(two_days(500, 500), "GBp", "Europe/London"),
         "JP": chart(two_days(900, 900), "JPY", "Asia/Tokyo"),
-        "EURUSD=X": chart(two_days(1.0, 1.1)),
-        "GBPUSD=X": chart(two_days(1.2, 1.5)),
-        "JPY=X": chart(two_days(100, 125), "JPY"),
+        "EURUSD=X": chart(rates(1.0, 1.1)),
+        "GBPUSD=X": chart(rates(1.2, 1.5)),
+        "JPY=X": chart(rates(100, 125), "JPY"),
     }
     returns = load_returns(tickers=tickers, currency=currency, start="2020-01", end="2020-01")
     assert returns.loc["2020-01-03"].tolist() == pytest.approx(expected, abs=1e-12)
@@ -197,3 +205,149 @@ def test_a_rewritten_past_replaces_the_whole_series(yahoo, recording):
     yahoo.charts["MUV2.DE"] = recording("MUV2.DE")
     returns = load_returns(tickers="MUV2.DE", start="2017", end="2018")
     assert returns["MUV2.DE"].tolist() == pytest.approx(recorded_returns(yahoo.charts["MUV2.DE"]).tolist())
+
+
+def write_version_1(symbol, closes, currency="USD"):
+    stored = {
+        "version": 1,
+        "symbol": symbol,
+        "currency": currency,
+        "start": "2000-01-01",
+        "end": "2024-12-31",
+        "fetched": "2025-03-01T00:00:00+00:00",
+        "notes": [],
+        "dates": closes.index.strftime("%Y-%m-%d").tolist(),
+        "adjusted": closes.tolist(),
+        "close": closes.tolist(),
+    }
+    stored["sha256"] = hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
+    path = cache.path_for(symbol, version=1)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(stored))
+
+
+@pytest.mark.parametrize("cached", [False, True])
+def test_converted_prices_follow_the_true_closing_rate(yahoo, real_data, cached):
+    bars = pd.read_csv(
+        real_data / "exports/yahoo_download_EURUSD.csv", index_col=0, parse_dates=True
+    ).dropna()
+    true = pd.read_csv(real_data / "exports/investing_com_eu_EURUSD.csv", index_col=0, decimal=",")["Close"]
+    true = true.set_axis(pd.to_datetime(true.index, format="%d.%m.%Y")).sort_index()["2009":]
+    euro = pd.Series(1.0, true.index)
+    if cached:
+        write_version_1("EURUSD=X", bars["Close"])
+        write_version_1("EURO", euro, "EUR")
+    else:
+        yahoo.charts = {"EURUSD=X": chart(bars["Close"], opens=bars["Open"]), "EURO": chart(euro, "EUR")}
+    ours = load_returns(tickers="EURO", currency="USD", start="2009", end="2017-09-08", offline=cached)[
+        "EURO"
+    ]
+    errors = np.log1p(ours) - np.log(true).diff().dropna()
+    yearly = errors.groupby(errors.index.year).std() * 252**0.5
+    assert yearly.drop(2010).max() < 0.04
+    assert yearly[2010] < 0.05  # the year in which Yahoo's bars changed
+
+
+def test_the_last_rate_is_told_when_it_is_not_the_close(portfolio, yahoo):
+    yahoo.charts = {"EU": chart(two_days(1, 1), "EUR"), "EURUSD=X": chart(two_days(1.0, 1.1))}
+    notes = portfolio.json("data", "--tickers", "EU", "--currency", "USD", *SPAN)["notes"]
+    assert "no closing rate is known for 2020-01-03" in notes[0]
+
+
+def test_us_cents(yahoo):
+    yahoo.charts = {"ZC=F": chart(two_days(450, 460), "USX")}
+    assert load_prices(tickers="ZC=F", start="2020", end="2020")["price"].tolist() == [4.6]
+
+
+def refusal(code, key="chart"):
+    return {key: {"result": None, "error": {"code": code, "description": "No"}}}
+
+
+@pytest.mark.parametrize("known", [False, True])
+@pytest.mark.parametrize(
+    ("fault", "named"),
+    [
+        ((401, refusal("Unauthorized")), "not authorised"),
+        ((401, refusal("Unauthorized", "finance")), "HTTP 401"),
+        ((500, refusal("Internal Server Error")), "HTTP 500"),
+        (502, "HTTP 502"),
+    ],
+)
+def test_yahoos_errors_are_retried_and_fail_one_symbol(portfolio, yahoo, prices, fault, named, known):
+    if known:  # yfinance then skips its look-up of the time zone
+        portfolio("data", "--tickers", "MSFT", *SPAN)
+    yahoo.faults["MSFT"] = [fault] * 99
+    message = portfolio.error("data", "--tickers", "MSFT", "AAPL", *SPAN, "--refresh", status=5)
+    assert named in message
+    assert not any(words in message for words in ("spelling", "--start", "AAPL"))
+    yahoo.faults["MSFT"] = [fault] * 2  # yfinance itself sends each request twice
+    portfolio("data", "--tickers", "MSFT", *SPAN, "--refresh")
+
+
+def test_an_outage_is_not_asked_about_every_symbol(portfolio, yahoo):
+    yahoo.faults = {symbol: [502] * 99 for symbol in "ABCDE"}
+    assert "A, B, C, D and E" in portfolio.error("data", "--tickers", *"ABCDE", *SPAN, status=5)
+    assert [len(faults) for faults in yahoo.faults.values()][3:] == [99, 99]
+
+
+def test_an_unknown_isin_or_a_missing_field_fails_alone(portfolio, yahoo, prices):
+    del yahoo.charts["XOM"]["chart"]["result"][0]["meta"]["currency"]
+    message = portfolio.error("data", "--tickers", "US0000000000", "XOM", "AAPL", *SPAN, status=5)
+    assert "US0000000000. Yahoo knows no security with this ISIN" in message
+    assert "XOM. Yahoo's reply for it lacks a field" in message
+    assert "'currency'" in message
+    assert cache.load("AAPL") is not None
+
+
+def test_a_damaged_database_is_named(portfolio, yahoo, prices, tmp_path, monkeypatch):
+    import yfinance
+
+    (tmp_path / "tkr-tz.db").write_bytes(b"not a database" * 99)
+    yfinance.set_tz_cache_location(str(tmp_path))
+    monkeypatch.setattr(yfinance.cache._TzCacheManager, "_tz_cache", None)
+    message = portfolio.error("data", "--tickers", "MSFT", *SPAN, status=5)
+    assert "database is damaged" in message
+    assert str(tmp_path) in message
+    assert "later" not in message
+
+
+def test_a_short_reply_does_not_replace_a_longer_entry(portfolio, yahoo, prices):
+    whole = portfolio.json("data", "--tickers", "MSFT", *SPAN)["data"]
+    yahoo.charts["MSFT"] = chart(prices["MSFT"]["2020-06":])
+    reply = portfolio.json("data", "--tickers", "MSFT", *SPAN, "--refresh")
+    assert "the cache was kept" in reply["notes"][0]
+    assert reply["data"] == portfolio.json("data", "--tickers", "MSFT", *SPAN, "--offline")["data"] == whole
+
+
+@pytest.mark.parametrize("volume", [100, None])
+def test_a_null_last_bar_is_asked_for_again(portfolio, yahoo, prices, volume):
+    late = chart(prices["MSFT"][:"2020-06-30"].mask(lambda closes: closes.index == "2020-06-30"))
+    late["chart"]["result"][0]["indicators"]["quote"][0]["volume"][-1] = volume
+    whole, yahoo.charts["MSFT"] = yahoo.charts["MSFT"], late
+    assert portfolio.json("data", "--tickers", "MSFT", *SPAN)["data"]["end"] == "2020-06-29"
+    yahoo.charts["MSFT"] = whole
+    assert portfolio.json("data", "--tickers", "MSFT", *SPAN)["data"]["end"] == "2020-06-30"
+
+
+def test_orders_from_old_closes_say_that_they_are_split_adjusted(portfolio, yahoo, prices, write):
+    words = "rebalance", "--targets", write("t.csv", "asset,weight\nMSFT,1"), "--cash", 1000
+    assert any("splits" in note for note in portfolio.json(*words, *SPAN)["notes"])
+    recent = pd.date_range(end=pd.Timestamp.today().normalize() - pd.Timedelta(days=1), periods=200)
+    yahoo.charts["MSFT"] = chart(pd.concat([prices["MSFT"], prices["MSFT"].set_axis(recent)]))
+    assert not any("splits" in note for note in portfolio.json(*words)["notes"])
+
+
+def test_threads_leave_yfinance_as_it_was(prices):
+    import yfinance
+
+    def state():
+        return logging.getLogger("yfinance").level, yfinance.config.debug.hide_exceptions
+
+    before = state()
+    with ThreadPoolExecutor(4) as pool:
+        list(
+            pool.map(
+                lambda name: load_returns(tickers=name, start="2020", end="2020", refresh=True), [*prices] * 4
+            )
+        )
+    assert state() == before

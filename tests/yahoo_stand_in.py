@@ -12,23 +12,24 @@ import requests
 from portfolio_app.data import yahoo as client
 
 
-def chart(prices, currency="USD", zone="America/New_York", close=None, **meta):
+def chart(prices, currency="USD", zone="America/New_York", close=None, opens=None, **meta):
     """A chart reply for a Series of adjusted closes by date."""
-    opens = (prices.index + pd.Timedelta(hours=9, minutes=30)).tz_localize(zone)
+    moments = (prices.index + pd.Timedelta(hours=9, minutes=30)).tz_localize(zone)
     adjusted, closes = (
         [None if pd.isna(v) else v for v in s] for s in (prices, prices if close is None else close)
     )
     quote = dict.fromkeys(("open", "high", "low", "close"), closes) | {"volume": [100] * len(prices)}
+    quote["open"] = closes if opens is None else opens.tolist()
     result = {
         "meta": {"currency": currency, "instrumentType": "EQUITY", "exchangeTimezoneName": zone} | meta,
-        "timestamp": [int(moment.timestamp()) for moment in opens],
+        "timestamp": [int(moment.timestamp()) for moment in moments],
         "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted}]},
     }
     return {"chart": {"result": [result], "error": None}}
 
 
 class StandIn(requests.Session):
-    """`charts` maps symbols to replies. `faults` maps a symbol to what happens first: statuses or errors."""
+    """`charts` maps symbols to replies. `faults` lists what comes first: statuses, (status, body) or errors."""
 
     def __init__(self):
         super().__init__()
@@ -44,6 +45,8 @@ class StandIn(requests.Session):
             body = "crumb"
         elif url.path.endswith("/quote"):
             body = json.dumps({"quoteResponse": {"result": []}})
+        elif url.path.endswith("/search"):
+            body = json.dumps({"quotes": []})
         elif "/chart/" in url.path:
             status, body = self._chart(unquote(url.path.split("/chart/")[1]), parse_qs(url.query))
         response = requests.Response()
@@ -56,6 +59,8 @@ class StandIn(requests.Session):
             fault = self.faults[symbol].pop(0)
             if isinstance(fault, Exception):
                 raise fault
+            if isinstance(fault, tuple):
+                return fault[0], json.dumps(fault[1])
             return fault, "<html>Trouble</html>"
         if symbol not in self.charts:
             error = {"code": "Not Found", "description": "No data found"}

@@ -47,7 +47,9 @@ class FeasibleSet:
     ) -> None:
         self.lower, self.upper, self.anchor = (np.full(dimension, v, float) for v in (lower, upper, anchor))
         # Bounds that cross by no more than rounding were meant to meet.
-        self.upper = np.where(self.lower - self.upper <= 1e-14, np.maximum(self.lower, self.upper), self.upper)
+        self.upper = np.where(
+            self.lower - self.upper <= 1e-14, np.maximum(self.lower, self.upper), self.upper
+        )
         self.cost, self.barrier = float(cost), 0.0
         rows = [Limit(budget, 1.0), *limits]
         matrix = np.array([np.full(dimension, row.coefficients, float) for row in rows])

@@ -5,16 +5,13 @@ number of cores, and so neither do the results.
 """
 
 import contextlib
-import functools
-import os
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Rows, Vector
+from compsolvers.scenario.cores import on_all_cores, single_threaded_blas
 from compsolvers.scenario.kernels.products import add_rows, dot_rows, take_columns
 
 Piece = TypeVar("Piece")
@@ -90,7 +87,7 @@ def gram(rows: Rows, weights: Vector, centre: Vector) -> Matrix:
         return partial(used)
     # Each share holds a matrix of its own, so few run at once; and each is short enough to be interrupted.
     shares = np.array_split(used, 4 * (1 + len(used) * len(centre) ** 2 // 10**11))
-    rounds = (sum(_threaded(partial, shares[start : start + 4])) for start in range(0, len(shares), 4))
+    rounds = (sum(on_all_cores(partial, shares[start : start + 4])) for start in range(0, len(shares), 4))
     return np.asarray(sum(rounds))
 
 
@@ -116,49 +113,9 @@ def read_only(array: Array) -> Array:
 def over_blocks(rows: Rows, work: Callable[[slice], Piece]) -> list[Piece]:
     length = max(_BLOCK_CELLS // rows.shape[1], 1)
     blocks = [slice(start, start + length) for start in range(0, len(rows), length)]
-    return list(map(work, blocks) if rows.size < _THREADED_CELLS else _threaded(work, blocks))
+    return list(map(work, blocks) if rows.size < _THREADED_CELLS else on_all_cores(work, blocks))
 
 
-@contextlib.contextmanager
-def cores_reserved(rows: Rows) -> Iterator[None]:
-    """Hold BLAS to one thread. Its idle threads spin, and would take the cores that the passes use."""
-    with _blas()[0].limit(limits=1) if rows.size >= _THREADED_CELLS else contextlib.nullcontext():
-        yield
-
-
-@functools.cache
-def _blas() -> tuple[Any, int]:
-    """BLAS's controls, and the number of threads it was set to: the user's word on how many cores to take."""
-    from threadpoolctl import ThreadpoolController
-
-    controller = ThreadpoolController().select(user_api="blas")
-    return controller, min((library["num_threads"] for library in controller.info()), default=1)
-
-
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(_blas()[1], thread_name_prefix="compsolvers")
-
-
-def _threaded(work: Callable[[Any], Piece], items: list[Any]) -> list[Piece]:
-    """The caller works too: two threads woken together are often put on one core."""
-    controller, threads = _blas()
-    waiting = deque(enumerate(items))
-    done: dict[int, Piece] = {}
-
-    def drain() -> None:
-        with contextlib.suppress(IndexError):  # nothing is left
-            while True:
-                place, item = waiting.popleft()
-                done[place] = work(item)
-
-    with controller.limit(limits=1):
-        helpers = [_pool(os.getpid()).submit(drain) for _ in range(threads - 1)]
-        try:
-            drain()
-        finally:
-            waiting.clear()  # after Ctrl-C, the helpers stop at their next block
-        for helper in helpers:
-            helper.result()
-    return [done[place] for place in range(len(items))]
+def cores_reserved(rows: Rows) -> contextlib.AbstractContextManager[None]:
+    """Hold BLAS to one thread for as long as passes over these rows may run on all cores."""
+    return single_threaded_blas() if rows.size >= _THREADED_CELLS else contextlib.nullcontext()

@@ -1,6 +1,10 @@
 """The `portfolio` command: a thin layer over the Python API. Commands import the numerical code when run."""
 
+import contextlib
+import errno
 import gc
+import os
+import sys
 
 import click
 
@@ -11,6 +15,7 @@ from portfolio_app.cli.optimize import optimize
 from portfolio_app.cli.rebalance import rebalance
 from portfolio_app.cli.simulate import simulate
 from portfolio_app.cli.validate import validate
+from portfolio_app.errors import InputError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -33,5 +38,22 @@ def run() -> None:
     gc.set_threshold(200_000)
     try:
         main(prog_name="portfolio")
+    except OSError as error:
+        # Commands word the errors of their own files, so what is left is a standard stream.
+        if error.filename is not None or error.errno not in (
+            errno.ENOSPC,
+            errno.EDQUOT,
+            errno.EFBIG,
+            errno.EIO,
+            errno.EBADF,
+        ):
+            raise
+        with contextlib.suppress(OSError):
+            click.echo(
+                f"Error: Cannot write to standard output: {error.strerror}. Choose another place.", err=True
+            )
+        # Or else Python would try again on its way out, and complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(InputError.exit_status)
     finally:
         gc.freeze()

@@ -91,6 +91,12 @@ class Command(click.Command):
             _stop(ctx, f"Error: {error}", error.exit_status)
         except MemoryError:
             _stop(ctx, "Error: Out of memory. Use fewer assets or periods.", InputError.exit_status)
+        except RuntimeError as error:
+            from compsolvers import CompilerDisabledError
+
+            if not isinstance(error, CompilerDisabledError):
+                raise
+            _stop(ctx, f"Error: {error}", InputError.exit_status)
         except KeyboardInterrupt:
             _stop(ctx, "Interrupted.", _INTERRUPTED)
         finally:

@@ -14,6 +14,7 @@ from portfolio_app.text import counted, listed, quoted
 
 # Yahoo's labels for fractions of a currency. Their letter case matters: GBp is not GBP.
 _MINOR_UNITS = {
+    "USX": ("USD", 100),
     "GBp": ("GBP", 100),
     "GBX": ("GBP", 100),
     "ZAc": ("ZAR", 100),
@@ -26,8 +27,8 @@ _OLDEST_RATE = dt.timedelta(days=7)
 def currency_code(text: str) -> str:
     if not re.fullmatch("[A-Za-z]{3}", text):
         raise InputError(f"--currency cannot be {quoted(text)}. Give a three-letter code such as USD or EUR.")
-    if text in _MINOR_UNITS:
-        raise InputError(f"--currency {text} is a fraction of a currency. Use {_MINOR_UNITS[text][0]}.")
+    if unit := _MINOR_UNITS.get(text) or _MINOR_UNITS.get(text.upper()):
+        raise InputError(f"--currency {text} is a fraction of a currency. Use {unit[0]}.")
     return text.upper()
 
 

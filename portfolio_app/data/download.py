@@ -10,7 +10,12 @@ from portfolio_app import progress
 from portfolio_app.data import cache, yahoo
 from portfolio_app.data.yahoo import Cause, FetchError, History
 from portfolio_app.errors import DownloadError
-from portfolio_app.text import listed
+from portfolio_app.text import counted, listed
+
+# After this many symbols in a row get errors from Yahoo, the fault is not theirs.
+_MOST_IN_A_ROW = 3
+# From this day on, the Close of Yahoo's exchange rates is the rate at the start of the day.
+_CLOSE_IS_OPEN = pd.Timestamp("2010-08-05")
 
 
 @dataclass(frozen=True)
@@ -27,20 +32,22 @@ class Downloader:
         """What arrives before a failure stays in the cache, so that the next try asks for less."""
         histories: list[History] = []
         failures: dict[str, list[str]] = {}
-        blocked = None
+        blocked, in_a_row = None, 0
         with progress.task("Downloading", len(symbols)) as advance:
             for symbol in symbols:
                 try:
                     histories.append(self.one(symbol, blocked))
+                    in_a_row = 0
                 except FetchError as error:
                     failures.setdefault(error.reason, []).append(symbol)
-                    blocked = error if error.cause.stops_all else blocked
+                    in_a_row = in_a_row + 1 if error.cause.may_pass else 0
+                    blocked = error if error.cause.stops_all or in_a_row >= _MOST_IN_A_ROW else blocked
                 advance(symbol)
         if failures:
             lines = [
                 f"Could not download {listed(names, 50)}. {reason}." for reason, names in failures.items()
             ]
-            if blocked:
+            if blocked or in_a_row:
                 cached = "--offline for the cached prices, " if all(map(cache.load, symbols)) else ""
                 lines.append(
                     f"To go on without Yahoo, pass {cached}--prices FILE, or --simulate for a made-up market."
@@ -61,17 +68,47 @@ class Downloader:
         elif entry is None or self.refresh or not entry.covers(self.start, self.end):
             if blocked:
                 raise blocked
-            # The wider range, so that the entry that is replaced loses nothing.
-            start, end = (
-                (min(self.start, entry.start), max(self.end, entry.end)) if entry else (self.start, self.end)
-            )
-            entry = cache.Entry(yahoo.fetch(symbol, start, end), start, end, dt.datetime.now(dt.UTC))
-            if not cache.save(entry):
-                self.notes.append(
-                    f"Could not write to the cache in {cache.path_for(symbol).parent}. Set PORTFOLIO_CACHE_DIR."
-                )
-        bars = entry.history.bars.loc[pd.Timestamp(self.start) : pd.Timestamp(self.end)]
+            entry = self._fetch(symbol, entry)
+        bars = self._within(entry)
         if bars.empty:
             raise FetchError(Cause.NOT_CACHED if self.offline else Cause.NO_BARS)
         self.notes.extend(entry.history.notes)
-        return replace(entry.history, bars=bars)
+        return replace(entry.history, bars=self._closing_rates(symbol, bars) if "next_open" in bars else bars)
+
+    def _within(self, entry: cache.Entry) -> pd.DataFrame:
+        return entry.history.bars.loc[pd.Timestamp(self.start) : pd.Timestamp(self.end)]
+
+    def _fetch(self, symbol: str, old: cache.Entry | None) -> cache.Entry:
+        # The wider range, so that the entry that is replaced loses nothing.
+        start, end = (min(self.start, old.start), max(self.end, old.end)) if old else (self.start, self.end)
+        new = cache.Entry.fetched_now(yahoo.fetch(symbol, start, end), start, end)
+        if old is not None:
+            had, has = old.history.bars.index, new.history.bars.index
+            lost = len(had.difference(has))
+            # Yahoo may withdraw a faulty bar or two. A reply that has lost an end, or more, is cut short.
+            if has[0] > had[0] or has[-1] < had[-1] or lost > 0.02 * len(had):
+                used = max(new, old, key=lambda entry: len(self._within(entry)))
+                self.notes.append(
+                    f"{symbol}: Yahoo's reply lacks {counted(lost, 'price')} that the cache has, so the cache was "
+                    f"kept. This run uses {'the reply' if used is new else f'the prices of {old.fetched.date()}'}. "
+                    f"If the reply is right, delete {cache.path_for(symbol).name} in "
+                    f"{cache.path_for(symbol).parent.parent}."
+                )
+                return used
+        if not cache.save(new):
+            self.notes.append(
+                f"Could not write to the cache in {cache.path_for(symbol).parent}. Set PORTFOLIO_CACHE_DIR."
+            )
+        return new
+
+    def _closing_rates(self, symbol: str, bars: pd.DataFrame) -> pd.DataFrame:
+        """An exchange rate's bars, with the rate at the end of each day: that at which the next one opens."""
+        late = bars.index >= _CLOSE_IS_OPEN
+        unknown = bars.index[late & bars["next_open"].isna()]
+        if len(unknown):
+            self.notes.append(
+                f"{symbol}: no closing rate is known for {listed(day.date() for day in unknown)}, so the rate at "
+                "the start of that day is used."
+            )
+        rates = bars["next_open"].where(late).fillna(bars["close"])
+        return pd.DataFrame({"adjusted": rates, "close": rates})

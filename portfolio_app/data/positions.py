@@ -11,6 +11,7 @@ import pandas as pd
 from portfolio_app.checks import check_number
 from portfolio_app.data import headings
 from portfolio_app.data.named import ByAsset, asset_column, by_asset
+from portfolio_app.data.returns import notes_of
 from portfolio_app.data.tables.numbers import CURRENCY_CODES, looks_like_number, to_numbers
 from portfolio_app.data.tables.opening import File
 from portfolio_app.data.tables.reader import read_table
@@ -90,7 +91,7 @@ class Positions:
                 "The prices must give one for each asset, as load_prices or table.iloc[-1] does."
             )
         held = self.named_as(assets)
-        notes += self.notes
+        notes += [*self.notes, *notes_of(prices)]
         outside = held.index.difference(assets)
         if len(outside):
             notes.append(_left_alone(outside))

@@ -161,8 +161,7 @@ def _spacing(index: "pd.Index[Any]") -> float | None:
 
 
 def add_notes(frame: pd.DataFrame, notes: list[str]) -> None:
-    """To a table that `label` has seen."""
-    frame.attrs[_ATTRIBUTE]["notes"] += notes
+    frame.attrs.setdefault(_ATTRIBUTE, {}).setdefault("notes", []).extend(notes)
 
 
 def to_vector(series: "pd.Series[float]") -> Vector:

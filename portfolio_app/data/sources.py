@@ -13,8 +13,8 @@ from portfolio_app import progress
 from portfolio_app.data import sanity
 from portfolio_app.data.currency import in_one_currency
 from portfolio_app.data.download import Downloader
-from portfolio_app.data.frequency import infer_periods_per_year
-from portfolio_app.data.returns import day
+from portfolio_app.data.frequency import LONG_WEEKEND, infer_periods_per_year
+from portfolio_app.data.returns import add_notes, day
 from portfolio_app.data.series import Series, merge_repeats, to_series
 from portfolio_app.data.simulate import NPY_TRAILER, names_for
 from portfolio_app.data.tables.opening import File, name_of
@@ -24,6 +24,7 @@ from portfolio_app.errors import InputError
 from portfolio_app.text import listed, match_name, quoted
 
 _DEFAULT_DAYS = 1826
+_RECENT = pd.Timedelta(days=LONG_WEEKEND + 1)
 _MOST_TICKERS = 10_000
 _SIGNS = {
     "$": "USD CAD AUD NZD HKD SGD MXN",
@@ -48,6 +49,7 @@ class Quotes:
     # Known to be clean, or too large to scan: used as it is.
     untouched: bool = False
     simulated: bool = False
+    split_adjusted: bool = False
 
     def latest(self) -> pd.DataFrame | None:
         """Each asset's last unadjusted price, and that price's date or row. None for returns."""
@@ -57,7 +59,16 @@ class Quotes:
             return None
         closes = self.closes.dropna(axis=1, how="all")
         dates = [day(closes[asset].last_valid_index()) for asset in closes.columns]
-        return pd.DataFrame({"price": closes.ffill().iloc[-1], "date": dates})
+        latest = pd.DataFrame({"price": closes.ffill().iloc[-1], "date": dates})
+        if self.split_adjusted:
+            old = latest.index[pd.to_datetime(latest["date"]) < pd.Timestamp.today() - _RECENT]
+            if len(old):
+                note = (
+                    f"The prices of {listed(old)} are not today's. Yahoo adjusts its closes for the splits up to the "
+                    "day of the download, so after a split they may not fit your numbers of shares."
+                )
+                add_notes(latest, [note])
+        return latest
 
 
 def from_yahoo(
@@ -88,7 +99,9 @@ def from_yahoo(
         pd.concat({history.symbol: history.bars[name] for history in histories}, axis=1, sort=True)
         for name in ("adjusted", "close")
     )
-    return Quotes(adjusted, True, "yahoo", closes, currency, list(dict.fromkeys(downloader.notes)))
+    return Quotes(
+        adjusted, True, "yahoo", closes, currency, list(dict.fromkeys(downloader.notes)), split_adjusted=True
+    )
 
 
 def from_price_files(

@@ -1,151 +1,127 @@
-"""How kernels are compiled, and where the compiled code is kept between processes."""
+"""How kernels are compiled: with numba's private hooks where they work, and otherwise more slowly without."""
 
+import atexit
 import contextlib
 import functools
-import hashlib
+import inspect
 import logging
-import os
 from collections.abc import Callable
-from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
-from llvmlite import ir
-from numba.core import cgutils, event
-from numba.core.caching import FunctionCache
+
+from compsolvers.errors import CompilerDisabledError
+from compsolvers.scenario.kernels.store import Store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Compiled code lives only as long as its Python object.
-_LINKS: list[Any] = []
 _OPTIONS: dict[str, Any] = {
     # Reordered sums let loops vectorise. Infinities and NaN keep their meaning: bounds and divergence use them.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
 }
+_LOG = logging.getLogger("compsolvers")
+_STORE = Store()
+
+
+def _working_hooks() -> ModuleType | None:
+    """They are tried out once for each release of numba, which names the store's folder."""
+    if numba.config.DISABLE_JIT:
+        return None
+    try:
+        from compsolvers.scenario.kernels import private_hooks
+
+        tried = _STORE.folder / "hooks-work" if _STORE.folder else None
+        if not (tried and tried.exists()):
+            private_hooks.try_out()
+            if tried:
+                with contextlib.suppress(OSError):
+                    tried.touch()
+    except Exception:  # there is no telling how a changed numba fails
+        _LOG.info(
+            f"numba {numba.__version__} differs from those that the solver knows, so it runs more slowly."
+        )
+        if _STORE.folder:
+            _STORE.folder /= "public"  # this code is not the same as the other
+        atexit.register(_STORE.seal)
+        return None
+    return private_hooks
+
+
+_HOOKS = _working_hooks()
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Reference counting is off: it would cost more than a short loop does."""
-    return cast(
-        Function, _cached_if_possible(numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function), function)
-    )
+    """A function that Python calls. It is compiled on first use, and kept for later processes."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse)
+    build = functools.partial(numba.njit, nogil=True, **_OPTIONS, **(_HOOKS.KERNEL_OPTIONS if _HOOKS else {}))
+    compiled = build()(function)
+    with _STORE.in_use(), contextlib.suppress(RuntimeError):  # numba finds the folder unfit
+        if _STORE.folder and _HOOKS:
+            compiled._cache = _HOOKS.LeanCache(function, _STORE.seal)
+        elif _STORE.folder and "link" not in inspect.signature(function).parameters:  # see `link_address`
+            compiled = build(cache=True)(function)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is cached as part of them."""
-    build = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    return cast(Function, build(function))
+    return cast(Function, numba.njit(**_OPTIONS, **(_HOOKS.HELPER_OPTIONS if _HOOKS else {}))(function))
+
+
+def _refuse(*arguments: Any) -> None:
+    raise CompilerDisabledError
 
 
 def address_of(compiled: Any, *examples: Any) -> int:
-    """Where a kernel's code is, for arguments of the same types as these. See `far_call`."""
-    types = tuple(map(numba.typeof, examples))
-    compiled.compile(types)
-    overload = compiled.overloads[types]
-    return int(overload.library.get_pointer_to_function(overload.fndesc.llvm_func_name))
+    """For `caller_of`: where a kernel's code is, for arguments of the same types as these."""
+    return int(_HOOKS.address_of(compiled, *examples)) if _HOOKS else 0
 
 
-def far_call(floats: int) -> Callable[..., Any]:
-    """(address, *arguments) -> that many floats: calls one kernel from inside another.
-
-    A direct call would copy the callee into each caller and compile it again there, and would tie a cached
-    caller to one callee.
-    """
-    result = numba.float64 if floats == 1 else numba.types.UniTuple(numba.float64, floats)
-
-    def call(typing: Any, address: Any, *packed: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kind = context.call_conv.get_function_type(result, packed)
-            function = builder.inttoptr(values[0], kind.as_pointer())
-            arguments = cgutils.unpack_tuple(builder, values[1])
-            return context.call_conv.call_function(builder, function, result, packed, arguments)[1]
-
-        packed = tuple(packed[0]) if len(packed) == 1 else packed
-        return result(numba.int64, numba.types.StarArgTuple.from_types(packed)), generate
-
-    return cast(Callable[..., Any], numba.extending.intrinsic(call))
-
-
-# Calls a risk's `link`, so that one cached kernel serves every risk.
-call_link = far_call(4)
+def caller_of(callee: Callable[..., float]) -> Callable[..., float]:
+    """(address, *arguments) -> float: calls that kernel from inside another."""
+    if _HOOKS:
+        return cast(Callable[..., float], _HOOKS.far_call(1))
+    return helper(lambda address, *arguments: callee(*arguments))
 
 
 @functools.cache
-def link_address(link: Callable[..., Any]) -> int:
-    _LINKS.append(kernel(link))
-    return address_of(_LINKS[-1], *[0.0] * 5)
+def _compiled_link(link: Callable[..., Any]) -> Any:
+    """Compiled code lives only as long as its Python object, which the cache keeps."""
+    return kernel(link)
 
 
-def _prefetch(typing: Any, rows: Any, i: Any, k: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(rows)(context, builder, arguments[0])
-        cell = cgutils.get_item_pointer(context, builder, rows, array, arguments[1:])
-        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [builder.bitcast(cell, pointer), word(0), word(3), word(1)])
-        return context.get_dummy_value()
-
-    return numba.void(rows, numba.int64, numba.int64), generate
+@functools.cache
+def link_address(link: Callable[..., Any]) -> Any:
+    """For `call_link`. Without the hooks it is the compiled function, and its callers are compiled for each."""
+    return address_of(_compiled_link(link), *[0.0] * 5) if _HOOKS else _compiled_link(link)
 
 
+# (address, *arguments), inside a kernel: calls a risk's `link`, so that one cached kernel serves every risk.
+call_link: Callable[..., Any] = (
+    _HOOKS.far_call(4) if _HOOKS else helper(lambda link, *arguments: link(*arguments))
+)
 # (rows, i, k), inside a kernel: asks the processor to start loading that entry.
-prefetch: Callable[[Any, int, int], None] = numba.extending.intrinsic(_prefetch)
-
-
-class _LeanCache(FunctionCache):  # type: ignore[misc]
-    """Loads without first importing all of numba's library, which takes half a second and no kernel needs."""
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        try:
-            loaded = self._load_overload(signature, target_context)
-            # Two processes that save at once can leave the index pointing at the other's version.
-            return loaded if loaded is not None and loaded.signature.args == tuple(signature) else None
-        except Exception:  # a damaged file, or a numba whose insides differ: compile instead
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk
-            super().save_overload(signature, data)
-
-
-def _cached_if_possible(compiled: Any, function: Callable[..., Any]) -> Any:
-    usual_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder()
-    with contextlib.suppress(RuntimeError):  # no folder is writable
-        compiled._cache = _LeanCache(function)
-    numba.config.CACHE_DIR = usual_folder
-    return compiled
-
-
-@functools.cache
-def _cache_folder() -> str:
-    """Named after all the kernels' source, since numba does not notice a change in a callee's file."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("compfolio") / "kernels"
-    return str(Path(base) / digest.hexdigest()[:12])
+prefetch: Callable[[Any, int, int], None] = _HOOKS.prefetch if _HOOKS else helper(lambda rows, i, k: None)
 
 
 @functools.cache
 def _announce() -> None:
-    logging.getLogger("compsolvers").info(
-        "Compiling the solver. This takes seconds, and later runs reuse it."
-    )
+    _LOG.info("Compiling the solver. This takes seconds, and later runs reuse it.")
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            _announce()
+with contextlib.suppress(ImportError, AttributeError, ValueError):  # the notice is not worth failing for
+    from numba.core import event
 
-    def on_end(self, ended: Any) -> None:
-        pass
+    class _Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            function = getattr(started.data.get("dispatcher"), "py_func", None)
+            if str(getattr(function, "__module__", "")).startswith(str(__package__)):
+                _announce()
 
+        def on_end(self, ended: Any) -> None:
+            pass
 
-event.register("numba:compile", _Announcer())
+    event.register("numba:compile", _Announcer())

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.kernels.jit import address_of, far_call, helper, kernel
+from compsolvers.scenario.kernels.jit import address_of, caller_of, helper, kernel
 
 # lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost, barrier. Limit 0 is the budget.
 Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float, float]
@@ -195,7 +195,7 @@ def project(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch:
     return error
 
 
-call_project = far_call(1)
+call_project = caller_of(project)
 
 
 @functools.cache

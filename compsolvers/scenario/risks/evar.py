@@ -149,7 +149,7 @@ class EVaR(TailRisk):
         return self.point_with(part, best.x, -plane.exposure.slopes)
 
     def _worst_loss_optimum(self, part: Part, point: Point) -> tuple[Point, bool] | None:
-        """The minimiser of the worst loss, and whether its q is within EVaR's budget of divergence, and so proves it."""
+        """The minimiser of the worst loss, and whether its q is within EVaR's budget, and so proves it."""
         if "worst loss" not in part.found:
             part.found["worst loss"] = None
             if found := worst_case_optimum(part, point.z, np.ones(len(point.z))):
