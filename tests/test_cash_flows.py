@@ -208,3 +208,8 @@ def test_a_withdrawal_cannot_sell_what_has_no_price(halted):
 def test_a_calendar_is_checked_in_python_too():
     with pytest.raises(InputError, match="Did you mean 'monthly'"):
         backtest(market(50, 2), window=5, contribution=1, contribution_every="month")
+
+
+def test_drift_past_the_cap_is_noted():
+    result = backtest(market(300, 4), capped(0.001), window=60, lag=10)
+    assert any("Prices drift between a decision and its trade" in note for note in result.notes)

@@ -13,7 +13,7 @@ from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.policy import Policy, Situation
 from portfolio_app.data.returns import day
 from portfolio_app.errors import InfeasibleError, SolverError
-from portfolio_app.text import counted, listed
+from portfolio_app.text import counted, listed, percent
 
 
 @dataclass(eq=False)
@@ -79,6 +79,13 @@ class _Walk:
                     break
                 if close > plan.start:
                     ledger.values[close - plan.start] = self._account.value
+        cap = plan.strategy.constraints.max_turnover
+        usual = ledger.turnover / max(len(ledger.targets) - 1, 1)
+        if cap is not None and plan.lag and usual > 1.05 * cap + 1e-3:
+            ledger.notes.append(
+                f"Prices drift between a decision and its trade, so the turnover averaged {percent(usual)} a trade, "
+                f"against --max-turnover {percent(cap)}."
+            )
         if self._unpaid:
             ledger.notes.append(
                 f"The withdrawal fell short on {counted(len(self._unpaid), 'date')} ({listed(self._unpaid)}), "

@@ -17,6 +17,8 @@ from portfolio_app.cli.simulate import simulate
 from portfolio_app.cli.validate import validate
 from portfolio_app.errors import InputError
 
+_CANNOT_WRITE = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF
+
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="compfolio", prog_name="compfolio")
@@ -40,13 +42,7 @@ def run() -> None:
         main(prog_name="portfolio")
     except OSError as error:
         # Commands word the errors of their own files, so what is left is a standard stream.
-        if error.filename is not None or error.errno not in (
-            errno.ENOSPC,
-            errno.EDQUOT,
-            errno.EFBIG,
-            errno.EIO,
-            errno.EBADF,
-        ):
+        if error.filename is not None or error.errno not in _CANNOT_WRITE:
             raise
         with contextlib.suppress(OSError):
             click.echo(

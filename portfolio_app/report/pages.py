@@ -113,6 +113,7 @@ def backtest_page(result: "Backtest") -> Page:
             "Ran out on": best.depleted,
             "Yearly growth until then": figures.pop("Yearly growth"),
         } | figures
+        del figures["Sharpe ratio"]  # a date needs the room
     elif best.plan.payments:
         figures = {"Final value": figure(best.metrics["final_value"], ",.0f")} | figures
     lead = f"{depletion_line(result)} {_growth_line(result)}".strip()
