@@ -211,5 +211,5 @@ def test_a_calendar_is_checked_in_python_too():
 
 
 def test_drift_past_the_cap_is_noted():
-    result = backtest(market(300, 4), capped(0.001), window=60, lag=10)
+    result = backtest(market(300, 4), capped(0.001, objective="equal-weight"), window=60, lag=10)
     assert any("Prices drift between a decision and its trade" in note for note in result.notes)

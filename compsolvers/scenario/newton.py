@@ -29,18 +29,15 @@ def newton_step(part: Part, point: Point, measure: Measure) -> Point | None:
     problem, feasible, x = part.problem, part.feasible, point.x
     hessian = problem.risk_weight * problem.risk.hessian(part, point)
     hessian.flat[:: len(hessian) + 1] += 2 * problem.risk_weight * problem.ridge
-    move: Vector
     if feasible.barrier:
-        move = -np.linalg.solve(
-            hessian + np.diag(feasible.barrier / x**2), point.gradient - feasible.barrier / x
-        )
-        target = x + move
+        hessian += np.diag(feasible.barrier / x**2)
+        target = x - np.linalg.solve(hessian, point.gradient - feasible.barrier / x).astype(np.float64)
+        remainder = np.zeros(len(x))
     else:
         target, remainder = _quadratic_minimum(feasible, hessian, point.gradient, x)
-        move = np.add(target - x, remainder)
     # Near a hedge, the rounding of x and of rows @ x tilts the gradient by more than the tolerance. Adding the
     # unrounded move to z keeps the same rounding from step to step, so that the next one can cancel it.
-    z = point.z + passes.times(part.rows, move)
+    z = point.z + passes.times(part.rows, target - x + remainder)
     to_beat = point.objective + problem.risk_weight * point.exposure.blur + ROUNDING * point.scale
     for _ in range(30):
         exposure = measure(z, part.probabilities)
