@@ -103,7 +103,7 @@ class Comparison:
             )
 
     def plot(self, path: str) -> None:
-        from portfolio_app.report.chart import COLOURS, Chart
+        from portfolio_app.display.chart import COLOURS, Chart
 
         sizes = list(dict.fromkeys(case.data for case in self.results if case.kind == "utility"))
         chart = Chart(10, 2.9 * math.ceil(len(sizes) / 2) + 0.4)

@@ -23,6 +23,12 @@ def check_gradients(
 
     At x (by default a small random point) it compares `inner_jacobian`, and `outer_gradient` if there is an
     `outer`, with central differences along random directions, and each batch with the mean of its members.
+
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> check_gradients(problem) < 1e-5
+    True
     """
     rng, oracle = np.random.default_rng(seed), Oracle(problem)
     x = 0.1 * rng.standard_normal(problem.dimension) if x is None else np.array(x, dtype=np.float64)

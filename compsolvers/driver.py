@@ -1,10 +1,11 @@
 """The one loop that counts, watches and stops every method."""
 
+import functools
 import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,26 +14,24 @@ from compsolvers.algorithms.csvrg2 import CSVRG2
 from compsolvers.algorithms.method import Method
 from compsolvers.algorithms.scgd import SCGD
 from compsolvers.arrays import Vector
-from compsolvers.plain import PlainRun
-from compsolvers.problem import Problem
+from compsolvers.plain import PlainState
 from compsolvers.result import Progress, Result, Status
-from compsolvers.run import Assessment, Run
+from compsolvers.state import Assessment, SolveState
 
 # Setbacks in a row after which the step, by then a billionth of its size, is not the cause.
 _MOST_SETBACKS = 30
 
 
-class Specialised(Protocol):
-    """A problem that brings its own way of running methods, as the compiled path does."""
-
-    def start(self, method: Method, x0: Vector | None, tol: float, rng: np.random.Generator) -> Run: ...
-
-    def resources(self) -> AbstractContextManager[None]:
-        """What to hold while it is being solved."""
+@functools.singledispatch
+def begin(
+    problem: Any, method: Method, x0: Vector | None, tol: float, rng: np.random.Generator, workspace: Any
+) -> AbstractContextManager[SolveState]:
+    """The state of a new solve, with whatever it holds until it ends. The compiled path registers its own."""
+    return nullcontext(PlainState(problem, method, x0, rng))
 
 
 def solve(
-    problem: Problem | Specialised,
+    problem: Any,
     method: Method | None = None,
     *,
     x0: ArrayLike | None = None,
@@ -43,13 +42,20 @@ def solve(
     warm_start_steps: int = 0,
     recover: bool = True,
     callback: Callable[[Progress], bool | None] | None = None,
+    workspace: Any = None,
 ) -> Result:
-    """Minimise `problem` with `method` (CSVRG2 by default), until `Progress.residual` is at most `tol`.
+    """Minimise a `Problem` or a `ScenarioProblem` with `method` (CSVRG2 by default), to a residual of `tol`.
 
     The same seed gives the same iterates. Budgets are checked between epochs. With `recover`, an epoch
     that raises f is undone and the step halved; without it the method runs just as published. `callback`
     sees every epoch, and ends the solve by returning True. `warm_start_steps` of SCGD come first and are
-    charged to the method; the paper takes 10,000.
+    charged to the method; the paper takes 10,000. A `scenario.Workspace` speeds up a series of nearby solves.
+
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> solve(problem).status.value
+    'converged'
     """
     if not tol >= 0 or max_epochs < 0:
         raise ValueError(f"tol and max_epochs must be at least 0, not {tol} and {max_epochs}")
@@ -65,12 +71,10 @@ def solve(
         start, warm_start_calls = opening.x.copy(), opening.oracle_calls
     rng = np.random.default_rng(seed)
     # Overflow is how a long step shows itself: it is handled below, so it need not warn.
-    with getattr(problem, "resources", nullcontext)(), np.errstate(over="ignore", invalid="ignore"):
-        run: Run
-        if hasattr(problem, "start"):
-            run = problem.start(method, start, tol, rng)
-        else:
-            run = PlainRun(problem, method, start, rng)
+    with (
+        np.errstate(over="ignore", invalid="ignore"),
+        begin(problem, method, start, tol, rng, workspace) as run,
+    ):
         run.oracle_calls += warm_start_calls
         watch = _Watch(run, recover, time.perf_counter() - began)
         trace: list[Progress] = []
@@ -119,7 +123,7 @@ def solve(
 class _Watch:
     """Runs epochs, undoes the bad ones, and notices when a run is going nowhere."""
 
-    def __init__(self, run: Run, recover: bool, seconds: float) -> None:
+    def __init__(self, run: SolveState, recover: bool, seconds: float) -> None:
         self._run = run
         self._recover = recover
         self.state = run.assess()

@@ -7,14 +7,14 @@ import numpy as np
 from compsolvers.algorithms.method import Iterate, Method, Sampler, Shape
 from compsolvers.arrays import EPSILON, Vector
 from compsolvers.problem import Oracle, Problem, Snapshot
-from compsolvers.run import ROUNDING, Assessment, Run
+from compsolvers.state import ROUNDING, Assessment, SolveState
 
 _REQUIRED = ("dimension", "inner_count", "outer_count", "inner", "inner_jacobian", "outer_gradient")
 _POWER_ITERATIONS = 6
 _NOISE_SAMPLES = 24
 
 
-class PlainRun(Run):
+class PlainState(SolveState):
     def __init__(self, problem: Problem, method: Method, x0: Vector | None, rng: np.random.Generator) -> None:
         super().__init__()
         missing = [name for name in _REQUIRED if not hasattr(problem, name)]

@@ -20,6 +20,12 @@ class Problem(Protocol):
     - `outer(y, i) -> float`: the mean of F_i(y). It gives results their objective value.
     - `prox(x, step) -> x`: a projection, or the proximal map of step * h for a convex term h added to f.
     - `penalty(x) -> float`: h(x), where `prox` is more than a projection.
+
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> problem.inner(np.ones(3), np.array([0, 5])).shape
+    (4,)
     """
 
     @property

@@ -14,8 +14,8 @@ from compsolvers.arrays import Vector
 from compsolvers.driver import solve
 from compsolvers.problem import Oracle
 from compsolvers.result import Result
-from compsolvers.scenario import ScenarioProblem
 from compsolvers.scenario.gap import Prover
+from compsolvers.scenario.problem import ScenarioProblem
 
 __all__ = [
     "Reference",
@@ -57,15 +57,19 @@ def optimum(problem: ScenarioProblem) -> Reference:
 
     Solvers stop on absolute errors too, so the data and f are scaled to about 1. When the optimum turns
     out far smaller than that scale, as with a nearly riskless column, it is solved again at its own.
+
+    >>> from compsolvers.scenario import Variance
+    >>> round(optimum(ScenarioProblem([[1, 2], [1, -2], [-1, 2], [-1, -2]], Variance())).objective, 9)
+    0.8
     """
     Prover(problem)  # raises if there is no finite optimum
-    twin = _Twin(problem)
-    weight = problem.risk_weight * twin.unit
+    model = _CvxpyModel(problem)
+    weight = problem.risk_weight * model.unit
     scale = weight + float(np.abs(problem.linear).mean())
     found: list[Reference] = []
     for _ in range(2):
         try:
-            found.append(twin.minimise((twin.loss + weight * twin.risk) / scale, [], problem.objective))
+            found.append(model.minimise((model.loss + weight * model.risk) / scale, [], problem.objective))
         except ReferenceFailedError:
             if not found:
                 raise
@@ -77,20 +81,20 @@ def optimum(problem: ScenarioProblem) -> Reference:
 
 
 def capped_optimum(problem: ScenarioProblem, cap: float) -> Reference:
-    """The twin of `least_loss_within`: the cap on the risk is a constraint."""
-    twin = _Twin(problem)
+    """cvxpy's answer to `least_loss_within`: the cap on the risk is a constraint."""
+    model = _CvxpyModel(problem)
     scale = float(np.abs(problem.linear).mean()) or 1.0
-    size = abs(cap / twin.unit) or 1.0
-    return twin.minimise(twin.loss / scale, [twin.risk / size <= cap / twin.unit / size], problem.loss)
+    size = abs(cap / model.unit) or 1.0
+    return model.minimise(model.loss / scale, [model.risk / size <= cap / model.unit / size], problem.loss)
 
 
 def ratio_optimum(problem: ScenarioProblem, hurdle: float) -> Reference:
-    """The twin of `best_ratio`. Scaling x so that its gain is fixed leaves the risk alone to minimise."""
-    twin = _Twin(problem, scalable=True)
-    gain = -(twin.loss + hurdle * twin.scale) / float(np.abs(problem.linear + hurdle).mean() or 1.0)
+    """cvxpy's answer to `best_ratio`. Scaling x so that its gain is fixed leaves the risk alone to minimise."""
+    model = _CvxpyModel(problem, scalable=True)
+    gain = -(model.loss + hurdle * model.scale) / float(np.abs(problem.linear + hurdle).mean() or 1.0)
     power = 1 / problem.risk.degree
-    return twin.minimise(
-        twin.risk, [gain >= 1], lambda x: (problem.loss(x) + hurdle) / problem.risk_at(x) ** power
+    return model.minimise(
+        model.risk, [gain >= 1], lambda x: (problem.loss(x) + hurdle) / problem.risk_at(x) ** power
     )
 
 
@@ -101,7 +105,7 @@ def solve_with_cvxpy(problem: ScenarioProblem, tol: float = 1e-8) -> Result:
     return replace(result, method="cvxpy", oracle_calls=0, seconds=reference.seconds + result.seconds)
 
 
-class _Twin:
+class _CvxpyModel:
     """The problem's terms in cvxpy. `risk` is in multiples of `unit`. The variable is x times `scale`."""
 
     def __init__(self, problem: ScenarioProblem, scalable: bool = False) -> None:

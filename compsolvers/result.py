@@ -8,7 +8,11 @@ from compsolvers.arrays import Vector
 
 
 class Status(StrEnum):
-    """Why a solve ended. Only OPTIMAL and CONVERGED are success."""
+    """Why a solve ended. Only OPTIMAL and CONVERGED are success.
+
+    >>> Status.STOPPED.meaning
+    'the callback ended the solve'
+    """
 
     OPTIMAL = "optimal"
     CONVERGED = "converged"
@@ -38,6 +42,13 @@ class Progress:
 
     `residual` is what the tolerance applies to: the relative gap where one is proven, and otherwise the
     norm of the projected gradient as a fraction of its starting value.
+
+    >>> from compsolvers import solve
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> solve(problem, callback=lambda progress: progress.epoch == 2).epochs
+    2
     """
 
     epoch: int
@@ -56,6 +67,14 @@ class Result:
     if the problem has no `outer`. `seconds` is the whole wall time. `polished` tells that an exact finish
     followed the named method. `recoveries` counts epochs that were undone. The compiled path puts
     its `Solution` in `details`.
+
+    >>> from compsolvers import solve
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> result = solve(problem)
+    >>> result.x.shape, result.gap
+    ((3,), None)
     """
 
     x: Vector = field(repr=False)

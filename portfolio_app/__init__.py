@@ -6,17 +6,17 @@ Names are imported on first use, so that `portfolio --help` loads no numerical p
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from portfolio_app.support.moved import keep_old_paths
+
 if TYPE_CHECKING:
-    from portfolio_app.allocation import Allocation, optimize
-    from portfolio_app.backtesting.results import Backtest
-    from portfolio_app.backtesting.runner import backtest
+    from portfolio_app.allocation.result import Allocation, Frontier, frontier, optimize
+    from portfolio_app.backtesting.result import Backtest, backtest
     from portfolio_app.constraints import Constraints, Group
     from portfolio_app.data.load import load_prices, load_returns
     from portfolio_app.errors import DownloadError, InfeasibleError, InputError, PortfolioError, SolverError
-    from portfolio_app.frontiers import Frontier, frontier
     from portfolio_app.strategy import Solver, Strategy
-    from portfolio_app.trading.orders import Orders, rebalance
-    from portfolio_app.validation import Validation, validate
+    from portfolio_app.trading.result import Orders, rebalance
+    from portfolio_app.validation.result import Validation, validate
 
 __all__ = [
     "Allocation",
@@ -43,17 +43,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "allocation": ("Allocation", "optimize"),
-    "backtesting.results": ("Backtest",),
-    "backtesting.runner": ("backtest",),
-    "trading.orders": ("Orders", "rebalance"),
+    "allocation.result": ("Allocation", "Frontier", "frontier", "optimize"),
+    "backtesting.result": ("Backtest", "backtest"),
+    "constraints": ("Constraints", "Group"),
     "data.load": ("load_prices", "load_returns"),
     "errors": ("DownloadError", "InfeasibleError", "InputError", "PortfolioError", "SolverError"),
-    "constraints": ("Constraints", "Group"),
-    "frontiers": ("Frontier", "frontier"),
     "strategy": ("Solver", "Strategy"),
-    "validation": ("Validation", "validate"),
+    "trading.result": ("Orders", "rebalance"),
+    "validation.result": ("Validation", "validate"),
 }
+
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from portfolio_app.checks import check_number, flag, parse_fraction
 from portfolio_app.errors import InputError
-from portfolio_app.text import quoted, suggestion
+from portfolio_app.support.arguments import check_number, flag, parse_fraction
+from portfolio_app.support.text import quoted, suggestion
 
 # No weight may reach 1,000%. Such a number is far likelier to be a percentage without its sign.
 _LARGEST_WEIGHT = 10.0
@@ -14,7 +14,11 @@ _LARGEST_WEIGHT = 10.0
 
 @dataclass(frozen=True)
 class Group:
-    """A floor, a cap or both on the total weight of some assets. Groups may overlap."""
+    """A floor, a cap or both on the total weight of some assets. Groups may overlap.
+
+    >>> Constraints(groups={"tech": Group(["AAPL", "MSFT"], max=0.3)}).groups["tech"].max
+    0.3
+    """
 
     assets: Sequence[str]
     min: float | None = None
@@ -29,6 +33,9 @@ class Constraints:
     `max_weight` for it. `groups` maps a name to a `Group`, or to its fields. `max_leverage` caps sum |x|, and
     `max_turnover` caps sum |x - holdings|: buys plus sells. `unconstrained` is the paper's problem, with no
     budget and no bounds.
+
+    >>> Constraints(max_weight=0.4, bounds={"AAPL": {"min": "5%"}}).bounds
+    {'AAPL': (0.05, None)}
     """
 
     min_weight: float = 0.0

@@ -1,12 +1,19 @@
 """What the user wants, in the user's own units. These objects are checked when made, and never change."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from portfolio_app.checks import check_choice, check_count, check_number, flag, parse_fraction
-from portfolio_app.choices import MEANS, OBJECTIVES, RISKS, SOLVERS, TAIL_RISKS
+from compsolvers import risk_class, risk_names
 from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InputError
-from portfolio_app.text import quoted
+from portfolio_app.objectives import OBJECTIVES, Objective
+from portfolio_app.support.arguments import check_choice, check_count, check_number, flag, parse_fraction
+from portfolio_app.support.choices import MEANS, SOLVERS
+from portfolio_app.support.text import listed, quoted
+
+if TYPE_CHECKING:
+    from compsolvers.scenario import Risk
 
 # A target of 500% or more is far likelier to be a percentage without its sign.
 LARGEST_TARGET = 5
@@ -19,6 +26,9 @@ class Strategy:
     `utility` is -mean + risk_aversion * risk, both per period. `risk_free` is yearly, and so is `target`,
     except as a loss for cvar and evar. `half_life` and `cost_horizon` are counts of periods, or text such as
     "6m". A one-off trading cost is spread over `cost_horizon` to set it against one period's return.
+
+    >>> Strategy(objective="target-risk", risk="cvar", target=0.02).confidence
+    0.95
     """
 
     objective: str = "utility"
@@ -35,7 +45,7 @@ class Strategy:
 
     def __post_init__(self) -> None:
         check_choice("objective", self.objective, OBJECTIVES)
-        check_choice("risk", self.risk, RISKS)
+        check_choice("risk", self.risk, risk_names())
         check_choice("mean", self.mean, MEANS)
         check_number("risk_aversion", self.risk_aversion, 0, 1e12, above=True)
         check_number("risk_aversion", self.risk_aversion, 1e-12)
@@ -50,34 +60,18 @@ class Strategy:
         if not isinstance(self.constraints, Constraints):
             raise InputError(f"constraints must be a Constraints, not {quoted(self.constraints)}.")
         object.__setattr__(self, "shrinkage", _shrinkage(self.shrinkage))
-        self._refuse_meaningless()
-
-    def _refuse_meaningless(self) -> None:
-        objective = f"--objective {self.objective}"
-        if (self.target is None) == self.objective.startswith("target-"):
-            raise InputError(
-                f"{objective} needs --target, as in --target 10%."
-                if self.target is None
-                else f"--target has no meaning with {objective}. Use target-return or target-risk, or drop it."
-            )
-        if self.objective == "target-risk" and self.risk not in TAIL_RISKS:
-            check_number("target", self.target, 0)
-        if self.risk != "variance" and (self.shrinkage != "none" or self.objective == "risk-parity"):
-            other = objective if self.objective == "risk-parity" else "--shrinkage"
-            raise InputError(
-                f"{other} is defined for variance only, not for --risk {self.risk}. Drop one of them."
-            )
-        if self.constraints.unconstrained and (self.objective != "utility" or self.risk in TAIL_RISKS):
-            other = objective if self.objective != "utility" else f"--risk {self.risk}"
-            raise InputError(
-                f"--unconstrained has no meaning with {other}: without a budget, nothing fixes the size of the "
-                "portfolio. Use --objective utility with variance or semivariance, or a negative --min-weight."
-            )
+        refuse_unsupported(self)
 
 
 @dataclass(frozen=True)
 class Solver:
-    """How to solve. `tol` bounds the relative gap. `finish` allows exact steps after CSVRG."""
+    """How to solve: the method's `name`, the `seed` of its draws and its budget of epochs.
+
+    `tol` bounds the relative gap. `finish` allows exact steps after CSVRG.
+
+    >>> Solver("csvrg1", tol=1e-6).finish
+    True
+    """
 
     name: str = "csvrg2"
     tol: float = 1e-8
@@ -90,6 +84,82 @@ class Solver:
         check_number("tol", self.tol, 0, above=True)
         check_count("seed", self.seed, 0)
         check_count("max_epochs", self.max_epochs, 0)
+
+
+def as_solver(solver: Solver | str) -> Solver:
+    """A name stands for that method with the default settings."""
+    return Solver(solver) if isinstance(solver, str) else solver
+
+
+def objective_of(strategy: Strategy) -> Objective:
+    return OBJECTIVES[strategy.objective]
+
+
+def risk_of(strategy: Strategy) -> "type[Risk]":
+    return risk_class(strategy.risk)
+
+
+def is_deviation(strategy: Strategy) -> bool:
+    """Whether the risk is a squared deviation, and so is quoted by its yearly root and not as it is."""
+    return risk_of(strategy).kind.degree == 2
+
+
+def takes_confidence(strategy: Strategy) -> bool:
+    return hasattr(risk_of(strategy), "confidence")
+
+
+def refuse_unsupported(strategy: Strategy, given: Collection[str] = ()) -> None:
+    """The one place that refuses combinations with no meaning, from what the objective and the risk declare.
+
+    `given` names the inputs beside the strategy, of returns, expected_returns, covariance, holdings and cost_bps.
+    """
+    for refused, message in _refusals(strategy, given):
+        if refused:
+            raise InputError(message)
+    if objective_of(strategy).target == "risk" and is_deviation(strategy):
+        check_number("target", strategy.target, 0)
+
+
+def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool, str]]:
+    """Each rule as whether it applies, and its message."""
+    objective, quadratic, limits = objective_of(strategy), risk_of(strategy).quadratic, strategy.constraints
+    aim, risk, mean = (
+        f"--objective {strategy.objective}",
+        f"--risk {strategy.risk}",
+        f"--mean {strategy.mean}",
+    )
+    if strategy.target is None:
+        yield objective.target is not None, f"{aim} needs --target, as in --target 10%."
+    else:
+        others = listed((name for name, other in OBJECTIVES.items() if other.target), last_word="or")
+        yield objective.target is None, f"--target has no meaning with {aim}. Use {others}, or drop it."
+    if objective.risks is not None:
+        only = f"{aim} is defined for {listed(objective.risks)} only, not for {risk}. Drop one of them."
+        yield strategy.risk not in objective.risks, only
+    if strategy.shrinkage != "none":
+        yield not quadratic, f"--shrinkage is defined for variance only, not for {risk}. Drop one of them."
+    if limits.unconstrained:
+        no_size = (
+            "without a budget, nothing fixes the size of the portfolio. Use --objective utility with variance or "
+            "semivariance, or a negative --min-weight."
+        )
+        yield not objective.accepts_unconstrained, f"--unconstrained has no meaning with {aim}: {no_size}"
+        yield not is_deviation(strategy), f"--unconstrained has no meaning with {risk}: {no_size}"
+        no_budget = "--cost-bps has no meaning with --unconstrained, which has no budget. Drop one of them."
+        yield "cost_bps" in given, no_budget
+    if "expected_returns" in given:
+        yield strategy.mean != "sample", f"{mean} has no meaning with --expected-returns. Drop one of them."
+    if "covariance" in given:
+        no_history = "works on past returns, and has no meaning with --covariance. Drop one of them."
+        yield not quadratic, f"{risk} {no_history}"
+        yield strategy.shrinkage == "ledoit-wolf", f"--shrinkage ledoit-wolf {no_history}"
+        if "returns" not in given:
+            yield strategy.half_life is not None, f"--half-life {no_history}"
+            yield strategy.mean != "sample", f"{mean} {no_history}"
+    if given and "holdings" not in given:
+        from_holdings = "is measured from what you hold. Add --holdings FILE."
+        yield "cost_bps" in given, f"--cost-bps {from_holdings}"
+        yield limits.max_turnover is not None, f"--max-turnover {from_holdings}"
 
 
 def _shrinkage(value: str | float | None) -> str | float:

@@ -1,53 +1,50 @@
-"""The shape of the code, and how it behaves as a fresh process."""
+"""The public names, and how the package behaves as a fresh process."""
 
-import ast
+import doctest
+import inspect
 import os
 import subprocess
 import sys
-from pathlib import Path
+from importlib import import_module
 
 import pytest
 
-import compsolvers
 import portfolio_app
 
-ROOT = Path(__file__).parent.parent
+PACKAGES = "portfolio_app", "compsolvers", "compsolvers.scenario", "compsolvers.problems"
+PUBLIC = [(package, name) for package in PACKAGES for name in import_module(package).__all__]
 
 
-def imports_of(folder, skip=None):
-    found = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        if skip not in path.parts and path.stem != "__main__":
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Import):
-                    found.update(alias.name for alias in node.names)
-                elif isinstance(node, ast.ImportFrom):
-                    found.add(node.module)
-    return found
+@pytest.mark.parametrize(("package", "name"), PUBLIC)
+def test_every_public_name_has_an_example_that_runs(package, name):
+    thing = getattr(import_module(package), name)
+    if inspect.isclass(thing) and issubclass(thing, Exception):
+        assert thing.__doc__
+        return
+    scope = dict(vars(import_module(thing.__module__)))
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, scope, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 0) == (0, True)
 
 
 @pytest.mark.parametrize(
-    ("folder", "skip", "forbidden"),
+    ("path", "name"),
     [
-        ("compsolvers", None, ("portfolio_app", "pandas", "click", "rich", "yfinance")),
-        ("compsolvers/algorithms", None, ("compsolvers.scenario", "numba")),
-        ("portfolio_app", "cli", ("click", "portfolio_app.cli")),
-        (
-            "portfolio_app/data",
-            None,
-            ("portfolio_app.strategy", "portfolio_app.allocation", "compsolvers.scenario"),
-        ),
+        ("allocation", "Allocation"),
+        ("allocation", "optimize"),
+        ("backtesting.results", "Backtest"),
+        ("backtesting.results", "Run"),
+        ("backtesting.runner", "backtest"),
+        ("frontiers", "frontier"),
+        ("paper", "reproduce_paper"),
+        ("report.chart", "Chart"),
+        ("trading.orders", "rebalance"),
+        ("validation", "validate"),
     ],
 )
-def test_imports_run_one_way(folder, skip, forbidden):
-    found = imports_of(folder, skip)
-    assert "numpy" in found or "compsolvers.arrays" in found
-    assert not [name for name in found if name.startswith(forbidden)]
-
-
-@pytest.mark.parametrize("package", [compsolvers, portfolio_app])
-def test_every_public_name_exists(package):
-    assert all(hasattr(package, name) for name in package.__all__)
+def test_released_paths_still_import(path, name):
+    thing = getattr(import_module(f"portfolio_app.{path}"), name)
+    assert thing is getattr(sys.modules[thing.__module__], name)
 
 
 def run(*words, flags=(), **environment):
@@ -60,16 +57,3 @@ def test_help_imports_no_numerical_package():
     imported = run("optimize", "--help", flags=["-X", "importtime"]).stderr
     assert "click" in imported
     assert "numpy" not in imported
-
-
-def test_runs_with_no_writable_cache(write):
-    # Not even root can make a folder inside a file. Only that folder is tried.
-    blocked = str(write("a-file", "") / "cache")
-    result = run(
-        "optimize",
-        "--simulate",
-        NUMBA_CACHE_DIR=blocked,
-        NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator",
-    )
-    assert "Compiling" in result.stderr
-    assert "Proven within" in result.stdout

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import requests
 
-from portfolio_app.data import yahoo as client
+from portfolio_app.data.yahoo import client
 
 
 def chart(prices, currency="USD", zone="America/New_York", close=None, opens=None, **meta):

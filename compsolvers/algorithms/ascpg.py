@@ -15,6 +15,9 @@ class ASCPG(Tracking):
     """x' <- prox(x - a dG_j(x)' grad F_i(y)), z <- (1 - 1/b) x + x'/b, y <- (1 - b) y + b G_j'(z).
 
     The first y takes one more oracle call. The strongly convex schedule is the one for linear G_j.
+
+    >>> ASCPG(schedule="strongly-convex", epoch_length=500).name
+    'ascpg'
     """
 
     name: ClassVar[str] = "ascpg"

@@ -15,6 +15,13 @@ class CSVRG1(VarianceReduced):
 
     An epoch costs 2m + n + K (2A + 4) oracle calls. An `outer_batch` above 1 draws that many i and as many
     j, and multiplies the 4.
+
+    >>> from compsolvers import solve
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> solve(problem, CSVRG1(inner_batch=4)).success
+    True
     """
 
     name: ClassVar[str] = "csvrg1"

@@ -14,6 +14,13 @@ class CSVRG2(VarianceReduced):
     """Estimates G from a batch of size `inner_batch` (A), and its Jacobian from `jacobian_batch` (B).
 
     An epoch costs 2m + n + K (2A + 2B + 2) oracle calls. An `outer_batch` above 1 multiplies the last 2.
+
+    >>> from compsolvers import solve
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> solve(problem, CSVRG2(inner_batch=4, jacobian_batch=4)).success
+    True
     """
 
     name: ClassVar[str] = "csvrg2"

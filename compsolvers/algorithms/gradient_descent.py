@@ -9,7 +9,15 @@ from compsolvers.problem import Oracle, Snapshot
 
 @dataclass(frozen=True, kw_only=True)
 class GradientDescent(Method):
-    """Each step costs 2m + n oracle calls."""
+    """Each step costs 2m + n oracle calls.
+
+    >>> from compsolvers import solve
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> solve(problem, GradientDescent()).success
+    True
+    """
 
     name: ClassVar[str] = "gd"
 

@@ -55,6 +55,10 @@ class Method(ABC):
     `step` is the paper's gamma and `epoch_length` its K. The three switches act on the compiled path only:
     `precondition` (a diagonal metric and importance sampling), `working_set` (solve on the most promising
     coordinates) and `finish` (exact steps once the method is near the optimum).
+
+    >>> from compsolvers import CSVRG2
+    >>> CSVRG2(step=0.1).with_defaults(step=1.0, epoch_length=50).step
+    0.1
     """
 
     name: ClassVar[str]

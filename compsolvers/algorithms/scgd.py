@@ -10,7 +10,11 @@ from compsolvers.problem import Oracle
 
 @dataclass(frozen=True, kw_only=True)
 class SCGD(Tracking):
-    """y <- (1 - b) y + b G_j(x), then x <- prox(x - a dG_j(x)' grad F_i(y))."""
+    """y <- (1 - b) y + b G_j(x), then x <- prox(x - a dG_j(x)' grad F_i(y)).
+
+    >>> SCGD(schedule="strongly-convex", epoch_length=500).name
+    'scgd'
+    """
 
     name: ClassVar[str] = "scgd"
     schedules: ClassVar = {"convex": (3 / 4, 1 / 2, 1.0), "strongly-convex": (1.0, 2 / 3, 1.0)}

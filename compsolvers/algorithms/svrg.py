@@ -11,7 +11,15 @@ from compsolvers.problem import Oracle, Snapshot
 
 @dataclass(frozen=True, kw_only=True)
 class SVRG(VarianceReduced):
-    """One term's gradient needs all of G and its Jacobian, so an epoch costs 2m + n + K (2m + 2) calls."""
+    """One term's gradient needs all of G and its Jacobian, so an epoch costs 2m + n + K (2m + 2) calls.
+
+    >>> from compsolvers import solve
+    >>> import numpy as np
+    >>> from compsolvers.problems import MeanVariance
+    >>> problem = MeanVariance(np.random.default_rng(0).normal(0.1, 1, (40, 3)))
+    >>> solve(problem, SVRG()).success
+    True
+    """
 
     name: ClassVar[str] = "svrg"
 

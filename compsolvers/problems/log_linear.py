@@ -15,6 +15,10 @@ class LogLinearModel:
 
     G_j(x) = (x, exp(<a_j, x>)) and F_i(y) = log(y_last) - <o_i, y_rest> + ridge |y_rest|^2 / 2.
     The two tables have shapes (m, N) and (n, N).
+
+    >>> from compsolvers import solve
+    >>> solve(LogLinearModel(background=[[-1.0], [1.0]], observed=[[0.5]])).x.round(4).tolist()
+    [0.5493]
     """
 
     def __init__(self, background: ArrayLike, observed: ArrayLike, ridge: float = 0.0) -> None:

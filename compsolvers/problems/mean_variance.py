@@ -11,6 +11,9 @@ class MeanVariance:
     """G_j(x) = (x, <r_j, x>) and F_i(y) = -y_last + risk_aversion (<r_i, y_rest> - y_last)^2.
 
     `rewards` has shape (n, N).
+
+    >>> MeanVariance(np.ones((40, 3))).dimension
+    3
     """
 
     def __init__(self, rewards: ArrayLike, risk_aversion: float = 1.0) -> None:

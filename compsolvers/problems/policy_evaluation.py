@@ -11,6 +11,10 @@ class PolicyEvaluation:
 
     G_j(x) = V - rewards[j] - discount V[successors[j]], an entry for each state, and F_i(y) = y_i^2.
     `features` has shape (n, N); `successors` and `rewards` have shape (m, n).
+
+    >>> from compsolvers import solve
+    >>> solve(PolicyEvaluation([[1.0]], successors=[[0]], rewards=[[1.0]], discount=0.5)).x.round(4).tolist()
+    [2.0]
     """
 
     def __init__(

@@ -3,23 +3,42 @@
 Pass a `ScenarioProblem` to `compsolvers.solve`. Importing this package imports numba.
 """
 
-from compsolvers.scenario.errors import InfeasibleError, UnboundedError
+import compsolvers.scenario.state  # noqa: F401 (it tells `solve` how to begin on a ScenarioProblem)
+from compsolvers.scenario.errors import InfeasibleError, LinearProgramError, OutOfReachError, UnboundedError
 from compsolvers.scenario.feasible import FeasibleSet, Limit
-from compsolvers.scenario.problem import ScenarioProblem, Scenarios
+from compsolvers.scenario.linear_program import lowest_point
+from compsolvers.scenario.problem import ScenarioProblem
 from compsolvers.scenario.risks.cvar import CVaR
 from compsolvers.scenario.risks.evar import EVaR
+from compsolvers.scenario.risks.risk import FigureKind, Risk, RiskEvaluation
 from compsolvers.scenario.risks.semivariance import Semivariance
 from compsolvers.scenario.risks.variance import Variance
+from compsolvers.scenario.scenarios import Scenarios
+from compsolvers.scenario.searches.capped import least_loss_within
+from compsolvers.scenario.searches.ratio import best_ratio
+from compsolvers.scenario.solution import CertifiedPoint, Solution
+from compsolvers.scenario.workspace import Workspace
 
 __all__ = [
     "CVaR",
+    "CertifiedPoint",
     "EVaR",
     "FeasibleSet",
+    "FigureKind",
     "InfeasibleError",
     "Limit",
+    "LinearProgramError",
+    "OutOfReachError",
+    "Risk",
+    "RiskEvaluation",
     "ScenarioProblem",
     "Scenarios",
     "Semivariance",
+    "Solution",
     "UnboundedError",
     "Variance",
+    "Workspace",
+    "best_ratio",
+    "least_loss_within",
+    "lowest_point",
 ]

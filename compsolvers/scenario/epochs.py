@@ -11,10 +11,10 @@ from compsolvers.algorithms.method import Iterate, Method, Shape
 from compsolvers.algorithms.svrg import SVRG
 from compsolvers.algorithms.tracking import Tracking
 from compsolvers.scenario.composition import CompositionOracle
-from compsolvers.scenario.kernels.csvrg import Model, csvrg_epoch
-from compsolvers.scenario.kernels.jit import link_address
+from compsolvers.scenario.kernels.csvrg import EpochConstants, csvrg_epoch
+from compsolvers.scenario.kernels.jit import terms_address
 from compsolvers.scenario.kernels.tracking import tracking_epoch
-from compsolvers.scenario.part import Part, Point
+from compsolvers.scenario.subproblem import Point, Subproblem
 from compsolvers.scenario.tuning import Geometry, Tuning
 
 _BATCH = 8
@@ -22,18 +22,20 @@ _LONGEST_EPOCH = 100_000
 
 
 class Epochs:
-    """`method` at work on one `Part`. `calls` counts oracle calls as the plain path does."""
+    """`method` at work on one `Subproblem`. `calls` counts oracle calls as the plain path does."""
 
-    def __init__(self, part: Part, point: Point, method: Method, rng: np.random.Generator) -> None:
-        self._part, self._rng = part, rng
-        self.geometry = Geometry(part, point, method.precondition)
+    def __init__(
+        self, subproblem: Subproblem, point: Point, method: Method, rng: np.random.Generator
+    ) -> None:
+        self._subproblem, self._rng = subproblem, rng
+        self.geometry = Geometry(subproblem, point, method.precondition)
         self._tuning: Tuning | None = None
-        count = len(part.rows)
-        self._shape = Shape(len(part.means), count, count)
+        count = len(subproblem.rows)
+        self._shape = Shape(len(subproblem.means), count, count)
         self._length_is_free = method.epoch_length is None
         # For CSVRG the evaluation after an epoch is the next epoch's snapshot, and so part of its cost.
         self.uses_snapshot = isinstance(method, CSVRG1 | CSVRG2)
-        linear_inner = part.problem.risk.linear_inner
+        linear_inner = subproblem.problem.risk.linear_inner
         if self.uses_snapshot:
             # The large batch goes where the curvature is: in the F_i, or else in the G_j.
             in_outer = linear_inner or isinstance(method, CSVRG1)
@@ -41,7 +43,7 @@ class Epochs:
                 outer_batch=_BATCH if in_outer else 1,
                 jacobian_batch=1 if in_outer else _BATCH,
                 inner_batch=2 if linear_inner else _BATCH // 2,
-                epoch_length=max(min(count // _BATCH, 25 * len(part.means)), 200),
+                epoch_length=max(min(count // _BATCH, 25 * len(subproblem.means)), 200),
             )
         elif isinstance(method, SVRG):  # a step reads every row anyway, so a large batch is nearly free
             method = method.with_defaults(outer_batch=max(count // _BATCH, _BATCH), epoch_length=20)
@@ -59,7 +61,7 @@ class Epochs:
 
     def run(self, point: Point, start: Iterate, step_factor: float) -> Iterate:
         method = self._method
-        if self._tuning is None or not self._part.problem.risk.steady:
+        if self._tuning is None or not self._subproblem.problem.risk.steady:
             self._tuning = Tuning(self.geometry, point, method.precondition and self.uses_snapshot, self._rng)
         tuning = self._tuning
         step = method.step or method.safe_step(tuning.curvature, tuning.noise / self._batch)
@@ -67,23 +69,23 @@ class Epochs:
             return self._csvrg(method, point, tuning, step * step_factor)
         if isinstance(method, Tracking):
             return self._tracking(replace(method, step=step * step_factor), point, start, tuning)
-        oracle = CompositionOracle(self._part, point.exposure, self.geometry.metric)
+        oracle = CompositionOracle(self._subproblem, point.evaluation, self.geometry.metric)
         reached = replace(method, step=step * step_factor).epoch(oracle, start, tuning.sampler)
         self.calls += oracle.calls
         return reached
 
     def _csvrg(self, method: CSVRG1 | CSVRG2, point: Point, tuning: Tuning, step: float) -> Iterate:
-        part, sampler, exposure = self._part, tuning.sampler, point.exposure
-        problem, feasible = part.problem, part.feasible
+        subproblem, sampler, evaluation = self._subproblem, tuning.sampler, point.evaluation
+        problem, feasible = subproblem.problem, subproblem.feasible
         draws, kept_step = method.plan(sampler)
         # The budget's multiplier would absorb this level anyway, but at a cost in digits.
         gradient = point.gradient - point.gradient.mean() if feasible.bounded else point.gradient
-        jacobian = problem.risk.inner_gradient(exposure, part.means, point.risk_gradient)
+        jacobian = problem.risk.inner_gradient(evaluation, subproblem.means, point.risk_gradient)
         work = np.empty((4, feasible.dimension))
         csvrg_epoch(
-            link_address(problem.risk.link),
-            self._model(point, exposure.inner),
-            (part.rows, self.geometry.levels, sampler.inner_weights, sampler.outer_weights),
+            terms_address(problem.risk.composition_terms),
+            self._constants(point, evaluation.inner),
+            (subproblem.rows, self.geometry.levels, sampler.inner_weights, sampler.outer_weights),
             (point.x, point.z, gradient, jacobian),
             (draws.inner, draws.jacobian, draws.outer),
             isinstance(method, CSVRG2),
@@ -98,29 +100,34 @@ class Epochs:
         return Iterate(work[0])
 
     def _tracking(self, method: Tracking, point: Point, start: Iterate, tuning: Tuning) -> Iterate:
-        part, sampler, feasible = self._part, tuning.sampler, self._part.feasible
+        subproblem, sampler, feasible = self._subproblem, tuning.sampler, self._subproblem.feasible
         step_sizes, mixes = method.rates(start.steps)
         accelerated = isinstance(method, ASCPG)
         draws = sampler.inner(len(mixes), 1 + accelerated), sampler.outer(len(mixes), 1)
         tracked = start.tracked
         if tracked is None:
-            oracle = CompositionOracle(part, point.exposure, self.geometry.metric)
+            oracle = CompositionOracle(subproblem, point.evaluation, self.geometry.metric)
             # SCGD's first step overwrites y, so only ASC-PG has to ask for one.
             tracked = (
                 oracle.inner(point.x, sampler.inner(1, 1)[0]) if accelerated else np.append(point.x, 0.0)
             )
             self.calls += oracle.calls
         inner = float(tracked[-1])
-        if not part.problem.risk.steady:
+        if not subproblem.problem.risk.steady:
             # The risk's parameters came from a pass, which gave the inner mean too.
-            inner, self.calls = point.exposure.inner, self.calls + len(part.rows)
+            inner, self.calls = point.evaluation.inner, self.calls + len(subproblem.rows)
         work = np.empty((5, feasible.dimension))
         work[0], work[1] = point.x, tracked[:-1]
         inner = tracking_epoch(
-            link_address(part.problem.risk.link),
-            self._model(point, inner),
-            (part.rows, self.geometry.levels, sampler.outer_weights, np.zeros(len(part.rows)) + part.offset),
-            part.linear,
+            terms_address(subproblem.problem.risk.composition_terms),
+            self._constants(point, inner),
+            (
+                subproblem.rows,
+                self.geometry.levels,
+                sampler.outer_weights,
+                np.zeros(len(subproblem.rows)) + subproblem.offset,
+            ),
+            subproblem.linear,
             draws,
             accelerated,
             (step_sizes, mixes, 1 / self.geometry.metric),
@@ -132,6 +139,6 @@ class Epochs:
         self.calls += 3 * len(mixes)
         return Iterate(work[0], np.append(work[1], inner), start.steps + len(mixes))
 
-    def _model(self, point: Point, inner: float) -> Model:
-        weight = self._part.problem.risk_weight
-        return *point.exposure.parameters, inner, weight, 2 * weight * self._part.problem.ridge
+    def _constants(self, point: Point, inner: float) -> EpochConstants:
+        weight = self._subproblem.problem.risk_weight
+        return *point.evaluation.parameters, inner, weight, 2 * weight * self._subproblem.problem.ridge

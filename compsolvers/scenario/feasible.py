@@ -19,7 +19,12 @@ FEASIBILITY = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """<coefficients, x> + gross |x|_1 + traded |x - anchor|_1 <= cap, with gross and traded at least 0."""
+    """<coefficients, x> + gross |x|_1 + traded |x - anchor|_1 <= cap, with gross and traded at least 0.
+
+    >>> first_two = Limit(0.5, coefficients=[1, 1, 0])
+    >>> FeasibleSet(3, limits=[first_two]).nearest(np.full(3, 1 / 3)).round(9).tolist()
+    [0.25, 0.25, 0.5]
+    """
 
     cap: float
     coefficients: ArrayLike = 0.0
@@ -32,6 +37,9 @@ class FeasibleSet:
 
     The limits are held as rows of `matrix`, `gross`, `traded` and `caps`, scaled so that each one's
     largest coefficient is 1. Row 0 is the budget.
+
+    >>> FeasibleSet(2, upper=0.6).nearest(np.array([1.0, 0.0])).round(9).tolist()
+    [0.6, 0.4]
     """
 
     def __init__(
@@ -152,14 +160,14 @@ class FeasibleSet:
 
     def restricted(self, kept: Indices, x: Vector) -> Self:
         """The set over the `kept` coordinates, with the others frozen at their values in x."""
-        part = self.replaced(
+        subset = self.replaced(
             lower=self.lower[kept],
             upper=self.upper[kept],
             anchor=self.anchor[kept],
             matrix=np.ascontiguousarray(self.matrix[:, kept]),
         )
-        part.caps = self.caps - (self.usage(x) - part.usage(x[kept]))
-        return part
+        subset.caps = self.caps - (self.usage(x) - subset.usage(x[kept]))
+        return subset
 
     def replaced(self, **fields: Vector | float) -> Self:
         changed = copy.copy(self)

@@ -4,20 +4,13 @@ Convexity puts a plane under f at x. No feasible point lies below the plane's lo
 so f(x) minus that value bounds the error. An unbounded set is first cut to an ellipsoid that holds x*.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from compsolvers.arrays import EPSILON, Vector
-from compsolvers.scenario import passes
 from compsolvers.scenario.errors import UnboundedError
 from compsolvers.scenario.feasible import FeasibleSet
-from compsolvers.scenario.part import Point
-
-if TYPE_CHECKING:
-    from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.subproblem import Point
 
 # Added to every gap, relative to the numbers it is made from, to cover their rounding.
 ALLOWANCE = 32 * EPSILON
@@ -42,7 +35,8 @@ class Prover:
         )
         regret += ALLOWANCE * float(np.abs(gradient).max() * np.abs(x).sum()) * feasible.bounded
         gap = min(
-            regret + self._problem.risk_weight * point.exposure.slack, point.objective - self._least_possible
+            regret + self._problem.risk_weight * point.evaluation.slack,
+            point.objective - self._least_possible,
         )
         return gap + ALLOWANCE * point.scale
 
@@ -57,7 +51,7 @@ class _Ellipsoid:
     def __init__(self, problem: ScenarioProblem) -> None:
         scenarios = problem.scenarios
         share = problem.risk.share_of_variance(scenarios.probabilities)
-        covariance = passes.gram(scenarios.rows, scenarios.probabilities, scenarios.means)
+        covariance = scenarios.covariance()
         # Without a ridge the share is applied last, so that it cannot make a column look constant.
         covariance, share = (share * covariance, 1.0) if problem.ridge else (covariance, share)
         covariance += problem.ridge * np.eye(problem.dimension)

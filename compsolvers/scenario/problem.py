@@ -1,59 +1,19 @@
 """A risk of linear losses to be minimised over a feasible set."""
 
-from contextlib import AbstractContextManager
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compsolvers.algorithms.method import Method
-from compsolvers.arrays import Indices, Rows, Vector
-from compsolvers.run import Run
+from compsolvers.arrays import Indices, Vector
 from compsolvers.scenario import passes
 from compsolvers.scenario.feasible import FeasibleSet
-from compsolvers.scenario.part import Workspace
 from compsolvers.scenario.risks.risk import Risk
-from compsolvers.scenario.run import ScenarioRun
+from compsolvers.scenario.scenarios import Scenarios
 
 # Gaps are relative to the size of f, but never to less than the risk of outcomes this fraction of usual.
 _RISKLESS = 1e-3
-_SAMPLE_ROWS = 256
 _SKETCH_ROWS = 2000
-_SPARE_BYTES = 1e8, 1e9
-
-
-class Scenarios:
-    """Outcomes r_i, shape (n, N), with their probabilities, and the statistics that every solve needs."""
-
-    def __init__(self, rows: ArrayLike, probabilities: ArrayLike | None = None) -> None:
-        table = np.asarray(rows)
-        self.rows: Rows = table if table.dtype in (np.float32, np.float64) else table.astype(np.float64)
-        if table.ndim != 2 or table.size == 0:
-            raise ValueError(f"rows must be a table of shape (n, N) that is not empty, not {table.shape}")
-        weights = np.ones(len(table)) if probabilities is None else np.array(probabilities, dtype=np.float64)
-        if weights.shape != (len(table),) or not (weights.min() > 0 and np.isfinite(weights.max())):
-            raise ValueError(f"probabilities must be {len(table)} positive numbers")
-        self.probabilities: Vector = weights / weights.sum()
-        with np.errstate(invalid="ignore"):
-            self.means = passes.transposed_times(self.rows, self.probabilities)
-        if not np.isfinite(self.means).all():
-            raise ValueError(f"column {np.argmin(np.isfinite(self.means))} holds a value that is not finite")
-
-    @property
-    def spare_bytes(self) -> float:
-        """The most that a copy of some columns may take."""
-        return min(max(0.2 * self.rows.nbytes, _SPARE_BYTES[0]), _SPARE_BYTES[1])
-
-    @cached_property
-    def sample(self) -> Vector:
-        """A few evenly spaced rows, for rough statistics that are not worth a pass."""
-        return np.array(self.rows[:: -(-len(self.rows) // _SAMPLE_ROWS)], dtype=np.float64)
-
-    @cached_property
-    def usual_size(self) -> float:
-        """The root mean square of an entry, roughly."""
-        square = np.vdot(self.sample, self.sample) / self.sample.size
-        return float(np.sqrt(square or np.mean(np.square(self.rows)))) or 1.0
 
 
 class ScenarioProblem:
@@ -61,6 +21,12 @@ class ScenarioProblem:
 
     `scenarios` is a table of rows r_i, or a `Scenarios`. The cost and the anchor belong to `feasible`,
     which by default is the simplex.
+
+    >>> from compsolvers import solve
+    >>> from compsolvers.scenario import Variance
+    >>> rows = [[1, 2], [1, -2], [-1, 2], [-1, -2]]
+    >>> solve(ScenarioProblem(rows, Variance())).x.round(6).tolist()
+    [0.8, 0.2]
     """
 
     def __init__(
@@ -80,7 +46,6 @@ class ScenarioProblem:
         self.linear: Vector = np.full(self.dimension, linear, np.float64)
         self.risk_weight = float(risk_weight)
         self.ridge = float(ridge)
-        self.workspace: Workspace | None = None
         if self.feasible.dimension != self.dimension:
             raise ValueError(f"the rows have {self.dimension} columns, the set {self.feasible.dimension}")
         if not (0 < risk_weight < np.inf and 0 <= ridge < np.inf and np.isfinite(self.linear).all()):
@@ -88,20 +53,18 @@ class ScenarioProblem:
         if risk.degree != 2 and (ridge or not self.feasible.bounded):
             raise ValueError(f"{risk.name} needs a bounded set, and takes no ridge")
 
+    def replaced(self, **changes: Any) -> "ScenarioProblem":
+        """A copy with some of the constructor's arguments changed."""
+        names = "scenarios", "risk", "feasible", "linear", "risk_weight", "ridge"
+        return ScenarioProblem(**{name: getattr(self, name) for name in names} | changes)
+
     def reweighted(self, risk_weight: float) -> "ScenarioProblem":
-        return ScenarioProblem(
-            self.scenarios,
-            self.risk,
-            self.feasible,
-            linear=self.linear,
-            risk_weight=risk_weight,
-            ridge=self.ridge,
-        )
+        return self.replaced(risk_weight=risk_weight)
 
     def risk_alone(self, feasible: FeasibleSet | None = None) -> "ScenarioProblem":
         """The problem with no linear term and no trading cost, over its own set or another."""
-        return ScenarioProblem(
-            self.scenarios, self.risk, (feasible or self.feasible).replaced(cost=0.0), ridge=self.ridge
+        return self.replaced(
+            feasible=(feasible or self.feasible).replaced(cost=0.0), linear=0.0, risk_weight=1.0
         )
 
     def sketch(self) -> "ScenarioProblem | None":
@@ -111,10 +74,7 @@ class ScenarioProblem:
         step = len(rows) // (max(_SKETCH_ROWS, 3 * self.dimension) * (1 if self.risk.degree == 2 else 3))
         if step < 6 or rows.size < 2e6 or not self.feasible.bounded:
             return None
-        few = Scenarios(np.array(rows[::step], order="C"), probabilities[::step])
-        return ScenarioProblem(
-            few, self.risk, self.feasible, linear=self.linear, risk_weight=self.risk_weight, ridge=self.ridge
-        )
+        return self.replaced(scenarios=Scenarios(np.array(rows[::step], order="C"), probabilities[::step]))
 
     def loss(self, x: Vector) -> float:
         """f without its risk."""
@@ -137,9 +97,3 @@ class ScenarioProblem:
     def gradient(self, x: Vector, risk_gradient: Vector, columns: slice | Indices = slice(None)) -> Vector:
         """The gradient of f, without its trading cost, over those columns."""
         return self.linear[columns] + self.risk_weight * (risk_gradient + 2 * self.ridge * x)
-
-    def resources(self) -> AbstractContextManager[None]:
-        return passes.cores_reserved(self.scenarios.rows)
-
-    def start(self, method: Method, x0: Vector | None, tol: float, rng: np.random.Generator) -> Run:
-        return ScenarioRun(self, method, x0, tol, rng)

@@ -1,20 +1,14 @@
 """Derives a metric, sampling chances and a step from the data, so that nobody has to tune them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from compsolvers.algorithms.method import Sampler, Shape
 from compsolvers.arrays import Indices, Vector
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.kernels.sampling import build_guide, column_spread, look_up, row_spread
-from compsolvers.scenario.part import Part, Point
-
-if TYPE_CHECKING:
-    from compsolvers.scenario.problem import ScenarioProblem
-    from compsolvers.scenario.risks.risk import Exposure
+from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.risks.risk import RiskEvaluation
+from compsolvers.scenario.subproblem import Point, Subproblem
 
 _POWER_ITERATIONS = 5
 _POWER_ROWS = 192
@@ -24,14 +18,16 @@ _DEFENSIVE = 0.1
 _LONGEST_MOVE = 100.0
 
 
-def diagonal_metric(problem: ScenarioProblem, spread: Vector, exposure: Exposure, gradient: Vector) -> Vector:
+def diagonal_metric(
+    problem: ScenarioProblem, spread: Vector, evaluation: RiskEvaluation, gradient: Vector
+) -> Vector:
     """Roughly the diagonal of the Hessian of f, given each column's variance."""
     least = (1e-9 * problem.scenarios.usual_size) ** 2
-    metric = problem.risk_weight * (exposure.curvature.sum() * (spread + least) + 2 * problem.ridge)
-    return steadied(metric, problem.feasible, gradient)
+    metric = problem.risk_weight * (evaluation.curvature.sum() * (spread + least) + 2 * problem.ridge)
+    return floored_metric(metric, problem.feasible, gradient)
 
 
-def steadied(metric: Vector, feasible: FeasibleSet, gradient: Vector) -> Vector:
+def floored_metric(metric: Vector, feasible: FeasibleSet, gradient: Vector) -> Vector:
     """Raised where it is so low that a step would leave the set by far."""
     if not feasible.bounded:
         return metric + 1e-150
@@ -56,12 +52,12 @@ class RowSampler(Sampler):
     """Draws rows by their `Chances`, or uniformly where those are None."""
 
     def __init__(
-        self, part: Part, rng: np.random.Generator, inner: Chances | None, outer: Chances | None
+        self, subproblem: Subproblem, rng: np.random.Generator, inner: Chances | None, outer: Chances | None
     ) -> None:
-        count = len(part.rows)
-        super().__init__(Shape(len(part.means), count, count), rng)
+        count = len(subproblem.rows)
+        super().__init__(Shape(len(subproblem.means), count, count), rng)
         self._inner, self._outer = inner, outer
-        uniform = count * part.probabilities
+        uniform = count * subproblem.probabilities
         self.inner_weights = uniform if inner is None else inner.weights
         self.outer_weights = uniform if outer is None else outer.weights
 
@@ -83,23 +79,30 @@ class Geometry:
     measurement here removes most of the market factor, and so allows a far longer step.
     """
 
-    def __init__(self, part: Part, point: Point, precondition: bool) -> None:
-        self.part = part
-        self.levels, spread = np.empty(len(part.rows)), np.empty(len(part.means))
-        column_spread(part.rows, part.means, part.probabilities, part.feasible.bounded, self.levels, spread)
-        self.diagonal = diagonal_metric(part.problem, spread, point.exposure, point.gradient)
+    def __init__(self, subproblem: Subproblem, point: Point, precondition: bool) -> None:
+        self.subproblem = subproblem
+        self.levels, spread = np.empty(len(subproblem.rows)), np.empty(len(subproblem.means))
+        column_spread(
+            subproblem.rows,
+            subproblem.means,
+            subproblem.probabilities,
+            subproblem.feasible.bounded,
+            self.levels,
+            spread,
+        )
+        self.diagonal = diagonal_metric(subproblem.problem, spread, point.evaluation, point.gradient)
         self.metric = self.diagonal if precondition else np.ones(len(spread))
-        self.lengths = np.empty(len(part.rows))
-        row_spread(part.rows, part.means, self.levels, 1 / self.metric, self.lengths)
+        self.lengths = np.empty(len(subproblem.rows))
+        row_spread(subproblem.rows, subproblem.means, self.levels, 1 / self.metric, self.lengths)
 
 
 class Tuning:
     """The sampler for an epoch from `point`, with the curvature and one draw's noise in the metric."""
 
     def __init__(self, geometry: Geometry, point: Point, importance: bool, rng: np.random.Generator) -> None:
-        part = geometry.part
-        problem, probabilities = part.problem, part.probabilities
-        bends = problem.risk_weight * point.exposure.curvature
+        subproblem = geometry.subproblem
+        problem, probabilities = subproblem.problem, subproblem.probabilities
+        bends = problem.risk_weight * point.evaluation.curvature
         stiffness = bends * geometry.lengths  # L_i / n
         total = float(stiffness.sum())
         chances = probabilities
@@ -107,19 +110,19 @@ class Tuning:
             chances = (1 - _DEFENSIVE) * stiffness / total + _DEFENSIVE * probabilities
         by_importance = Chances(chances, probabilities)
         if not importance:
-            self.sampler = RowSampler(part, rng, None, None)
+            self.sampler = RowSampler(subproblem, rng, None, None)
             self.noise = len(stiffness) * float(stiffness @ stiffness) / total if total > 0 else 0.0
         else:
             # A linear inner map is drawn by probability alone: weights would bring its mean into the noise.
             inner: Chances | None = by_importance
             if problem.risk.linear_inner:
                 inner = None if np.ptp(probabilities) == 0 else Chances(probabilities, probabilities)
-            self.sampler = RowSampler(part, rng, inner, by_importance)
+            self.sampler = RowSampler(subproblem, rng, inner, by_importance)
             self.noise = total
 
         # Its own generator keeps the method's draws the same whether or not a step had to be derived.
-        drawn = by_importance.draw(np.random.default_rng(0), max(_POWER_ROWS, len(part.means)), 1)[:, 0]
-        sample = part.rows[drawn] - part.means - geometry.levels[drawn, None]
+        drawn = by_importance.draw(np.random.default_rng(0), max(_POWER_ROWS, len(subproblem.means)), 1)[:, 0]
+        sample = subproblem.rows[drawn] - subproblem.means - geometry.levels[drawn, None]
         sample *= np.sqrt(bends[drawn] / chances[drawn] / len(drawn))[:, None] / np.sqrt(geometry.metric)
         direction = sample[np.argmax(np.einsum("ik,ik->i", sample, sample))]
         for _ in range(_POWER_ITERATIONS):

@@ -1,18 +1,12 @@
 """Chooses the columns worth solving on. The rest stay frozen at a bound until a full pass says otherwise."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from compsolvers.arrays import Indices, Vector
 from compsolvers.scenario.feasible import FeasibleSet
-from compsolvers.scenario.part import Point
+from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.subproblem import Point
 from compsolvers.scenario.tuning import diagonal_metric
-
-if TYPE_CHECKING:
-    from compsolvers.scenario.problem import ScenarioProblem
 
 _SMALLEST = 48
 _PRUNINGS = 2
@@ -89,7 +83,7 @@ class Chooser:
     def _step(self, point: Point, x: Vector, gradient: Vector) -> tuple[Vector, Vector]:
         """The step's end, and for each column minus the force that holds it there (0 if it is free)."""
         feasible = self._problem.feasible
-        metric = diagonal_metric(self._problem, self._spread, point.exposure, gradient)
+        metric = diagonal_metric(self._problem, self._spread, point.evaluation, gradient)
         centred = gradient - gradient.mean()
         end, y, found = feasible.prox(x - centred / metric, 1 / metric)
         end = end if found else x

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compsolvers.arrays import Mask, Rows, Vector
+from portfolio_app.support.arrays import Mask, Rows, Vector
 
 # A change in a position below this share of the account is rounding, and no order.
 _DUST = 1e-9

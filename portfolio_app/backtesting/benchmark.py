@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from compsolvers.arrays import Indices, Vector
 from portfolio_app.backtesting.history import History
 from portfolio_app.data.frequency import (
     LONG_WEEKEND,
@@ -15,10 +14,11 @@ from portfolio_app.data.frequency import (
     rows_per_day,
     steps_in_days,
 )
+from portfolio_app.data.plausibility import check_table
 from portfolio_app.data.returns import day, describe, to_array, to_vector
-from portfolio_app.data.sanity import check_table
 from portfolio_app.errors import InputError
-from portfolio_app.text import counted
+from portfolio_app.support.arrays import Indices, Vector
+from portfolio_app.support.text import counted
 
 _PERIOD_NAMES = {"W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 # One way of lining two series up is clearly better if its correlation is higher by this, over this many rows.
@@ -37,7 +37,7 @@ def benchmark_history(
     if not isinstance(benchmark, pd.Series):
         raise InputError("The benchmark must be a column's name, or a Series of returns.")
     own, data, _ = describe(benchmark.rename(str(benchmark.name or "benchmark")), history.periods_per_year)
-    check_table(own, to_array(own), data)
+    check_table(own, to_array(own))
     known, name = own.iloc[:, 0].dropna(), data.assets[0]
     if isinstance(known.index, pd.DatetimeIndex) != isinstance(labels, pd.DatetimeIndex):
         raise InputError(

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from compsolvers.arrays import Indices, Mask, Rows, Vector
-from portfolio_app.choices import REBALANCES
 from portfolio_app.data import frequency
+from portfolio_app.data.plausibility import check_table
 from portfolio_app.data.returns import DataInfo, day, to_array
-from portfolio_app.data.sanity import check_table
 from portfolio_app.errors import InputError
-from portfolio_app.text import counted, listed
+from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
+from portfolio_app.support.choices import REBALANCES
+from portfolio_app.support.text import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ def history_of(
 ) -> History:
     """`opening` is the date of close 0, if it is known."""
     rows = to_array(frame)
-    check_table(frame, rows, data)
+    check_table(frame, rows)
     closes: pd.Index[Any] = pd.RangeIndex(len(frame) + 1, name="period")
     uneven = False
     if isinstance(frame.index, pd.DatetimeIndex):

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from portfolio_app.backtesting.history import History
-from portfolio_app.checks import check_choice, check_cost, check_count, check_number
-from portfolio_app.choices import CONTRIBUTION_CALENDARS, REBALANCES
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
-from portfolio_app.strategy import Solver, Strategy
+from portfolio_app.strategy import Solver, Strategy, objective_of
+from portfolio_app.support.arguments import check_choice, check_cost, check_count, check_number
+from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ class Plan:
 
     def window_periods(self, periods_per_year: float) -> int:
         periods = Span.parse("window", self.window).periods(periods_per_year)
-        if periods < 2 and self.strategy.objective != "equal-weight":
+        if periods < 2 and objective_of(self.strategy).needs_returns:
             raise InputError(
                 f"--window {self.window} holds fewer than the 2 returns that show any risk. Lengthen it."
             )

@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compsolvers import Status
-from compsolvers.arrays import Indices, Mask, Rows, Vector
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.unequal_histories import combined_moments
 from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InfeasibleError, SolverError
-from portfolio_app.estimates import Estimates, estimate, from_moments, needs_only_moments
-from portfolio_app.formulation import Model, cost_per_period
-from portfolio_app.limits import Rule, bounds_of, rules_for
-from portfolio_app.objectives import decide
-from portfolio_app.text import counted, listed
+from portfolio_app.model.decision import decide
+from portfolio_app.model.estimates import Estimates, estimate, from_moments, needs_only_moments
+from portfolio_app.model.formulation import Model, cost_per_period
+from portfolio_app.model.rules import Rule, bounds_of, rules_for
+from portfolio_app.strategy import objective_of
+from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
+from portfolio_app.support.text import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ class Policy:
             0.0 if now.holdings is None else cost,
         )
         start = None if self._last is None else self._last[now.universe]
-        answer, report = decide(model, self._plan.solver, start)
+        decision, report = decide(model, self._plan.solver, start)
         if report.status != Status.OPTIMAL:
             raise SolverError(
                 f"{report.name} ended as {report.status} at a relative gap of {report.relative_gap:.1e}."
@@ -97,7 +98,7 @@ class Policy:
         self._first_notes = self._first_notes if self.solvers else notes
         self.solvers[report.name] += 1
         self._fallbacks += report.fallback is not None
-        weights[now.universe] = answer.found.x
+        weights[now.universe] = decision.point.x
         self._last = weights
         return weights
 
@@ -120,7 +121,7 @@ class Policy:
 
     def _estimates(self, now: Situation, notes: list[str]) -> Estimates:
         past, strategy = now.past, self._strategy
-        if strategy.objective == "equal-weight":
+        if not objective_of(strategy).needs_returns:
             past = np.zeros((1, len(now.universe)))
         elif not np.isfinite(past.sum()):
             known = np.isfinite(past)
@@ -140,8 +141,8 @@ class Policy:
 
     def _rules_at(self, now: Situation) -> list[Rule]:
         """The rules for the universe. One on assets that cannot be held yet, or any more, lapses."""
-        # Equal shares of risk leave no room to hold a weight still. There, the trade itself passes the asset by.
-        stuck = now.stuck & (self._strategy.objective != "risk-parity" and bool(self._rules))
+        # An objective that fixes every weight cannot hold one still. There, the trade itself passes the asset by.
+        stuck = now.stuck & (objective_of(self._strategy).bends_to_limits and bool(self._rules))
         rules = []
         for rule in self._rules:
             if len(now.universe) < len(self._assets) or stuck.any():

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from portfolio_app.backtesting.plan import Plan
-from portfolio_app.backtesting.results import Run
+from portfolio_app.backtesting.record import Run
 from portfolio_app.backtesting.walk import Ledger
-from portfolio_app.checks import flag
-from portfolio_app.text import counted, listed
+from portfolio_app.support.arguments import flag
+from portfolio_app.support.text import counted, listed
 
 
 def on_each_run(runs: Sequence[Run], ledgers: Sequence[Ledger]) -> list[str]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from portfolio_app.backtesting.plan import Plan
-from portfolio_app.checks import parse_fraction
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy
-from portfolio_app.text import quoted, suggestion
+from portfolio_app.support.arguments import parse_fraction
+from portfolio_app.support.text import quoted, suggestion
 
 _MOST_RUNS = 1000
 _OWN_KEYS = ("window", "rebalance", "lag", "cost_bps")

@@ -5,7 +5,7 @@ This is the maximum-likelihood estimate of Stambaugh (1997), "Analyzing investme
 
 import numpy as np
 
-from compsolvers.arrays import Matrix, Rows, Vector
+from portfolio_app.support.arrays import Matrix, Rows, Vector
 
 # A regression with fewer rows than this for each coefficient would add more noise than the old rows take away.
 _ROWS_PER_COEFFICIENT = 4

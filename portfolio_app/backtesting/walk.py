@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from compsolvers.arrays import Mask, Vector
-from portfolio_app import progress
 from portfolio_app.backtesting.account import Account, Trade
 from portfolio_app.backtesting.history import History
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.policy import Policy, Situation
 from portfolio_app.data.returns import day
 from portfolio_app.errors import InfeasibleError, SolverError
-from portfolio_app.text import counted, listed, percent
+from portfolio_app.support import progress
+from portfolio_app.support.arrays import Mask, Vector
+from portfolio_app.support.text import counted, listed, percent
 
 
 @dataclass(eq=False)

@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING
 
 import click
 
-from portfolio_app.choices import CONTRIBUTION_CALENDARS, REBALANCES
 from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
 from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
 from portfolio_app.cli.values import AMOUNT
 from portfolio_app.errors import InputError
-from portfolio_app.report import tables
-from portfolio_app.text import quoted
+from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
+from portfolio_app.support.text import quoted
 
 if TYPE_CHECKING:
-    from portfolio_app.backtesting.results import Backtest
+    from portfolio_app.backtesting.result import Backtest
 
 _WALK = OptionGroup(
     "Backtest",
@@ -71,11 +70,12 @@ def backtest(settings: Settings) -> None:
     ).pick(settings)
     given["sweep"] = _sweep(given.get("sweep", ()))
     import portfolio_app
-    from portfolio_app.backtesting.loading import load_history
+    from portfolio_app.backtesting.tables import backtest_summary
+    from portfolio_app.cli.inputs.history import load_history
 
     returns, given["benchmark"] = load_history(options.source_from(settings), given.get("benchmark"))
     result = portfolio_app.backtest(returns, strategy, solver=solver, **given)
-    emit(settings, result, as_csv=lambda: _rows(result), as_table=lambda: tables.backtest_summary(result))
+    emit(settings, result, as_csv=lambda: _rows(result), as_table=lambda: backtest_summary(result))
 
 
 def _sweep(entries: Sequence[str]) -> dict[str, list[str]]:

@@ -11,12 +11,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from portfolio_app import progress
-from portfolio_app.choices import PICTURE_ENDINGS
+from portfolio_app.cli.config import read_config
 from portfolio_app.cli.values import ListOption
-from portfolio_app.config import read_config
 from portfolio_app.errors import InputError, PortfolioError
-from portfolio_app.text import listed, printable, quoted
+from portfolio_app.support import progress
+from portfolio_app.support.choices import PICTURE_ENDINGS
+from portfolio_app.support.text import listed, printable, quoted
 
 Settings = dict[str, Any]
 

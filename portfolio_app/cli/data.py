@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 from portfolio_app.cli import options
 from portfolio_app.cli.command import Settings, command
 from portfolio_app.cli.output import emit
-from portfolio_app.report.grid import Grid
-from portfolio_app.wording import data_line
+from portfolio_app.display.grid import Grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +24,7 @@ def data(settings: Settings) -> None:
     portfolio data --tickers SAP.DE AAPL --currency EUR --format csv
     """
     import portfolio_app
-    from portfolio_app.data.returns import describe, summary
+    from portfolio_app.data.returns import data_line, describe, summary
 
     returns, info, notes = describe(portfolio_app.load_returns(**options.source_from(settings)))
 

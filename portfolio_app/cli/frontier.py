@@ -3,7 +3,6 @@
 from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
 from portfolio_app.cli.output import emit, require_optimal
-from portfolio_app.report import tables
 
 _AIM = OptionGroup(
     "Aim",
@@ -26,6 +25,7 @@ def frontier(settings: Settings) -> None:
     """
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)
     import portfolio_app
+    from portfolio_app.allocation.tables import frontier_summary
 
     returns, inputs = options.inputs_from(settings)
     points = _AIM.only("points").pick(settings)
@@ -34,5 +34,5 @@ def frontier(settings: Settings) -> None:
     )
     rows = ((p.expected_return, p.volatility, p.sharpe, p.risk, *p.weights) for p in result.points)
     header = "expected_return", "volatility", "sharpe", "risk", *result.data.assets
-    emit(settings, result, as_csv=lambda: [header, *rows], as_table=lambda: tables.frontier_summary(result))
+    emit(settings, result, as_csv=lambda: [header, *rows], as_table=lambda: frontier_summary(result))
     require_optimal((point.solver for point in result.points), solver.tol)

@@ -3,7 +3,6 @@
 from portfolio_app.cli import options
 from portfolio_app.cli.command import Settings, command
 from portfolio_app.cli.output import emit, require_optimal
-from portfolio_app.report import tables
 
 
 @command(*options.PROBLEM, options.SOLVER, options.OUTPUT)
@@ -16,6 +15,7 @@ def optimize(settings: Settings) -> None:
     """
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)
     import portfolio_app
+    from portfolio_app.allocation.tables import allocation_summary
 
     returns, inputs = options.inputs_from(settings)
     allocation = portfolio_app.optimize(
@@ -26,6 +26,6 @@ def optimize(settings: Settings) -> None:
         settings,
         allocation,
         as_csv=lambda: [("asset", "weight", "risk_share"), *rows],
-        as_table=lambda: tables.allocation_summary(allocation, traded=bool(settings["holdings"])),
+        as_table=lambda: allocation_summary(allocation, traded=bool(settings["holdings"])),
     )
     require_optimal([allocation.solver], solver.tol)

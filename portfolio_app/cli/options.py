@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from portfolio_app.choices import DECIMALS, MEANS, MISSING, MODELS, OBJECTIVES, RISKS, SOLVERS
+from compsolvers import risk_names
 from portfolio_app.cli.command import TABLES, OptionGroup, Settings
 from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.constraints import Constraints
+from portfolio_app.objectives import OBJECTIVES
 from portfolio_app.strategy import Solver, Strategy
+from portfolio_app.support.choices import DECIMALS, MEANS, MISSING, MODELS, SOLVERS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from portfolio_app.formulation import Inputs
+    from portfolio_app.model.formulation import Inputs
 
 
 def option(flag: str, kind: Any, text: str, metavar: str | None = None) -> click.Option:
@@ -73,7 +75,7 @@ AIM = OptionGroup(
     "--objective min-risk",
     [
         option("--objective", OBJECTIVES, "What to optimise.  [utility]"),
-        option("--risk", RISKS, "How risk is measured.  [variance]"),
+        option("--risk", risk_names(), "How risk is measured.  [variance]"),
         option("--risk-aversion", FRACTION, "utility is mean return minus this times risk.  [5]", "NUMBER"),
         option("--target", FRACTION, "A yearly return or deviation; for cvar and evar, a loss per period."),
         option("--confidence", FRACTION, "For cvar and evar: the tail is what lies beyond it.  [0.95]"),
@@ -183,7 +185,7 @@ def solver_from(settings: Settings) -> Solver:
 
 def inputs_from(settings: Settings) -> "tuple[pd.DataFrame | None, Inputs]":
     """The returns, and the keywords that go with them."""
-    from portfolio_app.inputs import load_inputs
+    from portfolio_app.cli.inputs.problem import load_inputs
 
     loaded = load_inputs(source_from(settings), **files_from(settings))
     return loaded.returns, loaded.keywords

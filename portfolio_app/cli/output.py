@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, Protocol
 import click
 
 from portfolio_app.cli.command import Settings
+from portfolio_app.display.grid import Grid
+from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import SolverError
-from portfolio_app.report.grid import Grid
-from portfolio_app.report.reportable import Reportable
-from portfolio_app.storage import write_text
-from portfolio_app.text import csv_cell, printable
+from portfolio_app.support.storage import write_text
+from portfolio_app.support.text import csv_cell, printable
 
 if TYPE_CHECKING:
-    from portfolio_app.solving import SolverReport
+    from portfolio_app.model.solving import SolverReport
 
 SCHEMA = 1
 

@@ -1,12 +1,11 @@
 """`portfolio rebalance`."""
 
-from portfolio_app.checks import flag
 from portfolio_app.cli import options
 from portfolio_app.cli.command import Settings, command, typed_options
 from portfolio_app.cli.output import emit, require_optimal
 from portfolio_app.errors import InputError
-from portfolio_app.report import tables
-from portfolio_app.text import listed
+from portfolio_app.support.arguments import flag
+from portfolio_app.support.text import listed
 
 
 @command(*options.PROBLEM, options.ORDERS, options.SOLVER, options.OUTPUT)
@@ -27,7 +26,8 @@ def rebalance(settings: Settings) -> None:
         raise InputError(
             f"--targets gives the weights, so {listed(map(flag, sorted(idle)))} can play no part. Drop one."
         )
-    from portfolio_app.trading.loading import orders_for_strategy, orders_for_targets
+    from portfolio_app.cli.inputs.orders import orders_for_strategy, orders_for_targets
+    from portfolio_app.trading.tables import orders_summary
 
     source, inputs = options.source_from(settings), options.files_from(settings)
     if targets:
@@ -35,5 +35,5 @@ def rebalance(settings: Settings) -> None:
     else:
         result = orders_for_strategy(source, strategy, solver, bool(settings["verify"]), inputs, terms)
     rows = [("asset", *result.orders.columns), *result.orders.itertuples()]
-    emit(settings, result, as_csv=lambda: rows, as_table=lambda: tables.orders_summary(result))
+    emit(settings, result, as_csv=lambda: rows, as_table=lambda: orders_summary(result))
     require_optimal([result.allocation.solver] if result.allocation else [], solver.tol)

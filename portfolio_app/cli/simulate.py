@@ -8,7 +8,7 @@ from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
 from portfolio_app.cli.values import FILE
 from portfolio_app.errors import InputError
-from portfolio_app.text import printable
+from portfolio_app.support.text import printable
 
 _MARKET = OptionGroup(
     "Market",

@@ -1,13 +1,12 @@
 """`portfolio validate`."""
 
-from portfolio_app.checks import flag
-from portfolio_app.choices import METHODS
 from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
 from portfolio_app.cli.output import emit, records
 from portfolio_app.errors import InputError
-from portfolio_app.report import tables
-from portfolio_app.text import listed
+from portfolio_app.support.arguments import flag
+from portfolio_app.support.choices import METHODS
+from portfolio_app.support.text import listed
 
 _PAPER = OptionGroup(
     "The paper's experiment",
@@ -43,19 +42,21 @@ def validate(settings: Settings) -> None:
         raise InputError("--quick and --jobs belong to --paper. Add it, or drop them.")
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)
     import portfolio_app
+    from portfolio_app.validation.tables import validation_summary
 
     returns, inputs = options.inputs_from(settings)
     names = [settings["solver"]] if settings["solver"] else list(METHODS)
     validation = portfolio_app.validate(returns, strategy, solvers=names, settings=solver, **inputs)
     rows = records(validation.to_dict()["solvers"])
-    emit(settings, validation, as_csv=lambda: rows, as_table=lambda: tables.validation_summary(validation))
+    emit(settings, validation, as_csv=lambda: rows, as_table=lambda: validation_summary(validation))
 
 
 def _paper(settings: Settings) -> None:
     given = [name for group in (*options.PROBLEM, _SOLVER) for name in group.pick(settings) if name != "seed"]
     if given:
         raise InputError(f"--paper sets its own data and solvers. Drop {listed(map(flag, given))}.")
-    from portfolio_app.paper import reproduce_paper
+    from portfolio_app.validation.paper import reproduce_paper
+    from portfolio_app.validation.tables import paper_summary
 
     result = reproduce_paper(**_PAPER.only("quick", "jobs").pick(settings), **_SOLVER.pick(settings))
     rows = [
@@ -63,4 +64,4 @@ def _paper(settings: Settings) -> None:
         for case in result.to_dict()["cases"]
         for solver in case["solvers"]
     ]
-    emit(settings, result, as_csv=lambda: records(rows), as_table=lambda: tables.paper_summary(result))
+    emit(settings, result, as_csv=lambda: records(rows), as_table=lambda: paper_summary(result))

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from portfolio_app.checks import parse_fraction
-from portfolio_app.text import quoted
+from portfolio_app.support.arguments import parse_fraction
+from portfolio_app.support.text import quoted
 
 
 class Fraction(click.ParamType[float]):

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from compsolvers.arrays import Mask
-from portfolio_app.checks import parse_fraction
 from portfolio_app.data.frequency import LONG_WEEKEND, calendar_period, period_numbers, steps_in_days
 from portfolio_app.data.returns import day
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
-from portfolio_app.text import counted, listed
+from portfolio_app.support.arguments import parse_fraction
+from portfolio_app.support.arrays import Mask
+from portfolio_app.support.text import counted, listed
 
 MOST_FILLED_ROWS = 5
 # Assets whose usual steps differ by this factor are of different frequencies.

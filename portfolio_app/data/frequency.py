@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from compsolvers.arrays import Indices, Vector
+from portfolio_app.support.arrays import Indices, Vector
 
 _DAYS_A_YEAR = 365.25
 # pandas' code for a period -> how many there are in a year, and the range of days between rows.

@@ -3,32 +3,37 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import pandas as pd
 
-from portfolio_app.checks import check_choice, check_number, flag
-from portfolio_app.choices import DECIMALS, MISSING
-from portfolio_app.data import calendar, sanity, sources
-from portfolio_app.data.currency import currency_code
+from portfolio_app.data import calendar, plausibility
+from portfolio_app.data.files.quotes import from_array_file, from_price_files, from_returns_file
+from portfolio_app.data.files.tables.opening import File
+from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.frequency import infer_periods_per_year
-from portfolio_app.data.returns import day, label
+from portfolio_app.data.quotes import Quotes, pick
+from portfolio_app.data.returns import DataInfo, day, describe, label
 from portfolio_app.data.simulate import Simulation
-from portfolio_app.data.sources import Quotes
 from portfolio_app.data.spans import date_range
-from portfolio_app.data.tables.opening import File
-from portfolio_app.data.tables.table import Hints
+from portfolio_app.data.yahoo.currency import currency_code
+from portfolio_app.data.yahoo.quotes import from_yahoo
 from portfolio_app.errors import InputError
-from portfolio_app.text import counted, listed
+from portfolio_app.support.arguments import check_choice, check_number, flag
+from portfolio_app.support.choices import DECIMALS, MISSING
+from portfolio_app.support.text import counted, listed
 
 _TRADING_DAYS = 252
 
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """Where market data comes from, and how to read it. Each field is the option of the same name."""
+    """Where market data comes from, and how to read it. Each field is the option of the same name.
+
+    With no source named, it still says how to read other files.
+    """
 
     tickers: Sequence[str] | str = ()
     prices: Sequence[File] | File = ()
@@ -64,19 +69,18 @@ class Source:
         ]
         if len(given) > 1:
             raise InputError(f"{listed(map(flag, given))} are different sources. Give one.")
-        if not given and not len(self.tickers):
-            raise InputError(
-                "Give a source: --tickers AAPL MSFT, --prices FILE, --returns FILE or --simulate."
-            )
         stray = [name for name in ("assets", "periods", "model") if getattr(self, name) is not None]
         if stray and not self.simulate:
             raise InputError(f"{flag(stray[0])} describes a simulation. Add --simulate, or drop it.")
-        if self.percent and not self.returns:
-            raise InputError("--percent describes a --returns file. Drop it.")
         check_choice("missing", self.missing, MISSING)
         check_choice("decimal", self.decimal or "point", DECIMALS)
         if self.periods_per_year is not None:
             check_number("periods_per_year", self.periods_per_year, 0, 1e8, above=True)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it names a file or a simulation. Tickers then pick columns, and are not downloaded."""
+        return bool(self.prices or self.returns or self.simulate)
 
     @property
     def hints(self) -> Hints:
@@ -91,10 +95,17 @@ class Source:
 
     def quotes(self) -> Quotes:
         """The prices or returns from `start` to `end`, with their gaps."""
+        if not self.is_local and not len(self.tickers):
+            raise InputError(
+                "Give a source: --tickers AAPL MSFT, --prices FILE, --returns FILE or --simulate."
+            )
+        if self.percent and not self.returns:
+            raise InputError("--percent describes a --returns file. Drop it.")
         start, end = date_range(self.start, self.end)
         quotes = self._open(start, end)
-        if quotes.source != "yahoo" and all(re.fullmatch(r"SIM\d+", name) for name in quotes.values.columns):
+        if not quotes.downloaded and all(re.fullmatch(r"SIM\d+", name) for name in quotes.values.columns):
             quotes.notes.insert(0, "The data is simulated. It says nothing about any real market.")
+            quotes.simulated = True
             quotes.source += "" if self.simulate else " (simulated)"
         index = quotes.values.index
         if start or end:
@@ -134,10 +145,24 @@ class Source:
         if halted is not None:
             table = table.mask(halted.loc[table.index])
         if not quotes.untouched:
-            sanity.note_stale_prices(table, notes)
+            plausibility.note_stale_prices(table, notes)
         if not quotes.untouched and periods_per_year > 40:
-            sanity.note_large_moves(table, notes)
-        return label(table, quotes.source, periods_per_year, quotes.currency, notes, opening)
+            plausibility.note_large_moves(table, notes)
+        return label(
+            table, quotes.source, periods_per_year, quotes.currency, quotes.simulated, notes, opening
+        )
+
+    def described(self, quotes: Quotes) -> DataInfo:
+        """For quotes that only price some assets, and are not made into returns."""
+        table = quotes.values.copy(deep=False)
+        dated = isinstance(table.index, pd.DatetimeIndex)
+        year = (
+            self.periods_per_year
+            or (dated and infer_periods_per_year(pd.DatetimeIndex(table.index)))
+            or _TRADING_DAYS
+        )
+        data = describe(label(table, quotes.source, year, quotes.currency, quotes.simulated, []))[1]
+        return replace(data, periods=data.periods - quotes.holds_prices)
 
     def _open(self, start: dt.date | None, end: dt.date | None) -> Quotes:
         typed = self.tickers.split(",") if isinstance(self.tickers, str) else self.tickers
@@ -145,7 +170,7 @@ class Source:
         currency = None if self.currency is None else currency_code(self.currency)
         if self.prices:
             files = [self.prices] if isinstance(self.prices, str | PathLike) else list(self.prices)
-            return sources.from_price_files(files, tickers, self.hints, currency)
+            return from_price_files(files, tickers, self.hints, currency)
         if self.simulate:
             sizes = {
                 name: value
@@ -153,16 +178,14 @@ class Source:
                 if (value := getattr(self, name)) is not None
             }
             simulation = Simulation(**sizes, seed=self.seed)
-            table = sources.pick(simulation.frame(), tickers, "The simulation")
-            quotes = Quotes(table, False, simulation.label, untouched=True, simulated=True)
+            table = pick(simulation.frame(), tickers, "The simulation")
+            quotes = Quotes(table, False, simulation.label, untouched=True, priced_from_100=True)
         elif self.returns is None:
-            return sources.from_yahoo(tickers, start, end, currency, self.offline, self.refresh)
+            return from_yahoo(tickers, start, end, currency, self.offline, self.refresh)
         elif str(self.returns).lower().endswith(".npy"):
-            quotes = sources.from_array_file(self.returns, tickers, self.percent)
+            quotes = from_array_file(self.returns, tickers, self.percent)
         else:
-            quotes = sources.from_returns_file(
-                self.returns, tickers, self.hints, self.percent, self.periods_per_year
-            )
+            quotes = from_returns_file(self.returns, tickers, self.hints, self.percent, self.periods_per_year)
         if currency:
             quotes.currency = currency
             quotes.notes.append(
@@ -186,7 +209,7 @@ class Source:
         accepted = quotes.holds_prices and self.periods_per_year is not None and self.missing == "common"
         calendar.refuse_mixed_frequencies(table, accepted, notes)
         if quotes.holds_prices:
-            table = sanity.in_one_unit(table, not self.keep_jumps, notes)
+            table = plausibility.in_one_unit(table, not self.keep_jumps, notes)
         if self.missing == "fill":
             table = calendar.filled(table, quotes.holds_prices, notes)
         return table
@@ -198,7 +221,7 @@ class Source:
                 f"--periods-per-year {self.periods_per_year:g} is used, but the dates suggest {inferred:g}."
             )
         known = self.periods_per_year or inferred
-        if known is None and not (quotes.untouched or quotes.source.endswith("(simulated)")):
+        if known is None and not (quotes.untouched or quotes.simulated):
             raise InputError(
                 f"{quotes.source} has no run of dates to tell how long a period is. Give --periods-per-year: "
                 "252 for daily rows, 52 for weekly, 12 for monthly. For dates of an unusual form, give --date-format."
@@ -214,13 +237,20 @@ def load_returns(*, ragged: bool = False, **source: Any) -> pd.DataFrame:
     Only dates that every asset has are kept. With `ragged`, as a backtest wants, an asset has NaN before its
     history begins and after it ends, and does not cut the others'. What was dropped, filled or converted is
     in `.attrs["compfolio"]["notes"]`, and in the notes of every result made from the table.
+
+    >>> load_returns(simulate=True, assets=3, periods=100).shape
+    (100, 3)
     """
     settings = Source(**source)
     return settings.to_returns(settings.quotes(), ragged)
 
 
 def load_prices(**source: Any) -> pd.DataFrame:
-    """Each asset's latest unadjusted close, in the columns price and date. Keywords as for `load_returns`."""
+    """Each asset's latest unadjusted close, in the columns price and date. Keywords as for `load_returns`.
+
+    >>> load_prices(simulate=True, assets=3).columns.tolist()
+    ['price', 'date']
+    """
     quotes = Source(**source).quotes()
     latest = quotes.latest()
     if latest is None:

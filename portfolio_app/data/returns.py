@@ -1,18 +1,18 @@
 """The table of returns that every analysis starts from, and what is known about where it came from."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from compsolvers.arrays import Rows, Vector
-from portfolio_app.checks import check_number
+from portfolio_app.data.files.tables.dates import looks_like_date, to_dates
+from portfolio_app.data.files.tables.table import Hints, Table
 from portfolio_app.data.frequency import infer_periods_per_year
-from portfolio_app.data.tables.dates import looks_like_date, to_dates
-from portfolio_app.data.tables.table import Hints, Table
 from portfolio_app.errors import InputError
-from portfolio_app.text import quoted
+from portfolio_app.support.arguments import check_number
+from portfolio_app.support.arrays import Rows, Vector
+from portfolio_app.support.text import counted, quoted
 
 Returns: TypeAlias = "pd.DataFrame | pd.Series[float] | Rows"
 
@@ -31,9 +31,13 @@ class DataInfo:
     periods: int
     periods_per_year: float
     currency: str | None
+    simulated: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"assets": list(self.assets)}
+        """For JSON, in which `source` already says if the data is simulated."""
+        return {name: value for name, value in vars(self).items() if name != "simulated"} | {
+            "assets": list(self.assets)
+        }
 
 
 def label(
@@ -41,6 +45,7 @@ def label(
     source: str,
     periods_per_year: float,
     currency: str | None,
+    simulated: bool,
     notes: list[str],
     opening: object = None,
 ) -> pd.DataFrame:
@@ -49,6 +54,7 @@ def label(
         "source": source,
         "periods_per_year": periods_per_year,
         "currency": currency,
+        "simulated": simulated,
         "notes": list(notes),
         "spacing": _spacing(frame.index),
         "opening": [day(opening), day(frame.index[0])] if isinstance(opening, pd.Timestamp) else None,
@@ -85,6 +91,7 @@ def describe(
         periods=len(frame),
         periods_per_year=int(periods_per_year) if periods_per_year % 1 == 0 else float(periods_per_year),
         currency=origin.get("currency"),
+        simulated=origin.get("simulated", False),
     )
     return frame, info, notes
 
@@ -168,6 +175,11 @@ def to_vector(series: "pd.Series[float]") -> Vector:
     return np.asarray(series, dtype=np.float64)
 
 
+def was_loaded(frame: pd.DataFrame) -> bool:
+    """Whether it came through `load_returns`, which checks every value."""
+    return "source" in frame.attrs.get(_ATTRIBUTE, {})
+
+
 def notes_of(frame: pd.DataFrame) -> list[str]:
     return list(frame.attrs.get(_ATTRIBUTE, {}).get("notes", ()))
 
@@ -176,3 +188,14 @@ def opening_of(frame: pd.DataFrame) -> pd.Timestamp | None:
     """The date of the prices before the first return, if it was recorded and the table still starts there."""
     opening, first = frame.attrs.get(_ATTRIBUTE, {}).get("opening") or (None, None)
     return pd.Timestamp(opening) if opening and first == day(frame.index[0]) else None
+
+
+def data_line(data: DataInfo) -> str:
+    if not data.periods:
+        return f"Data: {data.source}; {counted(len(data.assets), 'asset')}"
+    span = f", {data.start} to {data.end}" if data.start else ""
+    currency = f", in {data.currency}" if data.currency else ""
+    return (
+        f"Data: {data.source}; {counted(len(data.assets), 'asset')}, {counted(data.periods, 'return')}"
+        f"{span}, {data.periods_per_year:g} a year{currency}"
+    )

@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from compsolvers.arrays import Matrix
-from compsolvers.rewards import covariance_root, draw_rewards
-from portfolio_app import progress
-from portfolio_app.checks import check_choice, check_count
-from portfolio_app.choices import MODELS
 from portfolio_app.errors import InputError
-from portfolio_app.storage import replacing
+from portfolio_app.support import progress
+from portfolio_app.support.arguments import check_choice, check_count
+from portfolio_app.support.arrays import Matrix
+from portfolio_app.support.choices import MODELS
+from portfolio_app.support.storage import replacing
 
 MOST_ASSETS = 20_000
 _MOST_CELLS_IN_MEMORY = 250_000_000
@@ -69,6 +68,8 @@ class Simulation:
         rng = np.random.default_rng(self.seed)
         daily = 1 / np.sqrt(252)
         if self.model == "paper":
+            from compsolvers.paper import covariance_root, draw_rewards
+
             root = covariance_root(self.assets, _PAPER_KAPPA, "rotated", rng) / 100
         else:
             betas = rng.uniform(0.5, 1.5, self.assets)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from portfolio_app.checks import flag
 from portfolio_app.errors import InputError
-from portfolio_app.text import quoted
+from portfolio_app.support.arguments import flag
+from portfolio_app.support.text import quoted
 
 _YEARS = {"y": 1.0, "m": 1 / 12, "w": 7 / 365.25, "d": 1 / 365.25}
 

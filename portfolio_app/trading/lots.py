@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compsolvers.arrays import Matrix, Vector
+from portfolio_app.support.arrays import Matrix, Vector
 
 # Past these sizes the search is thinned. It is then no longer exact, but still beats plain rounding.
 _MOST_CHOICES = 400

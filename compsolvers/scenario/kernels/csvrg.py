@@ -7,10 +7,10 @@ paper's equations (4) and (7) is a multiple of a row of the data.
 from typing import TypeAlias
 
 from compsolvers.arrays import Indices, Matrix, Rows, Vector
-from compsolvers.scenario.kernels.jit import call_link, helper, kernel, prefetch
+from compsolvers.scenario.kernels.jit import call_terms, helper, kernel, prefetch
 from compsolvers.scenario.kernels.projection import Packed, Scratch, call_project
 
-Model: TypeAlias = tuple[float, float, float, float, float, float]
+EpochConstants: TypeAlias = tuple[float, float, float, float, float, float]
 
 
 @helper
@@ -38,8 +38,8 @@ def _fetch_ahead(rows: Rows, batch: Indices, step: int) -> None:
 
 @kernel
 def csvrg_epoch(
-    link: int,
-    model: Model,
+    terms: int,
+    constants: EpochConstants,
     data: tuple[Rows, Vector, Vector, Vector],
     reference: tuple[Vector, Vector, Vector, Vector],
     draws: tuple[Indices, Indices, Indices],
@@ -53,12 +53,12 @@ def csvrg_epoch(
 ) -> None:
     """Run one step for each row of the draws, and leave the iterate after `kept_step` steps in work[0].
 
-    model: the link's three parameters, the inner mean at the reference point, the risk's weight, and the
+    constants: the risk's three parameters, the inner mean at the reference point, the risk's weight, and the
     curvature of the ridge. data: rows (n, N), then per row its level and its importance weights as an
     inner and an outer draw. reference: x, z, the gradient of f and the last row of G's Jacobian.
     `stored_jacobian` chooses CSVRG-2. steps: a step length for each coordinate. work: (4, N).
     """
-    a, b, c, inner_then, weight, ridge = model
+    first, second, third, inner_then, weight, ridge = constants
     rows, levels, inner_weights, outer_weights = data
     origin, z, gradient, jacobian = reference
     batch_a, batch_j, batch_i = draws
@@ -74,8 +74,8 @@ def csvrg_epoch(
         for draw in range(batch_a.shape[1]):
             j = batch_a[step, draw]
             change = (
-                call_link(link, z[j] + row_dot(rows, j, moved), inner_then, a, b, c)[0]
-                - call_link(link, z[j], inner_then, a, b, c)[0]
+                call_terms(terms, z[j] + row_dot(rows, j, moved), inner_then, first, second, third)[0]
+                - call_terms(terms, z[j], inner_then, first, second, third)[0]
             )
             inner += inner_weights[j] * change / batch_a.shape[1]
 
@@ -86,8 +86,8 @@ def csvrg_epoch(
             i = batch_i[step, draw]
             share = weight * outer_weights[i] / batch_i.shape[1]
             now, then = (
-                call_link(link, z[i] + row_dot(rows, i, moved), inner, a, b, c),
-                call_link(link, z[i], inner_then, a, b, c),
+                call_terms(terms, z[i] + row_dot(rows, i, moved), inner, first, second, third),
+                call_terms(terms, z[i], inner_then, first, second, third),
             )
             pull_now += share * now[3]
             pull_then += share * then[3]
@@ -96,8 +96,8 @@ def csvrg_epoch(
 
         for draw in range(batch_j.shape[1]):
             j = batch_j[step, draw]
-            slope_now = call_link(link, z[j] + row_dot(rows, j, moved), inner, a, b, c)[1]
-            slope_then = call_link(link, z[j], inner_then, a, b, c)[1]
+            slope_now = call_terms(terms, z[j] + row_dot(rows, j, moved), inner, first, second, third)[1]
+            slope_then = call_terms(terms, z[j], inner_then, first, second, third)[1]
             # Equations (6) and (7), or equation (4).
             factor = pull_now * slope_now - (pull_now if stored_jacobian else pull_then) * slope_then
             if factor != 0:

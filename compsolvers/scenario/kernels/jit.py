@@ -61,7 +61,7 @@ def kernel(function: Function) -> Function:
     with _STORE.in_use(), contextlib.suppress(RuntimeError):  # numba finds the folder unfit
         if _STORE.folder and _HOOKS:
             compiled._cache = _HOOKS.LeanCache(function, _STORE.seal)
-        elif _STORE.folder and "link" not in inspect.signature(function).parameters:  # see `link_address`
+        elif _STORE.folder and "terms" not in inspect.signature(function).parameters:  # see `terms_address`
             compiled = build(cache=True)(function)
     return cast(Function, compiled)
 
@@ -88,20 +88,20 @@ def caller_of(callee: Callable[..., float]) -> Callable[..., float]:
 
 
 @functools.cache
-def _compiled_link(link: Callable[..., Any]) -> Any:
+def _compiled_terms(terms: Callable[..., Any]) -> Any:
     """Compiled code lives only as long as its Python object, which the cache keeps."""
-    return kernel(link)
+    return kernel(terms)
 
 
 @functools.cache
-def link_address(link: Callable[..., Any]) -> Any:
-    """For `call_link`. Without the hooks it is the compiled function, and its callers are compiled for each."""
-    return address_of(_compiled_link(link), *[0.0] * 5) if _HOOKS else _compiled_link(link)
+def terms_address(terms: Callable[..., Any]) -> Any:
+    """For `call_terms`. Without the hooks it is the compiled function, and its callers are compiled for each."""
+    return address_of(_compiled_terms(terms), *[0.0] * 5) if _HOOKS else _compiled_terms(terms)
 
 
-# (address, *arguments), inside a kernel: calls a risk's `link`, so that one cached kernel serves every risk.
-call_link: Callable[..., Any] = (
-    _HOOKS.far_call(4) if _HOOKS else helper(lambda link, *arguments: link(*arguments))
+# (address, *arguments), inside a kernel: calls a risk's `composition_terms`. One cached kernel serves all risks.
+call_terms: Callable[..., Any] = (
+    _HOOKS.far_call(4) if _HOOKS else helper(lambda terms, *arguments: terms(*arguments))
 )
 # (rows, i, k), inside a kernel: asks the processor to start loading that entry.
 prefetch: Callable[[Any, int, int], None] = _HOOKS.prefetch if _HOOKS else helper(lambda rows, i, k: None)

@@ -1,15 +1,15 @@
 """An epoch of SCGD or ASC-PG on a `Composition`, so that baselines run as compiled as CSVRG does."""
 
 from compsolvers.arrays import Indices, Matrix, Rows, Vector
-from compsolvers.scenario.kernels.csvrg import Model, add_row, row_dot
-from compsolvers.scenario.kernels.jit import call_link, kernel
+from compsolvers.scenario.kernels.csvrg import EpochConstants, add_row, row_dot
+from compsolvers.scenario.kernels.jit import call_terms, kernel
 from compsolvers.scenario.kernels.projection import Packed, Scratch, call_project
 
 
 @kernel
 def tracking_epoch(
-    link: int,
-    model: Model,
+    terms: int,
+    constants: EpochConstants,
     data: tuple[Rows, Vector, Vector, Vector],
     linear: Vector,
     draws: tuple[Indices, Indices],
@@ -22,23 +22,23 @@ def tracking_epoch(
 ) -> float:
     """Run one step for each row of the draws, and return the tracked inner mean.
 
-    model: as in `csvrg_epoch`, with the tracked inner mean. data: rows (n, N), then per row its level,
+    constants: as in `csvrg_epoch`, with the tracked inner mean. data: rows (n, N), then per row its level,
     its weight and the offset of its outcome. rates: a_k, b_k and the inverse metric. work, shape (5, N),
     holds x and the tracked copy of x in its first two rows, before and after.
     """
-    a, b, c, inner, weight, ridge = model
+    first, second, third, inner, weight, ridge = constants
     rows, levels, weights, offsets = data
     inner_draws, outer_draws = draws
     step_sizes, mixes, scales = rates
     x, tracked, target, steps, moved = work[0], work[1], work[2], work[3], work[4]
     for step in range(len(step_sizes)):
         j, i, mix = inner_draws[step, 0], outer_draws[step, 0], mixes[step]
-        at_x = call_link(link, row_dot(rows, j, x) + offsets[j], inner, a, b, c)
+        at_x = call_terms(terms, row_dot(rows, j, x) + offsets[j], inner, first, second, third)
         if not accelerated:
             inner += mix * (weights[j] * at_x[0] - inner)
             for k in range(len(x)):
                 tracked[k] += mix * (x[k] - tracked[k])
-        outer = call_link(link, row_dot(rows, i, tracked) + offsets[i], inner, a, b, c)
+        outer = call_terms(terms, row_dot(rows, i, tracked) + offsets[i], inner, first, second, third)
         for k in range(len(x)):
             target[k] = linear[k] + ridge * tracked[k]
         add_row(rows, i, weight * weights[i] * outer[2], levels[i], target)
@@ -53,7 +53,9 @@ def tracking_epoch(
                 tracked[k] += mix * (target[k] - tracked[k])
             j = inner_draws[step, 1]
             inner += mix * (
-                weights[j] * call_link(link, row_dot(rows, j, target) + offsets[j], inner, a, b, c)[0] - inner
+                weights[j]
+                * call_terms(terms, row_dot(rows, j, target) + offsets[j], inner, first, second, third)[0]
+                - inner
             )
         for k in range(len(x)):
             x[k] = moved[k]

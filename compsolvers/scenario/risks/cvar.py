@@ -6,10 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.linear import worst_case_optimum
-from compsolvers.scenario.part import Part, Point
-from compsolvers.scenario.risks.risk import Exposure
-from compsolvers.scenario.risks.tail import TailRisk, spread_of
+from compsolvers.scenario.risks.risk import RiskEvaluation
+from compsolvers.scenario.risks.tail import TailRisk, spread_of, within_caps
 
 # The kink is rounded over this many standard deviations to each side, at full smoothing.
 _WIDTH = 0.4
@@ -17,21 +15,27 @@ _WIDTH = 0.4
 
 @dataclass(frozen=True)
 class CVaR(TailRisk):
-    """g(z) = z and h(z, u) = (a - u) + max(u - z - a, 0) / tail, with the kink rounded over a width b.
+    """g(z) = z and h(z, u) = (offset - u) + max(u - z - offset, 0) / tail, with the kink rounded over a width.
 
-    The threshold is a - u: it follows the mean within an epoch, and a is set anew at each reference point.
+    The threshold is offset - u: it follows the mean u within an epoch, and the offset is set anew after each.
+
+    >>> z, probabilities = np.array([-0.2, 0.0, 0.1, 0.1]), np.full(4, 0.25)
+    >>> round(CVaR(confidence=0.5).measure(z, probabilities).value, 12)
+    0.1
     """
 
     name: ClassVar[str] = "cvar"
+    title: ClassVar[str] = "CVaR"
     smooth: ClassVar[bool] = False
-    finisher: ClassVar[str] = "highs"
 
     @staticmethod
-    def link(z: Any, u: Any, a: float, b: float, c: float) -> tuple[Any, Any, Any, Any]:
-        weight = np.minimum(np.maximum(0.5 + (u - z - a) / (2 * b), 0.0), 1.0) / c
+    def composition_terms(
+        z: Any, mean: Any, offset: float, width: float, tail: float, /
+    ) -> tuple[Any, Any, Any, Any]:
+        weight = np.minimum(np.maximum(0.5 + (mean - z - offset) / (2 * width), 0.0), 1.0) / tail
         return z, 1.0, -weight, weight - 1
 
-    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> Exposure:
+    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> RiskEvaluation:
         losses, tail, mean = -z, self.tail, float(probabilities @ z)
         threshold = _quantile(losses, probabilities, tail)
         value = threshold + float(probabilities @ np.maximum(losses - threshold, 0.0)) / tail
@@ -51,32 +55,18 @@ class CVaR(TailRisk):
             probabilities / (2 * width * tail) / (1 + np.square(np.square((losses - threshold) / width)))
         )
         slack = abs(value - float(q @ losses))
-        return Exposure(
+        return RiskEvaluation(
             value, -q, curvature, mean, (threshold + mean, width, tail), slack, slack + width * smoothing / 4
         )
 
-    def finish(self, part: Part, point: Point) -> Point | None:
-        caps = part.probabilities / self.tail
-        found = worst_case_optimum(part, point.z, caps)
-        if found is None:
-            return None
-        x, q = found
-        return self.point_with(part, x, within_caps(q, caps, (q > 0) & (q < caps)))
+    def caps(self, probabilities: Vector) -> Vector:
+        return probabilities / self.tail
 
     def expression(self, rows: Matrix, probabilities: Vector, x: Any) -> tuple[Any, list[Any]]:
         import cvxpy
 
         threshold, excess = cvxpy.Variable(), cvxpy.Variable(len(rows), nonneg=True)
         return threshold + probabilities @ excess / self.tail, [excess >= -rows @ x - threshold]
-
-
-def within_caps(q: Vector, caps: Vector, preferred: Any) -> Vector:
-    """q with a sum of exactly 1, mended in the `preferred` rows if they have the room."""
-    missing = 1 - float(q.sum())
-    room = caps - q if missing > 0 else q
-    if abs(missing) <= room @ preferred:
-        room = room * preferred
-    return q + missing / (float(room.sum()) or 1.0) * room
 
 
 def _quantile(losses: Vector, probabilities: Vector, tail: float) -> float:

@@ -1,22 +1,42 @@
-"""What a risk measure supplies to the compiled path."""
-
-from __future__ import annotations
+"""A risk is the mathematics of a vector of outcomes. It knows nothing of x, of limits or of how it is minimised."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, ClassVar
 
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.newton import newton_step
-from compsolvers.scenario.part import Part, Point
+
+
+class FigureKind(Enum):
+    """What a risk's value is. That fixes how it grows with the outcomes, and how it is quoted.
+
+    >>> FigureKind.SQUARED_DEVIATION.degree
+    2
+    """
+
+    SQUARED_DEVIATION = "squared deviation"
+    LOSS = "loss per period"
+    DRAWDOWN = "drawdown"
+
+    @property
+    def degree(self) -> int:
+        """risk(c z) = c^degree risk(z) for c > 0."""
+        return 2 if self is FigureKind.SQUARED_DEVIATION else 1
 
 
 @dataclass(frozen=True, eq=False)
-class Exposure:
+class RiskEvaluation:
     """A risk at outcomes z, with a plane under it: risk(z') >= value - slack + <slopes, z' - z> for all z'.
 
     `curvature`, shape (n,), is about the second derivative in each z_i. `inner` is the mean of g(z_j), and
-    `parameters` are the link's. A smoothed risk differs from the true one by up to `blur`.
+    `parameters` go to `Risk.composition_terms`. A smoothed risk differs from the true one by up to `smoothing_error`.
+
+    >>> import numpy as np
+    >>> from compsolvers.scenario import Variance
+    >>> at = Variance().measure(np.array([-1.0, 1.0]), np.array([0.5, 0.5]))
+    >>> at.value, at.slopes.tolist()
+    (1.0, [-1.0, 1.0])
     """
 
     value: float
@@ -25,55 +45,67 @@ class Exposure:
     inner: float
     parameters: tuple[float, float, float] = (0.0, 0.0, 0.0)
     slack: float = 0.0
-    blur: float = 0.0
+    smoothing_error: float = 0.0
 
 
 class Risk(ABC):
-    """A convex risk(z) = mean_i h(z_i, mean_j g(z_j)) of outcomes z, in which losses are negative."""
+    """A convex risk(z) = mean_i h(z_i, mean_j g(z_j)) of outcomes z, in which losses are negative.
+
+    A subclass is a frozen dataclass. `semivariance.py` is the shortest model.
+
+    >>> from compsolvers.scenario import CVaR
+    >>> isinstance(CVaR(), Risk), CVaR.kind.value
+    (True, 'loss per period')
+    """
 
     name: ClassVar[str]
-    # risk(c z) = c^degree risk(z) for c > 0.
-    degree: ClassVar[int]
-    nonnegative: ClassVar[bool] = False
-    # Whether it has a gradient nearly everywhere, so that CSVRG reaches a tight gap without the finish.
+    # What a reader calls it, and for a squared deviation what they call its root.
+    title: ClassVar[str]
+    root_title: ClassVar[str] = "deviation"
+    kind: ClassVar[FigureKind]
+    # Whether it has a gradient nearly everywhere, so that CSVRG alone reaches a tight gap.
     smooth: ClassVar[bool] = True
-    # Whether risk(z) is exactly `share_of_variance` times the variance.
+    # Whether risk(z) is exactly `share_of_variance` times the variance, so that a covariance says all about it.
     quadratic: ClassVar[bool] = False
-    # What `finish` uses. A warm start that needs no epoch is named after it.
-    finisher: ClassVar[str] = "newton"
     # Whether g(z) = z.
     linear_inner: ClassVar[bool] = True
-    # Whether `Exposure.curvature` is the same everywhere, so that one tuning serves every epoch.
+    # Whether `RiskEvaluation.curvature` is the same everywhere.
     steady: ClassVar[bool] = False
+
+    @property
+    def degree(self) -> int:
+        return self.kind.degree
+
+    @property
+    def nonnegative(self) -> bool:
+        return self.kind is not FigureKind.LOSS
 
     @staticmethod
     @abstractmethod
-    def link(z: Any, u: Any, a: float, b: float, c: float) -> tuple[Any, Any, Any, Any]:
-        """g(z), g'(z), and the slopes of h(z, u) in z and in u, for the parameters a, b and c.
+    def composition_terms(
+        z: Any, mean_g: Any, first: float, second: float, third: float, /
+    ) -> tuple[Any, Any, Any, Any]:
+        """g(z), g'(z), and the slopes of h(z, mean_g) in each argument. The rest are `RiskEvaluation.parameters`.
 
         It is compiled for scalars and also called on arrays, so it may use arithmetic and NumPy ufuncs.
         """
 
     @abstractmethod
-    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> Exposure:
+    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> RiskEvaluation:
         """The exact risk of z. A risk with kinks rounds them, for its slopes alone, by 0 <= smoothing <= 1."""
 
     @abstractmethod
     def expression(self, rows: Matrix, probabilities: Vector, x: Any) -> tuple[Any, list[Any]]:
         """The risk of rows @ x in cvxpy, with the constraints on any variables that it adds."""
 
-    def inner_gradient(self, exposure: Exposure, means: Vector, risk_gradient: Vector) -> Vector:
-        """The gradient in x of mean_j g(z_j), from vectors that are at hand."""
+    def inner_gradient(self, evaluation: RiskEvaluation, means: Vector, risk_gradient: Vector) -> Vector:
+        """The gradient of mean_j g(z_j), from those of the mean and of the risk."""
         return means
 
-    def hessian(self, part: Part, point: Point) -> Matrix:
-        """The Hessian of the risk in the working set's coordinates, for the default finish."""
-        raise NotImplementedError(f"{self.name} has neither a Hessian nor a finish of its own")
-
-    def finish(self, part: Part, point: Point) -> Point | None:
-        """An exact step from a point near the optimum, or None if it failed."""
-        return newton_step(part, point, self.measure)
+    def second_derivatives(self, z: Vector, evaluation: RiskEvaluation) -> Vector:
+        """For a smooth risk of deviations: the exact second derivative in each z_i - mean(z)."""
+        return evaluation.curvature
 
     def share_of_variance(self, probabilities: Vector) -> float:
-        """For degree 2, a k > 0 with risk(z) >= k variance(z). Unconstrained problems need it."""
+        """For a squared deviation, a k > 0 with risk(z) >= k variance(z). Unconstrained problems need it."""
         raise NotImplementedError(f"{self.name} cannot be minimised without bounds")

@@ -6,35 +6,39 @@ from typing import Any, ClassVar
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.part import Part, Point
-from compsolvers.scenario.risks.risk import Exposure, Risk
+from compsolvers.scenario.risks.risk import FigureKind, Risk, RiskEvaluation
 
 
 @dataclass(frozen=True)
 class Semivariance(Risk):
-    """g(z) = z and h(z, u) = min(z - u, 0)^2."""
+    """g(z) = z and h(z, u) = min(z - u, 0)^2.
+
+    >>> Semivariance().measure(np.array([-1.0, 1.0]), np.array([0.5, 0.5])).value
+    0.5
+    """
 
     name: ClassVar[str] = "semivariance"
-    degree: ClassVar[int] = 2
-    nonnegative: ClassVar[bool] = True
+    title: ClassVar[str] = "semivariance"
+    root_title: ClassVar[str] = "downside deviation"
+    kind: ClassVar[FigureKind] = FigureKind.SQUARED_DEVIATION
     steady: ClassVar[bool] = True
 
     @staticmethod
-    def link(z: Any, u: Any, a: float, b: float, c: float) -> tuple[Any, Any, Any, Any]:
-        slope = 2 * np.minimum(z - u, 0.0)
+    def composition_terms(z: Any, mean: Any, _: float, __: float, ___: float, /) -> tuple[Any, Any, Any, Any]:
+        slope = 2 * np.minimum(z - mean, 0.0)
         return z, 1.0, slope, -slope
 
-    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> Exposure:
+    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> RiskEvaluation:
         mean = float(probabilities @ z)
         shortfalls = np.minimum(z - mean, 0.0)
         curvature = 2 * probabilities  # any row may fall below the mean within an epoch
         slopes = curvature * shortfalls
-        return Exposure(
+        return RiskEvaluation(
             0.5 * float(slopes @ shortfalls), slopes - slopes.sum() * probabilities, curvature, mean
         )
 
-    def hessian(self, part: Part, point: Point) -> Matrix:
-        return part.data.gram(np.where(point.z < point.exposure.inner, point.exposure.curvature, 0.0))
+    def second_derivatives(self, z: Vector, evaluation: RiskEvaluation) -> Vector:
+        return np.where(z < evaluation.inner, evaluation.curvature, 0.0)
 
     def share_of_variance(self, probabilities: Vector) -> float:
         # The worst case is a single rise, balanced by equal falls in all other rows.

@@ -6,36 +6,42 @@ from typing import Any, ClassVar
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.part import Part, Point
-from compsolvers.scenario.risks.risk import Exposure, Risk
+from compsolvers.scenario.risks.risk import FigureKind, Risk, RiskEvaluation
 
 
 @dataclass(frozen=True)
 class Variance(Risk):
-    """g(z) = z and h(z, u) = share (z - u)^2. Shrinkage lowers the share, and adds a ridge to the problem."""
+    """g(z) = z and h(z, u) = share (z - u)^2. Shrinkage lowers the share, and adds a ridge to the problem.
+
+    >>> Variance().measure(np.array([-1.0, 1.0]), np.array([0.5, 0.5])).value
+    1.0
+    """
 
     name: ClassVar[str] = "variance"
-    degree: ClassVar[int] = 2
-    nonnegative: ClassVar[bool] = True
+    title: ClassVar[str] = "variance"
+    root_title: ClassVar[str] = "volatility"
+    kind: ClassVar[FigureKind] = FigureKind.SQUARED_DEVIATION
     steady: ClassVar[bool] = True
     quadratic: ClassVar[bool] = True
 
     share: float = 1.0
 
     @staticmethod
-    def link(z: Any, u: Any, a: float, b: float, c: float) -> tuple[Any, Any, Any, Any]:
-        return z, 1.0, 2 * a * (z - u), -2 * a * (z - u)
+    def composition_terms(
+        z: Any, mean: Any, share: float, _: float, __: float, /
+    ) -> tuple[Any, Any, Any, Any]:
+        slope = 2 * share * (z - mean)
+        return z, 1.0, slope, -slope
 
-    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> Exposure:
+    def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> RiskEvaluation:
         mean = float(probabilities @ z)
         deviations = z - mean
         deviations -= probabilities @ deviations  # the mean's own rounding matters when z is nearly constant
         curvature = 2 * self.share * probabilities
         slopes = curvature * deviations
-        return Exposure(0.5 * float(slopes @ deviations), slopes, curvature, mean, (self.share, 0.0, 0.0))
-
-    def hessian(self, part: Part, point: Point) -> Matrix:
-        return part.data.gram(point.exposure.curvature)
+        return RiskEvaluation(
+            0.5 * float(slopes @ deviations), slopes, curvature, mean, (self.share, 0.0, 0.0)
+        )
 
     def share_of_variance(self, probabilities: Vector) -> float:
         return self.share

@@ -1,0 +1,35 @@
+"""The risks, by name. It imports none until asked, so that a program can list them at no cost."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from compsolvers.scenario.risks.risk import Risk
+
+# The file in `scenario/risks` -> its class.
+_RISKS = {
+    "variance": "Variance",
+    "semivariance": "Semivariance",
+    "cvar": "CVaR",
+    "evar": "EVaR",
+}
+
+
+def risk_names() -> tuple[str, ...]:
+    """The names that `risk_class` takes.
+
+    >>> "cvar" in risk_names()
+    True
+    """
+    return tuple(_RISKS)
+
+
+def risk_class(name: str) -> "type[Risk]":
+    """The class of the risk of that name. Raises KeyError if there is none.
+
+    >>> risk_class("cvar").title
+    'CVaR'
+    """
+    class_name = _RISKS[name]
+    found: type[Risk] = getattr(import_module(f"compsolvers.scenario.risks.{name}"), class_name)
+    return found

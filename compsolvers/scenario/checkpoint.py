@@ -1,0 +1,79 @@
+"""A point of a solve with its proven gaps, and the best lower bound that all such points have given."""
+
+import math
+from dataclasses import dataclass, replace
+
+from compsolvers.algorithms.method import Iterate
+from compsolvers.arrays import Vector
+from compsolvers.scenario import passes
+from compsolvers.scenario.feasible import FEASIBILITY
+from compsolvers.scenario.gap import ALLOWANCE, Prover
+from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.subproblem import Point, Subproblem
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """`local_gap` holds on the working set. `gap` and `risk_gradient` cover all columns, once it is checked."""
+
+    subproblem: Subproblem
+    point: Point
+    iterate: Iterate
+    polished: bool
+    local_gap: float
+    gap: float = math.inf
+    risk_gradient: Vector | None = None
+
+    @property
+    def x(self) -> Vector:
+        """Over all columns."""
+        return self.subproblem.expand(self.point.x)
+
+    @property
+    def checked(self) -> bool:
+        return self.risk_gradient is not None
+
+    def solved_to(self, tol: float) -> bool:
+        """On the working set."""
+        return self.local_gap <= tol * self.point.scale
+
+
+class Proofs:
+    """Makes checkpoints. f* is at least `lower_bound`, and `last_gap` is the latest gap over all columns."""
+
+    def __init__(self, problem: ScenarioProblem) -> None:
+        self._problem, self._prover = problem, Prover(problem)
+        self.lower_bound, self.last_gap = -math.inf, math.inf
+
+    def on_working_set(
+        self, subproblem: Subproblem, point: Point, iterate: Iterate, polished: bool
+    ) -> Checkpoint:
+        excess = subproblem.feasible.usage(point.x) - subproblem.feasible.caps
+        if not max(excess.max(initial=0.0), -excess[:1].sum()) <= FEASIBILITY:
+            point = replace(point, objective=math.inf)  # a projection failed, so the driver undoes the epoch
+        if not subproblem.whole:
+            gap = self._prover.gap(point, subproblem.feasible, point.x, point.gradient)
+            return Checkpoint(subproblem, point, iterate, polished, gap)
+        gap = self.record(point, point.x, point.gradient)
+        return Checkpoint(subproblem, point, iterate, polished, gap, gap, point.risk_gradient)
+
+    def on_all_columns(self, at: Checkpoint) -> Checkpoint:
+        """It takes one pass over all the data."""
+        x, risk_gradient = (
+            at.x,
+            passes.transposed_times(self._problem.scenarios.rows, at.point.evaluation.slopes),
+        )
+        gap = self.record(at.point, x, self._problem.gradient(x, risk_gradient))
+        return replace(at, gap=gap, risk_gradient=risk_gradient)
+
+    def record(self, point: Point, x: Vector, gradient: Vector) -> float:
+        """The gap at `point`, whose x and gradient are given over all columns."""
+        gap = self._prover.gap(point, self._problem.feasible, x, gradient)
+        if math.isfinite(gap):
+            self.last_gap = gap
+            # A wild point's bound is the difference of huge numbers, and cannot be trusted to the last digit.
+            self.lower_bound = max(self.lower_bound, point.objective - gap * (1 + 1e-9))
+        return gap
+
+    def best_gap(self, at: Checkpoint) -> float:
+        return min(at.gap, max(at.point.objective - self.lower_bound, 0.0) + ALLOWANCE * at.point.scale)

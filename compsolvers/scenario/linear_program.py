@@ -1,0 +1,146 @@
+"""Exact linear programs over a `FeasibleSet`, by HiGHS.
+
+They are posed in dual form, with a row for each coordinate of x. A scenario is then a column, so the basis stays
+small, and scenarios can be added to a solved program.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from compsolvers.arrays import Indices, Matrix, Vector
+from compsolvers.scenario.errors import InfeasibleError, LinearProgramError
+from compsolvers.scenario.feasible import FeasibleSet
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "simplex_scale_strategy": 0,  # the program is scaled already
+    "simplex_iteration_limit": 400,  # it runs in stretches, so that Ctrl-C is heard between them
+    "small_matrix_value": 1e-12,
+}
+# HiGHS takes no tolerance below 1e-10, and a nearly riskless x needs more digits. Larger costs give them.
+_MAGNIFIED = 64.0
+_MOST_STRETCHES = 1000
+
+
+def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
+    """A minimiser of <slope, x> + the trading cost. Raises InfeasibleError or LinearProgramError.
+
+    >>> lowest_point(FeasibleSet(2, upper=0.6), np.array([1.0, 2.0])).round(9).tolist()
+    [0.6, 0.4]
+    """
+    scale = float(np.ptp(slope) + feasible.cost) or 1.0
+    dual = DualProgram(feasible, scale)
+    x = dual.minimiser(feasible, slope / scale)
+    if x is not None:
+        return x
+    # The dual always has a feasible point, so it is unbounded just when the set is empty.
+    if dual.status not in ("kUnbounded", "kUnboundedOrInfeasible"):
+        feasible.nearest(feasible.anchor)  # raises if it is empty after all
+        raise LinearProgramError(f"HiGHS ended with the status {dual.status.removeprefix('k')}")
+    raise InfeasibleError("no point meets all the limits")
+
+
+class DualProgram:
+    """The dual of: minimise <slope, x> + the trading cost / scale, plus any scenarios' term.
+
+    Rows 0 to N - 1 state that the Lagrangian is flat in x, so their multipliers are x. Row N fixes the sum of
+    the scenario columns at `mass`.
+    """
+
+    def __init__(self, feasible: FeasibleSet, scale: float, mass: float = 0.0) -> None:
+        import highspy
+
+        self._highs: Any = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        count, limits = feasible.dimension, len(feasible.caps)
+        sides = np.append(np.zeros(count), mass)
+        self._highs.addRows(
+            count + 1, sides, sides, 0, np.zeros(count + 1, np.int32), np.zeros(0, np.int32), np.zeros(0)
+        )
+        floors = np.append(-np.inf, np.zeros(limits - 1))
+        self._add_dense(feasible.matrix, feasible.caps, floors, np.full(limits, np.inf))
+        self._add_diagonal(-1.0, -feasible.lower, 0.0, np.inf)
+        self._add_diagonal(1.0, feasible.upper, 0.0, np.inf)
+        self._add_kink(feasible.gross, np.zeros(count), 0.0)
+        self._add_kink(feasible.traded, feasible.anchor, feasible.cost / scale)
+        self._first_scenario = self._highs.getNumCol()
+
+    def add_scenarios(self, rows: Matrix, offsets: Vector, lower: Vector, upper: Vector) -> None:
+        self._add_dense(np.column_stack([-rows, np.ones(len(rows))]), offsets, lower, upper)
+
+    def minimiser(self, feasible: FeasibleSet, slope: Vector) -> Vector | None:
+        """A vertex, with its rounding errors removed. The set may differ from the first in its limits' levels."""
+        sides, rows = slope.mean() - slope, np.arange(len(slope), dtype=np.int32)
+        self._highs.changeRowsBounds(len(rows), rows, sides, sides)
+        self._highs.changeColsCost(
+            len(feasible.caps), np.arange(len(feasible.caps), dtype=np.int32), _MAGNIFIED * feasible.caps
+        )
+        for _ in range(_MOST_STRETCHES):
+            self._highs.run()
+            if self.status != "kIterationLimit":
+                break
+        if self.status != "kOptimal":
+            return None
+        self._solution = self._highs.getSolution()
+        self._duals = np.array(self._solution.row_dual[: len(rows) + 1]) / _MAGNIFIED
+        x = self._duals[:-1]
+        for corner in (np.zeros(len(x)), feasible.anchor, feasible.lower, feasible.upper):
+            x = np.where(np.abs(x - corner) < 1e-13, corner, x)
+        return feasible.nearest(x)
+
+    @property
+    def status(self) -> str:
+        return str(self._highs.getModelStatus().name)
+
+    def threshold(self) -> float:
+        return -float(self._duals[-1])
+
+    def scenario_values(self) -> Vector:
+        return np.array(self._solution.col_value[self._first_scenario :])
+
+    def _add_dense(self, columns: Matrix, costs: Vector, lower: Vector, upper: Vector) -> None:
+        count, height = columns.shape
+        self._add(
+            costs, lower, upper, np.arange(count) * height, np.tile(np.arange(height), count), columns.ravel()
+        )
+
+    def _add_diagonal(self, entry: float, costs: Vector, lower: float, upper: float) -> None:
+        each = np.arange(len(costs))
+        self._add(
+            costs, np.full(len(each), lower), np.full(len(each), upper), each, each, np.full(len(each), entry)
+        )
+
+    def _add(
+        self, costs: Vector, lower: Vector, upper: Vector, starts: Indices, rows: Indices, entries: Vector
+    ) -> None:
+        self._highs.addCols(
+            len(costs),
+            _MAGNIFIED * costs,
+            lower,
+            upper,
+            len(entries),
+            starts.astype(np.int32),
+            rows.astype(np.int32),
+            entries,
+        )
+
+    def _add_kink(self, weights: Vector, at: Vector, cost: float) -> None:
+        """A slope for each |x_k - at_k|, no steeper than cost + <weights, the limits' multipliers>."""
+        first, limits = self._highs.getNumCol(), np.flatnonzero(weights)
+        steepest = np.inf if len(limits) else cost
+        if steepest:
+            self._add_diagonal(1.0, at, -steepest, steepest)
+        for sign in (1.0, -1.0) if len(limits) else ():
+            columns = np.column_stack([np.tile(limits, (len(at), 1)), first + np.arange(len(at))])
+            entries = np.tile(np.append(-weights[limits], sign), len(at))
+            starts = (np.arange(len(at)) * columns.shape[1]).astype(np.int32)
+            bounds = np.full(len(at), -np.inf), np.full(len(at), cost)
+            self._highs.addRows(
+                len(at), *bounds, len(entries), starts, columns.ravel().astype(np.int32), entries
+            )

@@ -1,0 +1,61 @@
+"""When a solve tries its finish, and when it checks all columns."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from compsolvers.scenario.checkpoint import Checkpoint
+
+# The finish takes over at this relative gap on the working set, or after this many epochs on it.
+_FINISH_GAP, _FINISH_EPOCHS = 1e-2, 3
+# On this few columns a Newton step costs less than an epoch, so one epoch is enough.
+_FEW_COLUMNS = 600
+# Epochs to run before a finish that got nowhere is tried again.
+_RETRY_EPOCHS = 4
+# A full pass is due when the working set's gap has fallen to this fraction of the last full one.
+_CHECK_FRACTION = 0.02
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each event gives a new one."""
+
+    may_finish: bool
+    warm: bool
+    # A working set that comes from a solve is not checked against all columns until it is itself solved.
+    trusted: bool
+    # Whether the method has run an epoch, if only on a sample of the rows.
+    stepped: bool
+    smoothing: float = 1.0
+    epochs_on_set: int = 0
+    epochs_to_wait: int = 0
+
+    def finish_is_due(self, at: Checkpoint) -> bool:
+        if not self.may_finish or self.epochs_to_wait > 0:
+            return False
+        if at.polished or (self.warm and not self.stepped):
+            return True
+        if at.subproblem.problem.risk.smooth and len(at.point.x) <= _FEW_COLUMNS:
+            return self.stepped
+        return self.epochs_on_set >= (1 if at.solved_to(_FINISH_GAP) else _FINISH_EPOCHS)
+
+    def check_is_due(self, at: Checkpoint, last_gap: float) -> bool:
+        if self.trusted and self.may_finish:
+            return False
+        about_to_finish = self.finish_is_due(at) and not at.polished
+        return about_to_finish or at.local_gap <= _CHECK_FRACTION ** (1 + at.polished) * last_gap
+
+    def after_epoch(self, sharpen: bool) -> Self:
+        return replace(
+            self,
+            stepped=True,
+            smoothing=self.smoothing * (0.5 if sharpen else 1.0),
+            epochs_on_set=self.epochs_on_set + 1,
+            epochs_to_wait=self.epochs_to_wait - 1,
+        )
+
+    def after_failed_finish(self) -> Self:
+        """The working set is solved as well as rounding allows, or it is the wrong one."""
+        return replace(self, trusted=False, epochs_to_wait=_RETRY_EPOCHS)
+
+    def on_new_set(self) -> Self:
+        return replace(self, epochs_on_set=0, epochs_to_wait=0)

@@ -1,0 +1,123 @@
+"""What the reports of an allocation and of a frontier say."""
+
+from portfolio_app.allocation.binding import binding_limits
+from portfolio_app.allocation.figures import correlation_figure, frontier_figure, weights_figure
+from portfolio_app.allocation.record import AllocationRecord
+from portfolio_app.allocation.tables import frontier_grid, largest_holdings, proof_paragraphs, weights_grid
+from portfolio_app.allocation.tracing import FrontierRecord, trace
+from portfolio_app.data.returns import data_line
+from portfolio_app.display.chart import Chart
+from portfolio_app.display.grid import Grid
+from portfolio_app.display.page import Page, Section
+from portfolio_app.display.rounding import figure
+from portfolio_app.errors import PortfolioError
+from portfolio_app.model.descriptions import aim, risk_figure_name, settings_of
+from portfolio_app.strategy import Solver
+from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, listed
+
+_FRONTIER_POINTS = 15
+_IN_SAMPLE = (
+    "These figures are in-sample: they describe the data that chose the weights, and so flatter them."
+)
+
+
+def allocation_page(allocation: AllocationRecord) -> Page:
+    strategy, held = allocation.strategy, int((allocation.weights.abs() >= ROUNDS_TO_ZERO).sum())
+    figures = {
+        "Yearly return": figure(allocation.expected_return, ".2%"),
+        "Yearly volatility": figure(allocation.volatility, ".2%"),
+        capitalised(risk_figure_name(strategy)): figure(allocation.quoted_risk, ".2%"),
+        "Sharpe ratio": figure(allocation.sharpe, ".2f"),
+        "Assets held": f"{held} of {len(allocation.weights)}",
+    }
+    sections = [
+        Section(
+            "Weights and shares of risk", [_IN_SAMPLE, weights_figure(allocation), weights_grid(allocation)]
+        ),
+        Section("Its place on the frontier", [_frontier_round(allocation)]),
+        Section("Correlations", [correlation_figure(allocation)]),
+        Section("Limits that bind", _limits(allocation)),
+        Section("The proof", proof_paragraphs(allocation)),
+    ]
+    lead = f"{aim(strategy)}: hold {largest_holdings(allocation, 4)}."
+    notes = [data_line(allocation.data), *allocation.notes]
+    return Page(
+        "Portfolio allocation",
+        lead,
+        figures,
+        sections,
+        notes,
+        settings_of(strategy, allocation._origin.solver),
+        allocation.data.simulated,
+    )
+
+
+def frontier_page(frontier: FrontierRecord) -> Page:
+    safest, boldest = frontier.points[0], frontier.points[-1]
+    name, best = (
+        risk_figure_name(safest.strategy),
+        max(frontier.points, key=lambda point: point.sharpe or -1e9),
+    )
+    lead = (
+        f"Within these limits, the yearly return runs from {safest.expected_return:.2%} "
+        f"to {boldest.expected_return:.2%} "
+        f"as the {name} rises from {safest.quoted_risk:.2%} to {boldest.quoted_risk:.2%}."
+    )
+    figures = {
+        f"Least {name}": figure(safest.quoted_risk, ".2%"),
+        "Most yearly return": figure(boldest.expected_return, ".2%"),
+        "Best Sharpe ratio shown": figure(best.sharpe, ".2f"),
+    }
+    sections = [
+        Section("The frontier", [_IN_SAMPLE, frontier_figure(frontier), frontier_grid(frontier)]),
+        Section(
+            "The proof, for the least certain point",
+            proof_paragraphs(max(frontier.points, key=lambda p: p.solver.relative_gap)),
+        ),
+    ]
+    settings = settings_of(safest.strategy, safest._origin.solver) | {
+        "objective": None,
+        "risk_aversion": None,
+        "points": len(frontier.points),
+    }
+    notes = [data_line(frontier.data), *frontier.notes]
+    return Page("Efficient frontier", lead, figures, sections, notes, settings, frontier.data.simulated)
+
+
+def _frontier_round(allocation: AllocationRecord) -> Chart | str:
+    model, market, _ = allocation._origin
+    if model.strategy.constraints.unconstrained or model.estimates.means is None:
+        return "There is no frontier without limits and expected returns."
+    try:
+        points = trace(AllocationRecord, model, market, _FRONTIER_POINTS, Solver())
+    except PortfolioError as error:
+        return f"The frontier could not be traced. {error}"
+    return frontier_figure(FrontierRecord(points, market.data, ()), allocation, with_weights=False)
+
+
+def _limits(allocation: AllocationRecord) -> list[str | Grid]:
+    rows = []
+    for binding in binding_limits(allocation):
+        rule, other = binding.rule, binding.loosened
+        name = "no short positions" if rule.implied else str(rule)
+        name += f", at {listed(binding.assets, 4)}" if binding.assets and rule.name.startswith("--") else ""
+        gain = risk = sharpe = None
+        if other is not None:
+            risk = 100 * (other.quoted_risk - allocation.quoted_risk)
+            if other.expected_return is not None and allocation.expected_return is not None:
+                gain = 100 * (other.expected_return - allocation.expected_return)
+            sharpe = (
+                None
+                if other.sharpe is None or allocation.sharpe is None
+                else other.sharpe - allocation.sharpe
+            )
+        rows.append(
+            (name, *("n/a" if change is None else f"{change:+z.3f}" for change in (gain, risk, sharpe)))
+        )
+    if not rows:
+        return ["No limit binds: loosening them would change nothing."]
+    words = "What each limit costs: the change if it alone were loosened by one point. Return and risk are in points."
+    return [
+        words,
+        Grid(("Limit", "Yearly return", capitalised(risk_figure_name(allocation.strategy)), "Sharpe"), rows),
+    ]

@@ -1,0 +1,83 @@
+"""The efficient frontier: allocations from the least risk to the most return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from compsolvers.scenario import Workspace
+from portfolio_app.allocation.record import AllocationRecord
+from portfolio_app.data.returns import DataInfo, to_vector
+from portfolio_app.model.formulation import Model
+from portfolio_app.model.market import Market
+from portfolio_app.model.objective_solvers import most_return
+from portfolio_app.strategy import Solver
+from portfolio_app.support import progress
+from portfolio_app.support.arrays import Vector
+
+Point = TypeVar("Point", bound=AllocationRecord)
+
+
+@dataclass(frozen=True, eq=False)
+class FrontierRecord:
+    """`Frontier` without its plots and report, which are drawn from this. The fields are described there."""
+
+    points: Sequence[AllocationRecord]
+    data: DataInfo
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each point. `risk` is per period, and the other figures are yearly."""
+        names = ("expected_return", "volatility", "sharpe", "risk")
+        return pd.DataFrame(
+            [[getattr(point, name) for name in names] for point in self.points], columns=names
+        ).rename_axis("point")
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        return pd.DataFrame([point.weights for point in self.points], self.table.index)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"points": [point.to_dict() for point in self.points]}
+
+
+def trace(
+    kind: type[Point], model: Model, market: Market, points: int, solver: Solver, verify: bool = False
+) -> tuple[Point, ...]:
+    """That many allocations of that `kind`. Each solve starts from the one before."""
+
+    def aimed(objective: str, target: float | None) -> Model:
+        strategy = replace(model.strategy, objective="min-risk", target=None)
+        # A target that is worked out, not typed, is exempt from the check for a forgotten % sign.
+        vars(strategy).update(objective=objective, target=target)
+        return replace(model, strategy=strategy)
+
+    with progress.task("Tracing the frontier", points) as advance:
+        workspace = Workspace()
+        found = [kind.solved(aimed("min-risk", None), market, [], solver, verify, None, workspace)]
+        lowest = -model.utility().loss(to_vector(found[0].weights))
+        highest, boldest = most_return(model)
+        for place, target in enumerate(np.linspace(lowest, max(highest, lowest), points)[1:].tolist(), 1):
+            advance(f"{place} of {points}")
+            aim = aimed("target-return", target * model.periods_per_year)
+            start = _next_start(
+                aim, [to_vector(point.weights) for point in found[-2:]], boldest, points - place
+            )
+            found.append(kind.solved(aim, market, [], solver, verify, start, workspace))
+    return tuple(found)
+
+
+def _next_start(aim: Model, last: list[Vector], boldest: Vector, points_left: int) -> Vector:
+    """A start that meets the next target and holds few assets, which a plain projection would not."""
+    if len(last) == 2:
+        feasible = aim.least_risk((aim.strategy.target or 0.0) / aim.periods_per_year).feasible
+        lower, upper = feasible.cell(last[1])
+        onward, _, found = feasible.replaced(lower=lower, upper=upper).prox(
+            2 * last[1] - last[0], np.ones(len(lower))
+        )
+        if found:
+            return onward
+    return last[-1] + (boldest - last[-1]) / points_left

@@ -1,0 +1,75 @@
+"""What the report of a backtest says."""
+
+from portfolio_app.backtesting.figures import (
+    growth_figure,
+    monthly_figure,
+    rolling_volatility,
+    weights_over_time,
+)
+from portfolio_app.backtesting.record import BacktestRecord
+from portfolio_app.backtesting.tables import depletion_line, metrics_grid, walk_line, yearly_grid
+from portfolio_app.data.returns import data_line
+from portfolio_app.display.grid import Grid
+from portfolio_app.display.page import Page, Section
+from portfolio_app.display.rounding import figure
+from portfolio_app.model.descriptions import settings_of
+from portfolio_app.support.text import listed
+
+
+def backtest_page(result: BacktestRecord) -> Page:
+    best = result.runs[0]
+    figures = {
+        "Yearly growth": figure(best.metrics["cagr"], ".2%"),
+        "Volatility": figure(best.metrics["volatility"], ".2%"),
+        "Sharpe ratio": figure(best.metrics["sharpe"], ".2f"),
+        "Deepest drawdown": figure(best.metrics["max_drawdown"], ".2%"),
+    }
+    if best.depleted:
+        figures = {
+            "Ran out on": best.depleted,
+            "Yearly growth until then": figures.pop("Yearly growth"),
+        } | figures
+        del figures["Sharpe ratio"]  # a date needs the room
+    elif best.plan.payments:
+        figures = {"Final value": figure(best.metrics["final_value"], ",.0f")} | figures
+    lead = f"{depletion_line(result)} {_growth_line(result)}".strip()
+    sections = [
+        Section("Growth and drawdowns", [walk_line(result), growth_figure(result)]),
+        Section("Metrics", [metrics_grid(result)]),
+        Section("Weights over time", [weights_over_time(best)]),
+        Section("Returns by month and year", [monthly_figure(result), yearly_grid(result)]),
+        Section("Rolling volatility", [rolling_volatility(result)]),
+    ]
+    if best.unsolved:
+        sections.append(
+            Section("Dates with no solution", [Grid(("Date", "Reason"), list(best.unsolved.items()))])
+        )
+    plan = {
+        key: value
+        for key, value in vars(best.plan).items()
+        if key not in ("name", "strategy", "solver", "varied", "start", "payments")
+    }
+    notes = [data_line(result.data), *result.notes]
+    return Page(
+        "Backtest",
+        lead,
+        figures,
+        sections,
+        notes,
+        settings_of(best.plan.strategy, best.plan.solver) | plan,
+        result.data.simulated,
+    )
+
+
+def _growth_line(result: BacktestRecord) -> str:
+    """Growth is set only against that of runs that cover the same dates."""
+    best, runs = result.runs[0], [result.runs[place] for place in result.shown]
+    if best.depleted:
+        paid_out = -best.metrics["contributions"]
+        return f"Until then, {best.name} paid out {paid_out:,.0f}." if paid_out > 0 else ""
+    rivals = [run for run in runs if run.role != "strategy" and not run.depleted]
+    against = listed(f"{figure(run.metrics['cagr'], '.2%')} for {run.name}" for run in rivals)
+    alone = sum(run.role == "strategy" for run in runs) == 1
+    subject = "The strategy" if alone else f"The best run, {best.name},"
+    growth = f"{subject} grew {figure(best.metrics['cagr'], '.2%')} a year after costs"
+    return f"{growth}, against {against}." if rivals else f"{growth}."

@@ -1,0 +1,156 @@
+"""The figures of a backtest, as pandas objects."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.analysis import metrics
+from portfolio_app.backtesting.history import History
+from portfolio_app.backtesting.plan import Plan
+from portfolio_app.backtesting.walk import Ledger
+from portfolio_app.data.returns import DataInfo, day
+from portfolio_app.support.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One strategy or benchmark. `role` is "strategy", "equal-weight" or "benchmark".
+
+    `wealth` is time-weighted and starts at 1; `value` is the money, with contributions. `targets` has a row for
+    each trade date. `unsolved` gives the reason for each date on which the holdings were kept instead.
+    `depleted` is the date on which the money ran out, or None. The metrics end there, and so does `wealth` unless
+    it is 0.
+    """
+
+    name: str
+    role: str
+    wealth: "pd.Series[float]" = field(repr=False)
+    value: "pd.Series[float]" = field(repr=False)
+    targets: pd.DataFrame = field(repr=False)
+    metrics: dict[str, float]
+    unsolved: dict[str, str] = field(repr=False)
+    solvers: dict[str, int] = field(repr=False)
+    plan: Plan = field(repr=False)
+    depleted: str | None = None
+
+    @classmethod
+    def of(cls, ledger: Ledger, history: History, plan: Plan, role: str, benchmark: Vector | None) -> "Run":
+        strategy, dates = plan.strategy, history.closes[plan.start :]
+        # Once the account is empty there are no more returns to describe.
+        count = int(np.count_nonzero(ledger.values[:-1] > 0))
+        values, flows = ledger.values[: count + 1], ledger.flows[1 : count + 1]
+        returns = (values[1:] - flows) / values[:-1] - 1
+        years, year = (
+            history.years_from(plan.start)[: count + 1],
+            history.rows_a_year(plan.start, plan.start + count),
+        )
+        figures = metrics.performance(returns, year, years[-1], strategy.risk_free, strategy.confidence) | {
+            "turnover": ledger.turnover / float(years[-1]),
+            "costs": ledger.cost_shares,
+            "costs_paid": ledger.costs_paid,
+            "contributions": float(flows.sum()),
+            "final_value": float(values[-1]),
+            "irr": metrics.internal_rate(np.append(plan.cash, flows), years, values[-1]),
+        }
+        wealth = pd.Series(np.append(1.0, np.cumprod(1 + returns)), dates[: count + 1], name=plan.name)
+        targets = np.array(list(ledger.targets.values())).reshape(-1, len(history.assets)) + 0.0
+        return cls(
+            plan.name,
+            role,
+            wealth if wealth.iloc[-1] > 0 else wealth.reindex(dates, fill_value=0.0),
+            pd.Series(ledger.values, dates, name=plan.name),
+            pd.DataFrame(targets, history.closes[list(ledger.targets)], list(history.assets)),
+            figures | metrics.against(returns, None if benchmark is None else benchmark[:count], year),
+            {day(history.closes[close]): reason for close, reason in ledger.unsolved.items()},
+            dict(ledger.solvers),
+            plan,
+            None if ledger.depleted is None else day(history.closes[ledger.depleted]),
+        )
+
+    def same_as(self, other: "Run") -> bool:
+        """Whether both held the same weights on the same dates, and had the same money."""
+        return (
+            math.isclose(self.metrics["final_value"], other.metrics["final_value"], rel_tol=1e-7)
+            and self.targets.index.equals(other.targets.index)
+            and np.allclose(self.targets, other.targets, rtol=0, atol=1e-6)
+            and np.allclose(self.value, other.value, rtol=1e-7, atol=0)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestRecord:
+    """`Backtest` without its plots and report, which are drawn from this. The fields are described there."""
+
+    runs: tuple[Run, ...]
+    data: DataInfo
+    notes: tuple[str, ...]
+
+    @property
+    def value(self) -> pd.DataFrame:
+        """The money in each run, with its contributions."""
+        return pd.concat([run.value for run in self.runs], axis=1)
+
+    @property
+    def wealth(self) -> pd.DataFrame:
+        """Time-weighted, from 1. It is NaN once withdrawals have emptied a run."""
+        return pd.concat([run.wealth.reindex(run.value.index) for run in self.runs], axis=1)
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """NaN once a run has no money."""
+        wealth = self.wealth
+        return (wealth / wealth.shift() - 1).iloc[1:]
+
+    @property
+    def shown(self) -> list[int]:
+        """The places of the runs that tables and charts show: all but an equal weight that repeats a strategy."""
+        strategies = [run for run in self.runs if run.role == "strategy"]
+        return [
+            place
+            for place, run in enumerate(self.runs)
+            if run.role != "equal-weight" or not any(map(run.same_as, strategies))
+        ]
+
+    @property
+    def drawdowns(self) -> pd.DataFrame:
+        return 1 - self.wealth / self.wealth.cummax()
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """A row for each run."""
+        return pd.DataFrame([run.metrics for run in self.runs], [run.name for run in self.runs])
+
+    @property
+    def targets(self) -> pd.DataFrame:
+        """Those of the first run."""
+        return self.runs[0].targets
+
+    @property
+    def yearly(self) -> pd.DataFrame:
+        """Returns by calendar year, or by count of years if there are no dates. The first and last may be partial."""
+        returns = self.returns
+        counts = 1 + np.arange(len(returns)) // math.ceil(self.data.periods_per_year)
+        years = returns.index.year if isinstance(returns.index, pd.DatetimeIndex) else counts
+        return ((1 + returns).groupby(years).prod(min_count=1) - 1).rename_axis("year")
+
+    def to_dict(self) -> dict[str, Any]:
+        dates, yearly = list(map(day, self.runs[0].value.index)), self.yearly
+        runs = [
+            {
+                "name": run.name,
+                "role": run.role,
+                "metrics": run.metrics,
+                "wealth": dict(zip(dates, run.wealth.tolist(), strict=False)),
+                "value": dict(zip(dates, run.value.tolist(), strict=True)),
+                "depleted": run.depleted,
+                "targets": {day(date): weights for date, weights in run.targets.to_dict("index").items()},
+                "returns_by_year": {str(year): value for year, value in yearly.iloc[:, place].items()},
+                "unsolved": run.unsolved,
+                "solvers": run.solvers,
+            }
+            for place, run in enumerate(self.runs)
+        ]
+        return {"runs": runs}

@@ -1,0 +1,187 @@
+"""`backtest`, which lays out the runs, has them walked and ranks them, and what it returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.backtesting import remarks
+from portfolio_app.backtesting.benchmark import benchmark_history
+from portfolio_app.backtesting.history import History, history_of
+from portfolio_app.backtesting.plan import Plan
+from portfolio_app.backtesting.record import BacktestRecord, Run
+from portfolio_app.backtesting.sweeps import swept
+from portfolio_app.backtesting.tables import metrics_grid
+from portfolio_app.backtesting.walk import walk
+from portfolio_app.data.returns import Returns, describe, opening_of
+from portfolio_app.display.reportable import Reportable
+from portfolio_app.errors import InfeasibleError, InputError
+from portfolio_app.model.rules import rules_for
+from portfolio_app.strategy import Solver, Strategy, as_solver, objective_of
+from portfolio_app.support.parallel import run_tasks
+from portfolio_app.support.text import counted, match_name
+
+if TYPE_CHECKING:
+    from portfolio_app.display.chart import Chart
+    from portfolio_app.display.page import Page
+
+
+class Backtest(BacktestRecord, Reportable):
+    """`runs` holds the strategies, best Sharpe ratio first, then equal weight, then any benchmark.
+
+    `wealth`, `value`, `returns`, `drawdowns` and `yearly` have a column for each run, and `metrics` a row.
+
+    >>> from portfolio_app import load_returns
+    >>> backtest(load_returns(simulate=True, assets=4)).wealth.iloc[0].tolist()
+    [1.0, 1.0]
+    """
+
+    def plot(self) -> "Chart":
+        """Growth above drawdowns. With cash flows, the money comes first."""
+        from portfolio_app.backtesting.figures import growth_figure
+
+        return growth_figure(self)
+
+    def plot_weights(self, run: int = 0) -> "Chart":
+        from portfolio_app.backtesting.figures import weights_over_time
+
+        return weights_over_time(self.runs[run])
+
+    def plot_volatility(self) -> "Chart":
+        from portfolio_app.backtesting.figures import rolling_volatility
+
+        return rolling_volatility(self)
+
+    def _page(self) -> "Page":
+        from portfolio_app.backtesting.page import backtest_page
+
+        return backtest_page(self)
+
+    def _repr_html_(self) -> str:
+        return metrics_grid(self).to_html()
+
+
+def backtest(
+    returns: Returns,
+    strategy: Strategy | None = None,
+    *,
+    window: str | int = "3y",
+    expanding: bool = False,
+    rebalance: str = "monthly",
+    lag: int = 1,
+    cost_bps: float = 0.0,
+    fee: float = 0.0,
+    cash: float = 10_000.0,
+    contribution: float = 0.0,
+    contribution_every: str | None = None,
+    benchmark: "str | pd.Series[float] | None" = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    solver: Solver | str = "csvrg2",
+    jobs: int = 1,
+    scheduler: str | None = None,
+    periods_per_year: float | None = None,
+) -> Backtest:
+    """Walk `strategy` forward through a table of simple returns, beside equal weight, and return every run.
+
+    An asset's returns may be NaN before and after its life. `cash` is the starting sum, and `fee` is paid an order.
+
+    Weights are chosen at the last close of each period, from the `window` before it, and traded `lag` closes
+    later. `contribution` is paid in (or out, below 0) at each rebalance, or on the calendar `contribution_every`.
+    `benchmark` is a Series of returns, or names a column, which is then not among the assets. `sweep`
+    maps settings to values, and runs every combination: on `jobs` cores, or on the Dask cluster at `scheduler`.
+
+    >>> from portfolio_app import load_returns
+    >>> history = backtest(load_returns(simulate=True, assets=4), window="2y", cost_bps=10)
+    >>> [run.name for run in history.runs]
+    ['utility (variance)', 'equal weight']
+    """
+    strategy = strategy or Strategy()
+    frame, data, notes = describe(returns, periods_per_year)
+    opening = opening_of(frame)
+    if isinstance(benchmark, str):
+        column = frame.columns[
+            data.assets.index(match_name(benchmark, data.assets, "--benchmark: the data has no column"))
+        ]
+        benchmark, frame = frame[column], frame.drop(columns=column)
+        data = replace(data, assets=tuple(map(str, frame.columns)))
+        notes.append(f"{column} is the benchmark, and so not among the assets.")
+        if not data.assets:
+            raise InputError("The benchmark is the only column. Add some assets.")
+    history = history_of(frame, data, opening, notes)
+    any_risk = objective_of(strategy).needs_returns and objective_of(strategy).risks is None
+    base = Plan(
+        name=f"{strategy.objective} ({strategy.risk})" if any_risk else strategy.objective,
+        strategy=strategy,
+        solver=as_solver(solver),
+        window=window,
+        expanding=expanding,
+        rebalance=rebalance,
+        lag=lag,
+        cost_bps=cost_bps,
+        fee=fee,
+        cash=cash or max(contribution, 0.0),  # a savings plan starts with its first payment
+        contribution=contribution,
+        contribution_every=contribution_every,
+    )
+    plans = swept(base, sweep or {})
+    rules_for(strategy.constraints, data.assets)  # a misspelt asset is found here, not on a worker
+    start = _common_start(plans, history, first_close_known=opening is not None or data.start is None)
+    plain = Strategy(objective="equal-weight", risk_free=strategy.risk_free, confidence=strategy.confidence)
+    earliest = min(plans, key=lambda plan: plan.window_periods(data.periods_per_year))
+    equal = replace(base, name="equal weight", strategy=plain, window=earliest.window, lag=earliest.lag)
+    plans = [plan.scheduled(history, start) for plan in (*plans, equal)]
+    reference = (
+        None if benchmark is None else benchmark_history(benchmark, frame.index, history, start, notes)
+    )
+    if len(plans) == 2 and jobs == 1 and scheduler is None:
+        ledgers = [walk(history, plan) for plan in plans]  # so that the bar shows dates, not two runs
+    else:
+        ledgers = run_tasks("Backtesting", walk, history, plans, jobs, scheduler)
+    if not any(ledger.targets for ledger in ledgers[:-1]):
+        raise InfeasibleError(f"No date has a solution. On the first: {remarks.first_reason(ledgers[0])}")
+    notes += remarks.on_infeasible(plans[:-1], ledgers[:-1])
+
+    walked = [
+        (ledger, history, plan, "strategy")
+        for ledger, plan in zip(ledgers, plans[:-1], strict=False)
+        if ledger.targets
+    ]
+    walked.append((ledgers[-1], history, plans[-1], "equal-weight"))
+    if reference is not None:  # it keeps equal weight's payments
+        held = replace(plans[-1], name=reference.assets[0], window=0, lag=0, cost_bps=0.0, fee=0.0)
+        walked.append((walk(reference, held), reference, held, "benchmark"))
+    yardstick = None if reference is None else reference.returns[start:, 0].astype(np.float64)
+    runs = [Run.of(*each, yardstick) for each in walked]
+    notes += remarks.on_each_run(runs, [each[0] for each in walked])
+    runs.sort(key=_rank)
+    notes += remarks.on_flows(runs) + remarks.on_repeats(runs)
+    if not data.simulated:
+        notes.append("Assets picked today flatter the past: those that failed on the way are not among them.")
+    return Backtest(tuple(runs), data, tuple(notes))
+
+
+def _rank(run: Run) -> tuple[bool, bool, float]:
+    """Strategies by Sharpe ratio, and those that ran out of money after the rest. The others keep their order."""
+    if run.role != "strategy":
+        return True, False, 0.0
+    sharpe = run.metrics["sharpe"]
+    return False, run.depleted is not None, math.inf if math.isnan(sharpe) else -sharpe
+
+
+def _common_start(plans: Sequence[Plan], history: History, first_close_known: bool) -> int:
+    """The first close at which every plan can trade, so that all cover the same dates."""
+    begun = int(history.lives[0].min())
+    needs = [plan.window_periods(history.periods_per_year) + plan.lag for plan in plans]
+    start = max(begun + max(needs), 0 if first_close_known else 1)
+    if start >= len(history.returns):
+        longest = plans[int(np.argmax(needs))]
+        raise InputError(
+            f"--window {longest.window} and --lag {longest.lag} use up "
+            f"{counted(max(needs), 'return')} before the first "
+            f"trade, and the data has {len(history.returns) - begun:,}. Shorten the window, "
+            "or give more history with --start."
+        )
+    return start

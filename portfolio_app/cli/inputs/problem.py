@@ -1,0 +1,63 @@
+"""Loads all that one optimisation reads from files, with the same hints for each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from portfolio_app.data.files.named import read_covariance
+from portfolio_app.data.files.positions import Positions, current_weights, positions_from
+from portfolio_app.data.files.tables.opening import File
+from portfolio_app.data.load import Source
+from portfolio_app.data.quotes import pick
+from portfolio_app.data.returns import add_notes
+from portfolio_app.model.formulation import Inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """`returns` and `keywords` are for `optimize`. `positions` and `prices` are for `rebalance`."""
+
+    returns: pd.DataFrame | None
+    keywords: Inputs
+    positions: Positions | None
+    prices: pd.DataFrame | None
+
+
+def load_inputs(
+    source: dict[str, Any],
+    *,
+    expected_returns: File | None = None,
+    covariance: File | None = None,
+    holdings: File | None = None,
+    cash: float | None = None,
+    cost_bps: float = 0.0,
+) -> Loaded:
+    """`source` holds the keywords of `load_returns`.
+
+    Beside a covariance file, as beside any other, tickers pick assets and nothing is downloaded.
+    """
+    settings = Source(**source)
+    inputs = Inputs(
+        expected_returns=expected_returns, covariance=covariance, cost_bps=cost_bps, hints=settings.hints
+    )
+    returns = prices = positions = None
+    notes: list[str] = []
+    if covariance is None or settings.is_local:
+        quotes = settings.quotes()
+        returns = settings.to_returns(quotes)
+        assets = returns.columns.tolist()
+        prices = quotes.latest() if holdings is not None or cash else None
+    else:
+        table = pick(read_covariance(covariance, settings.hints, notes), settings.tickers, str(covariance))
+        table.attrs = {"source": str(covariance), "notes": notes}
+        inputs["covariance"], inputs["periods_per_year"] = table, settings.periods_per_year
+        assets = table.columns.tolist()
+    if holdings is not None or cash:
+        positions = positions_from(holdings, cash or 0.0, settings.hints, assets)
+        inputs["holdings"] = current_weights(
+            positions, assets, None if prices is None else prices["price"], notes
+        )
+    if returns is not None:
+        add_notes(returns, notes)
+    return Loaded(returns, inputs, positions, prices)

@@ -1,0 +1,129 @@
+"""Quotes from files of prices or returns."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.data import plausibility
+from portfolio_app.data.files.series import Series, merge_repeats, to_series
+from portfolio_app.data.files.tables.opening import File, name_of
+from portfolio_app.data.files.tables.reader import read_table
+from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.frequency import infer_periods_per_year
+from portfolio_app.data.quotes import Quotes, pick
+from portfolio_app.data.simulate import NPY_TRAILER, names_for
+from portfolio_app.errors import InputError
+from portfolio_app.support import progress
+from portfolio_app.support.text import listed, quoted
+
+_SIGNS = {
+    "$": "USD CAD AUD NZD HKD SGD MXN",
+    "US$": "USD",
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY CNY",
+    "₹": "INR",
+}
+
+
+def from_price_files(
+    files: Sequence[File], tickers: Sequence[str], hints: Hints, currency: str | None
+) -> Quotes:
+    notes: list[str] = []
+    parts = _read(files, True, tickers, hints, notes)
+    units = {asset: signs for part in parts for asset, signs in part.units.items() if signs}
+    source = listed(map(name_of, files), 3)
+    if any("%" in signs for signs in units.values()):
+        raise InputError(
+            f"{source} holds percentages, which look like returns, not prices. Pass it as --returns."
+        )
+    if len({isinstance(part.values.index, pd.DatetimeIndex) or len(part.values) for part in parts}) > 1:
+        raise InputError(f"{source} cannot be lined up: give them all dates, or all the same number of rows.")
+    merges: list[str] = []
+    prices, closes = (
+        frames[0] if len(frames) == 1 else merge_repeats(pd.concat(frames, axis=1, sort=True), source, merges)
+        for frames in ([p.values for p in parts], [p.values if p.closes is None else p.closes for p in parts])
+    )
+    notes += [f"{source}: {merge}." for merge in merges[:1]]
+    prices = plausibility.checked_prices(pick(prices, tickers, source), source, notes)
+    signs = sorted({sign for asset in prices.columns for sign in units.get(asset, ())})
+    codes = [set(_SIGNS.get(sign, sign).split()) for sign in signs]
+    if codes and currency and any(currency not in possible for possible in codes):
+        raise InputError(
+            f"{source} has prices in {listed(signs)}, and only downloads are converted. Drop --currency."
+        )
+    if codes and not set.intersection(*codes):
+        notes.append(
+            f"{source} mixes {listed(signs)}. Files are not converted, so exchange rates are left out."
+        )
+    elif currency:
+        notes.append(f"The prices are taken to be in {currency} already: only downloads are converted.")
+    return Quotes(
+        prices, True, source, closes.reindex(columns=prices.columns).where(lambda c: c > 0), currency, notes
+    )
+
+
+def from_returns_file(
+    file: File, tickers: Sequence[str], hints: Hints, percent: bool | None, periods_per_year: float | None
+) -> Quotes:
+    source = name_of(file)
+    notes: list[str] = []
+    (series,) = _read([file], False, tickers, hints, notes)
+    returns = pick(series.values, tickers, source)
+    if isinstance(returns.index, pd.DatetimeIndex):
+        periods_per_year = periods_per_year or infer_periods_per_year(returns.index)
+    bare = [asset for asset in returns.columns if "%" not in series.units[asset]]
+    plausibility.refuse_impossible(returns.drop(columns=bare), source, "Correct it.")
+    if bare:
+        fractions = plausibility.as_fractions(
+            returns[bare], source, percent, periods_per_year or 12, series.context, notes
+        )
+        returns = pd.concat([returns.drop(columns=bare), fractions], axis=1)[returns.columns]
+    return Quotes(returns, False, source, notes=notes)
+
+
+def from_array_file(file: File, tickers: Sequence[str], percent: bool | None) -> Quotes:
+    """A .npy file of returns, memory-mapped so that it may be larger than memory."""
+    path = Path(file).expanduser()
+    try:
+        rows = np.lib.format.open_memmap(path, mode="r")
+        with path.open("rb") as stream:
+            stream.seek(-len(NPY_TRAILER), os.SEEK_END)
+            simulated = stream.read() == NPY_TRAILER
+    except Exception as error:  # a damaged header raises errors of many kinds
+        cause = getattr(error, "strerror", None) or quoted(error)
+        raise InputError(
+            f"Cannot read {file} as a NumPy array: {cause}. Write it with numpy.save."
+        ) from error
+    if rows.ndim != 2 or rows.size == 0 or rows.dtype not in (np.float32, np.float64):
+        raise InputError(
+            f"{file} holds {rows.dtype} of shape {rows.shape}. It must be a table of float32 or float64."
+        )
+    if percent:
+        raise InputError(
+            f"{file} is read in place, so --percent cannot apply. Save the returns as fractions."
+        )
+    names = names_for(rows.shape[1]) if simulated else [f"asset{k + 1}" for k in range(rows.shape[1])]
+    returns = pick(pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1), names, copy=False), tickers, str(file))
+    plausibility.as_fractions(returns.iloc[:200].astype(float), str(file), percent, 252, "", [])
+    return Quotes(returns, False, str(file), untouched=True)
+
+
+def _read(
+    files: Sequence[File], holds_prices: bool, tickers: Sequence[str], hints: Hints, notes: list[str]
+) -> list[Series]:
+    wanted = {word.casefold() for ticker in tickers for word in (ticker, *ticker.split())}
+    parts = []
+    remarks: dict[str, list[str]] = {}
+    with progress.task("Reading", len(files)) as advance:
+        for file in files:
+            table = read_table(file, hints)
+            parts.append(to_series(table, holds_prices, wanted))
+            for remark in dict.fromkeys(table.notes):
+                remarks.setdefault(remark, []).append(table.name)
+            advance(table.name)
+    notes += [f"{listed(names, 3)}: {remark}." for remark, names in remarks.items()]
+    return parts

@@ -1,0 +1,157 @@
+"""From cells to numbers, whatever their decimal mark, grouping, currency sign or percent sign."""
+
+import contextlib
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from portfolio_app.data.files.tables.table import Cell, Table
+from portfolio_app.support.arrays import Vector
+from portfolio_app.support.text import quoted
+
+_MISSING = frozenset(
+    {"", "-", "--", "---", ".", "..", "?", "\u2013", "\u2014", "\u2212", "\\n", "missing", "nil", "none"}
+    | {"null", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "nd", "n/d", "n.d.", "k.a.", "n/v"}
+    | {"(null)", "#n/a", "#n/a n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#ref!", "#num!", "#null!"}
+)
+CURRENCY_CODES = (
+    "USD|EUR|GBP|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|KRW|BRL|MXN|ZAR|TRY|ILS"
+)
+_UNIT = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪円]|(?i:{CURRENCY_CODES}|kr\.?|zł|Kč|Fr\.))"
+_NUMBER = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+]?) ?(?P<before>{_UNIT})? ?(?P<inner>[-+(]?)"
+    r"(?P<digits>[.,]?[0-9][0-9.,' ]{0,60}?)(?P<power>[eE][-+]?[0-9]{1,3})?"
+    rf" ?(?P<after>%|{_UNIT})? ?(?P<close>\)|-)?(?P<late>%)?"
+)
+_PLAIN_SPELLING = str.maketrans("\u2212\u2013\u2019", "--'")
+# Digits with `mark` as the decimal mark. Groups are of three, or of two in Indian style.
+_WITH_MARK = {
+    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_MARKS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """`values` has NaN for gaps, and percentages as fractions. `units` holds "%" and any currency signs."""
+
+    values: Vector
+    units: frozenset[str] = field(default_factory=frozenset)
+    # The first row with a number other than 0 that has no percent sign.
+    bare_row: int | None = None
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell.strip().casefold() in _MISSING if isinstance(cell, str) else cell != cell
+
+
+def looks_like_number(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return cell == cell
+    match = _match(cell)
+    return match is not None and bool(_possible_marks(match["digits"]))
+
+
+def to_numbers(table: Table, column: int) -> Numbers:
+    cells = table.columns[column]
+    numbers = _plain(cells)
+    if numbers is None:
+        numbers = _spelled(table, column)
+    if np.isinf(numbers.values).any():
+        row = int(np.argmax(np.isinf(numbers.values)))
+        raise table.fault(
+            row, column, f"{quoted(cells[row])} is not finite. Correct it, or leave the cell empty."
+        )
+    return numbers
+
+
+def _plain(cells: Sequence[Cell]) -> Numbers | None:
+    """The fast way, for a column that Python can read as it is."""
+    if isinstance(cells, np.ndarray):
+        return Numbers(cells)
+    with contextlib.suppress(ValueError):
+        values = np.array([cell or "nan" if cell != 0 else 0 for cell in cells], dtype=np.float64)
+        # 1.250 may mean 1250 where the decimal mark is a comma, so a point has to show itself as decimal.
+        doubts = (_possible_marks(c.strip(" +-")) == ".," for c in cells if isinstance(c, str) and "." in c)
+        if not next(doubts, False) or not all(doubts):
+            return Numbers(values)
+    return None
+
+
+def _spelled(table: Table, column: int) -> Numbers:
+    cells = table.columns[column]
+    values = np.full(len(cells), np.nan)
+    matches: dict[int, re.Match[str]] = {}
+    for row, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            values[row] = cell
+        elif match := _match(cell):
+            matches[row] = match
+        elif not is_missing(cell):
+            raise table.fault(
+                row, column, f"{quoted(cell)} is not a number. Correct it, or leave the cell empty."
+            )
+    mark = _decimal_mark(table, column, matches)
+    units, bare_row = set(), None
+    for row, match in matches.items():
+        if not _WITH_MARK[mark].fullmatch(match["digits"]):
+            problem = (
+                f"is not a number with a decimal {'point' if mark == '.' else 'comma'}, as the others are"
+            )
+            raise table.fault(row, column, f"{quoted(cells[row])} {problem}. Correct it.")
+        unit = match["before"] or match["after"] or match["late"]
+        digits = re.sub(rf"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
+        # Moving the exponent keeps 7% equal to 0.07 to the last digit.
+        power = int((match["power"] or "e0")[1:]) - 2 * (unit == "%")
+        negative = "-" in (match["sign"], match["inner"]) or match["close"]
+        values[row] = float(f"{'-' if negative else ''}{digits}e{power}")
+        if unit:
+            units.add(unit.upper())
+        if unit != "%" and values[row] != 0 and bare_row is None:
+            bare_row = row
+    return Numbers(values, frozenset(units), bare_row)
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_PLAIN_SPELLING)
+    match = _NUMBER.fullmatch(plain.strip().removeprefix("'"))
+    balanced = match and bool(match["open"] or match["inner"] == "(") == (match["close"] == ")")
+    return match if balanced else None
+
+
+def _possible_marks(digits: str) -> str:
+    return "".join(mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits))
+
+
+def _decimal_mark(table: Table, column: int, matches: dict[int, re.Match[str]]) -> str:
+    """As this column shows, or the others do, or the user says. One --decimal serves files of both kinds."""
+    digits = {row: match["digits"] for row, match in matches.items()}
+    doubtful = [row for row, text in digits.items() if "." in text or "," in text]
+    if not doubtful:
+        return "."
+    for evidence in (digits.values(), _other_digits(table)):
+        for text in evidence:
+            if len(marks := _possible_marks(text)) == 1:
+                return marks
+    if table.hints.decimal:
+        return _MARKS[table.hints.decimal]
+    row = doubtful[0]
+    if "," not in digits[row] and (table.separator != ";" or len(doubtful) == len(digits)):
+        return "."
+    raise table.fault(
+        row,
+        column,
+        f"the mark in {quoted(table.columns[column][row])} may be decimal, or may group thousands. "
+        "Say which mark is decimal with --decimal point or --decimal comma.",
+    )
+
+
+def _other_digits(table: Table) -> Iterator[str]:
+    for column, cells in enumerate(table.columns[:50]):
+        for cell in cells[:200] if column != table.date_column else ():
+            if isinstance(cell, str) and (match := _match(cell)):
+                yield match["digits"]

@@ -1,0 +1,1 @@
+"""Prices from Yahoo, behind a cache and in one currency."""

@@ -1,0 +1,47 @@
+"""Quotes for a list of tickers."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import pandas as pd
+
+from portfolio_app.data.quotes import Quotes
+from portfolio_app.data.yahoo.currency import in_one_currency
+from portfolio_app.data.yahoo.download import Downloader
+from portfolio_app.errors import InputError
+
+_DEFAULT_DAYS = 1826
+_MOST_TICKERS = 10_000
+
+
+def from_yahoo(
+    tickers: Sequence[str],
+    start: dt.date | None,
+    end: dt.date | None,
+    currency: str | None,
+    offline: bool,
+    refresh: bool,
+) -> Quotes:
+    if offline and refresh:
+        raise InputError("--offline uses only the cache, and --refresh never does. Drop one.")
+    symbols = [symbol for ticker in tickers for symbol in ticker.split()]
+    if not 0 < len(symbols) <= _MOST_TICKERS:
+        raise InputError(f"--tickers needs from 1 to {_MOST_TICKERS:,} symbols, not {len(symbols):,}.")
+    unique: dict[str, str] = {}
+    for symbol in symbols:
+        unique.setdefault(symbol.upper(), symbol)
+    end = min(end or dt.date.max, dt.date.today())
+    start = start or end - dt.timedelta(days=_DEFAULT_DAYS)
+    if start > end:
+        raise InputError(f"--start {start} is in the future. Choose an earlier date.")
+    downloader = Downloader(start, end, offline, refresh)
+    if len(unique) < len(symbols):
+        downloader.notes.append("A ticker that was given twice is used once.")
+    histories, currency = in_one_currency(downloader.all_of(list(unique.values())), currency, downloader)
+    adjusted, closes = (
+        pd.concat({history.symbol: history.bars[name] for history in histories}, axis=1, sort=True)
+        for name in ("adjusted", "close")
+    )
+    return Quotes(
+        adjusted, True, "yahoo", closes, currency, list(dict.fromkeys(downloader.notes)), downloaded=True
+    )

@@ -1,0 +1,90 @@
+"""A report as one HTML file, with its styles and pictures inside it and no scripts."""
+
+import base64
+import datetime as dt
+import io
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import metadata, resources
+
+import jinja2
+from PIL import Image
+
+from portfolio_app.display.chart import Chart
+from portfolio_app.display.grid import Grid
+from portfolio_app.support.storage import write_text
+from portfolio_app.support.text import printable
+
+_PACKAGES = ("compfolio", "numpy", "pandas", "numba", "highspy", "cvxpy")
+_PHONE_INCHES = 4.0
+# A figure this wide has many panels. It scrolls on a phone, and is not drawn again.
+_WIDE_INCHES = 9.5
+
+
+@dataclass(frozen=True)
+class Section:
+    """`parts` are paragraphs, grids and figures, in order. None is skipped."""
+
+    title: str
+    parts: Sequence[str | Grid | Chart | None]
+
+
+@dataclass(frozen=True)
+class Page:
+    """`lead` is the answer in a sentence, and `figures` its few numbers, by name. `simulated` marks the title."""
+
+    title: str
+    lead: str
+    figures: Mapping[str, str]
+    sections: Sequence[Section]
+    notes: Sequence[str]
+    settings: Mapping[str, object] = field(default_factory=dict)
+    simulated: bool = False
+
+    def write(self, path: str | os.PathLike[str], settings: Mapping[str, object]) -> None:
+        environment = jinja2.Environment(
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            finalize=printable,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.tests["grid"] = lambda part: isinstance(part, Grid)
+        environment.filters["pictures"] = _pictures
+        template = environment.from_string(
+            resources.files(__package__).joinpath("page.html").read_text("utf-8")
+        )
+        versions = [
+            f"Python {platform.python_version()}",
+            *(f"{name} {metadata.version(name)}" for name in _PACKAGES),
+        ]
+        everything = {
+            name: value
+            for name, value in {**self.settings, **settings}.items()
+            if value not in (None, (), {})
+        }
+        write_text(
+            path,
+            template.render(
+                page=self, settings=everything, versions=", ".join(versions), today=dt.date.today()
+            ),
+        )
+
+
+def _pictures(chart: Chart) -> tuple[str, str | None]:
+    """The figure for a desk, and laid out again for a phone so that its text stays legible."""
+
+    def encoded(dpi: int) -> str:
+        buffer = io.BytesIO()  # a palette makes it a third of the size
+        Image.open(io.BytesIO(chart.rendered(dpi=dpi))).convert("RGB").quantize(
+            method=Image.Quantize.MAXCOVERAGE
+        ).save(buffer, "png")
+        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+    if chart.get_figwidth() > _WIDE_INCHES:
+        return encoded(100), None
+    wide = encoded(150)
+    chart.resize(_PHONE_INCHES)
+    return wide, encoded(170)

@@ -1,0 +1,29 @@
+"""Numbers as tables print them."""
+
+import math
+from collections.abc import Sequence
+
+
+def figure(value: float | None, form: str) -> str:
+    return "n/a" if value is None or not math.isfinite(value) else format(value, "z" + form)
+
+
+def rounded_percents(fractions: Sequence[float]) -> tuple[list[str], str]:
+    """Percentages with two decimals, and their total, which they add up to exactly.
+
+    All are rounded down, and the hundredths left over go to the largest remainders.
+    """
+    exact = [fraction * 10_000 for fraction in fractions]
+    units = [math.floor(value) for value in exact]
+    total = round(math.fsum(exact))
+    for k in sorted(range(len(exact)), key=lambda k: units[k] - exact[k])[: total - sum(units)]:
+        units[k] += 1
+    return [f"{unit / 100:.2f}%" for unit in units], f"{total / 100:.2f}%"
+
+
+def rounded_up(bound: float) -> str:
+    """Two digits, rounded up so that the printed bound is still a bound."""
+    if not 0 < bound < math.inf:
+        return f"{bound:g}"
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
+    return f"{math.ceil(bound / unit) * unit:.1e}"

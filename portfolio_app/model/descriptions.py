@@ -1,0 +1,55 @@
+"""A strategy and its solve in plain words."""
+
+import math
+from dataclasses import asdict
+
+from compsolvers.scenario import FigureKind
+from portfolio_app.display.rounding import rounded_up
+from portfolio_app.model.solving import SolverReport
+from portfolio_app.strategy import Solver, Strategy, is_deviation, objective_of, risk_of, takes_confidence
+from portfolio_app.support.choices import SOLVERS
+from portfolio_app.support.text import percent
+
+
+def risk_name(strategy: Strategy) -> str:
+    title = risk_of(strategy).title
+    return f"{percent(strategy.confidence)} {title}" if takes_confidence(strategy) else title
+
+
+def risk_figure(strategy: Strategy, risk: float, periods_per_year: float) -> float:
+    """A risk as it is quoted, and as `--target` gives it: a squared deviation by its yearly root."""
+    return math.sqrt(max(risk, 0.0) * periods_per_year) if is_deviation(strategy) else risk
+
+
+def risk_figure_name(strategy: Strategy) -> str:
+    risk = risk_of(strategy)
+    return {
+        FigureKind.SQUARED_DEVIATION: f"yearly {risk.root_title}",
+        FigureKind.LOSS: f"{risk_name(strategy)} per period",
+        FigureKind.DRAWDOWN: risk_name(strategy),
+    }[risk.kind]
+
+
+def aim(strategy: Strategy) -> str:
+    return objective_of(strategy).title.format(
+        risk=risk_name(strategy),
+        figure=risk_figure_name(strategy),
+        aversion=f"{strategy.risk_aversion:g}",
+        target=percent(strategy.target or 0.0),
+    )
+
+
+def proof(solver: SolverReport) -> str:
+    who = solver.name + (" with an exact finish" if solver.polished and solver.name in SOLVERS else "")
+    who += ", as a fallback" if solver.fallback else ""
+    if solver.relative_gap == math.inf:
+        return f"NOT optimal ({solver.status}): nothing is proven; solved by {who}."
+    verdict = "Proven" if solver.status == "optimal" else f"NOT optimal ({solver.status}): only proven"
+    return f"{verdict} within {rounded_up(solver.relative_gap)} (relative) of the optimum; solved by {who}."
+
+
+def settings_of(strategy: Strategy, solver: Solver) -> dict[str, object]:
+    """Every option that would repeat the solve."""
+    settings = asdict(strategy)
+    limits, method = settings.pop("constraints"), asdict(solver)
+    return {**settings, **limits, "solver": method.pop("name"), **method}

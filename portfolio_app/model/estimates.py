@@ -1,0 +1,120 @@
+"""From a table of returns to the scenarios and means that an objective works on."""
+
+import contextlib
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from compsolvers.scenario import Scenarios
+from portfolio_app.data.spans import Span
+from portfolio_app.errors import InputError
+from portfolio_app.strategy import Strategy, objective_of, risk_of, takes_confidence
+from portfolio_app.support import progress
+from portfolio_app.support.arrays import Matrix, Rows, Vector
+from portfolio_app.support.text import counted, percent
+
+# With fewer rows than this for each asset, or fewer than this in the tail, estimates are mostly noise.
+_ROWS_PER_ASSET = 4
+_TAIL_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """All per period. The variance is (1 - shrinkage) that of the scenarios, plus ridge |x|^2.
+
+    `means` is None where only a covariance is known.
+    """
+
+    scenarios: Scenarios
+    means: Vector | None
+    shrinkage: float = 0.0
+    ridge: float = 0.0
+
+
+class GapError(InputError):
+    """The returns hold a value that is not finite."""
+
+
+def estimate(rows: Rows, strategy: Strategy, periods_per_year: float, notes: list[str]) -> Estimates:
+    """From history, oldest row first."""
+    probabilities = None
+    if strategy.half_life is not None:
+        half_life = max(Span.parse("half_life", strategy.half_life).periods(periods_per_year), 1)
+        probabilities = 0.5 ** np.minimum(np.arange(len(rows))[::-1] / half_life, 100)
+    try:
+        with progress.task("Reading the returns") if rows.size > 1e7 else contextlib.nullcontext():
+            scenarios = Scenarios(rows, probabilities)
+    except ValueError as error:
+        raise GapError(str(error)) from error
+    count, assets = 1 / float(scenarios.probabilities @ scenarios.probabilities), rows.shape[1]
+    if objective_of(strategy).needs_returns:
+        if len(rows) < 2:
+            raise InputError("One return cannot show any risk. Give at least two, and far better hundreds.")
+        if takes_confidence(strategy) and strategy.confidence < 0.5:
+            notes.append(
+                f"This tail holds most outcomes. For the worst {percent(strategy.confidence)}, use "
+                f"--confidence {1 - strategy.confidence:g}."
+            )
+        rows_in_effect = f"{count:,.0f} returns{' in effect' if probabilities is not None else ''}"
+        if count < _ROWS_PER_ASSET * assets and strategy.shrinkage == "none":
+            remedy = (
+                "Try --shrinkage ledoit-wolf" if risk_of(strategy).quadratic else "Use more history, or caps"
+            )
+            notes.append(
+                f"{rows_in_effect} are few for {counted(assets, 'asset')}, so risk will look too low. {remedy}."
+            )
+        elif takes_confidence(strategy) and count * (1 - strategy.confidence) < _TAIL_ROWS:
+            notes.append(
+                f"Of {rows_in_effect}, under {_TAIL_ROWS} are in the tail. Use more, or a lower --confidence."
+            )
+    means = _james_stein(scenarios, notes) if strategy.mean == "james-stein" else scenarios.means
+    return shrunk(Estimates(scenarios, means), strategy, notes)
+
+
+def needs_only_moments(strategy: Strategy) -> bool:
+    """Whether plain means and a covariance say all that the strategy asks of the returns."""
+    plain = strategy.mean == "sample" and strategy.half_life is None and strategy.shrinkage != "ledoit-wolf"
+    return plain and risk_of(strategy).quadratic
+
+
+def from_moments(means: Vector, covariance: Matrix, strategy: Strategy) -> Estimates:
+    """Both are per period."""
+    return shrunk(Estimates(scenarios_with(covariance), means), strategy, [])
+
+
+def shrunk(estimates: Estimates, strategy: Strategy, notes: list[str]) -> Estimates:
+    """Towards the mean variance times the identity."""
+    if strategy.shrinkage == "none":
+        return estimates
+    scenarios = estimates.scenarios
+    chances, assets = scenarios.probabilities, len(scenarios.means)
+    squares = scenarios.squared_distances()
+    average = float(chances @ squares) / assets
+    if isinstance(strategy.shrinkage, str):
+        # Ledoit and Wolf (2004): the sample covariance's expected squared error, over its distance from the target.
+        size = float(np.square(scenarios.covariance()).sum())
+        error, distance = (chances @ squares**2 - size) * (chances @ chances), size - assets * average**2
+        intensity = float(np.clip(error / distance, 0, 1)) if distance > 1e-14 * size else 0.0
+        notes.append(f"The Ledoit-Wolf shrinkage is {percent(intensity)}.")
+    else:
+        intensity = strategy.shrinkage
+    return replace(estimates, shrinkage=intensity, ridge=intensity * average)
+
+
+def _james_stein(scenarios: Scenarios, notes: list[str]) -> Vector:
+    """Means pulled to their average by (trace S - 2 largest eigenvalue) / (n |means - average|^2), within 0 to 1."""
+    chances, deviations = scenarios.probabilities, scenarios.means - scenarios.means.mean()
+    eigenvalues = np.linalg.eigvalsh(scenarios.covariance())
+    noise = (eigenvalues.sum() - 2 * eigenvalues[-1]) * (chances @ chances)
+    intensity = float(np.clip(noise / (float(deviations @ deviations) or math.inf), 0, 1))
+    notes.append(f"James-Stein pulls the means {percent(intensity)} of the way to their average.")
+    return np.asarray(scenarios.means - intensity * deviations)
+
+
+def scenarios_with(covariance: Matrix) -> Scenarios:
+    """2N equally likely rows with a mean of 0 and exactly this covariance."""
+    scales = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
+    rows = (vectors * np.sqrt(len(values) * np.maximum(values, 0))).T * scales
+    return Scenarios(np.vstack([rows, -rows]))

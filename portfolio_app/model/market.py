@@ -1,0 +1,157 @@
+"""From what the user gives (returns, their own means, a covariance) to checked estimates for named assets."""
+
+import math
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from compsolvers.scenario import Scenarios
+from portfolio_app.data import calendar, plausibility
+from portfolio_app.data.files import headings
+from portfolio_app.data.files.named import ByAsset, by_asset, matched, read_covariance
+from portfolio_app.data.files.tables.opening import File, name_of
+from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.returns import DataInfo, Returns, day, describe, to_array, to_vector, was_loaded
+from portfolio_app.errors import InputError
+from portfolio_app.model.estimates import Estimates, GapError, estimate, scenarios_with, shrunk
+from portfolio_app.strategy import Strategy
+from portfolio_app.support.arrays import Matrix
+from portfolio_app.support.text import counted, percent, quoted
+
+Covariance: TypeAlias = pd.DataFrame | File
+# What printing a covariance to five digits can do to it, relative to its largest entries.
+_PRINTING = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Estimates, with the labels of their assets and their description."""
+
+    estimates: Estimates
+    labels: "pd.Index[str]"
+    data: DataInfo
+    notes: tuple[str, ...]
+
+
+def market_from(
+    returns: "Returns | None",
+    strategy: Strategy,
+    periods_per_year: float | None,
+    expected_returns: "ByAsset | None",
+    covariance: Covariance | None,
+    hints: Hints,
+) -> Market:
+    notes: list[str] = []
+    estimates = None
+    if returns is not None:
+        frame, data, notes = describe(returns, periods_per_year)
+        # Beside a covariance, history gives only the means, so nothing is asked or noted of its risk.
+        historical = strategy
+        if covariance is not None:
+            historical = replace(strategy, shrinkage="none", objective="equal-weight", target=None)
+        try:
+            estimates = estimate(to_array(frame), historical, data.periods_per_year, notes)
+        except GapError:
+            frame, data, _ = describe(_without_gaps(frame, notes), periods_per_year)
+            estimates = estimate(to_array(frame), historical, data.periods_per_year, notes)
+        _check_scale(frame, estimates.scenarios, data, notes)
+        labels = frame.columns
+    elif covariance is None:
+        raise InputError("Give returns, or a covariance in their place.")
+    if covariance is not None:
+        if isinstance(covariance, str | PathLike):
+            table, source = read_covariance(covariance, hints, notes), name_of(covariance)
+        elif isinstance(covariance, pd.DataFrame):
+            table, source = covariance, covariance.attrs.get("source", "the covariance")
+            notes += table.attrs.get("notes", ())
+        else:
+            raise InputError("The covariance must be a DataFrame labelled by asset, or the name of a file.")
+        if estimates is None:
+            labels = table.columns
+            data = DataInfo(source, tuple(map(str, labels)), None, None, 0, periods_per_year or 1, None)
+        scenarios = scenarios_with(
+            _valid_covariance(table, data.assets, source, notes) / data.periods_per_year
+        )
+        estimates = shrunk(
+            Estimates(scenarios, None if estimates is None else estimates.means), strategy, notes
+        )
+    assert estimates is not None
+    if expected_returns is not None:
+        yearly = by_asset(expected_returns, "expected returns", headings.EXPECTED_RETURN, hints, notes)
+        if yearly.abs().median() > 1:
+            raise InputError(
+                f"In {yearly.name}, a typical return is {percent(float(yearly.median()))} "
+                "a year. Write 8% as 8% or 0.08."
+            )
+        means = to_vector(yearly[matched(yearly.index, data.assets, str(yearly.name), notes)])
+        estimates = replace(estimates, means=means / data.periods_per_year)
+    return Market(estimates, labels, data, tuple(notes))
+
+
+def _valid_covariance(table: pd.DataFrame, assets: tuple[str, ...], source: str, notes: list[str]) -> Matrix:
+    table = table.rename(index=str, columns=str)
+    if not (table.index.is_unique and table.columns.is_unique):
+        raise InputError(f"{source} names an asset twice. Keep one row and one column for each.")
+    rows, columns = (
+        matched(table.index, assets, f"the rows of {source}", []),
+        matched(table.columns, assets, source, notes),
+    )
+    matrix = table.loc[rows, columns].to_numpy(dtype=np.float64)
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    spread = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
+    for row, column in np.argwhere(~(np.abs(matrix - matrix.T) <= 10 * _PRINTING * spread))[:1]:
+        found = f"{matrix[row, column]:g} one way round and {matrix[column, row]:g} the other"
+        problem = found if np.isfinite(matrix[row, column]) else "no value"
+        raise InputError(
+            f"{source} is not a valid covariance: {assets[row]} and {assets[column]} have {problem}. Correct it."
+        )
+    values = np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)
+    if values[0] < -_PRINTING * abs(values[-1]):
+        raise InputError(
+            f"{source} is not a valid covariance: an eigenvalue is {values[0]:.3g}, so some portfolio would have a "
+            "negative variance. Check the correlations, and that all come from the same dates."
+        )
+    if values[0] < -1e-12 * abs(values[-1]):
+        notes.append(
+            f"{source} has the eigenvalue {values[0]:.2g}, as rounding can cause. It was raised to 0."
+        )
+    usual = math.sqrt(max(float(np.median(matrix.diagonal())), 0.0))
+    if not 0.03 <= usual <= 1.5:
+        notes.append(
+            f"A typical volatility in {source} is {percent(usual)}. It must be yearly, and not in percent squared."
+        )
+    if len(matrix) > 1 and (matrix.diagonal() == 1).all():
+        notes.append(
+            f"Every variance in {source} is 1. If it holds correlations, multiply them by the volatilities."
+        )
+    return np.asarray(matrix)
+
+
+def _without_gaps(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    for start in range(0, len(frame), 10_000):
+        values = to_array(frame.iloc[start : start + 10_000])
+        # A table too large to copy cannot have rows dropped either.
+        for row, column in np.argwhere(np.isinf(values) | (np.isnan(values) & (frame.size > 2.5e8)))[:1]:
+            place = f"{quoted(frame.columns[column])} on {day(frame.index[start + row])}"
+            raise InputError(
+                f"The return of {place} is {values[row, column]}. Correct it, or remove that row."
+            )
+    kept = frame.dropna(how="all")
+    if len(kept) < len(frame):
+        notes.append(f"Dropped {counted(len(frame) - len(kept), 'row')} with no value for any asset.")
+    return calendar.common_dates(kept, notes)
+
+
+def _check_scale(frame: pd.DataFrame, scenarios: Scenarios, data: DataInfo, notes: list[str]) -> None:
+    """Tables from `load_returns` were checked in full. Others get a check that costs no pass over them."""
+    if was_loaded(frame):
+        return
+    if scenarios.means.max() > 0.2 or scenarios.sample.min() < -1:
+        plausibility.check_table(frame, scenarios.rows)
+    if scenarios.usual_size * math.sqrt(data.periods_per_year) > 3:
+        notes.append(
+            f"A typical return is {percent(scenarios.usual_size)}. If they are percentages, divide them by 100."
+        )

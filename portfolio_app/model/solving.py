@@ -1,0 +1,135 @@
+"""Runs the chosen solver on a formulated problem, and lets cvxpy answer where CSVRG cannot prove its own."""
+
+import contextlib
+import math
+import time
+from dataclasses import dataclass, field, replace
+
+import compsolvers
+from compsolvers import Method, Progress, Result, Status
+from compsolvers.reference import ReferenceFailedError, solve_with_cvxpy
+from compsolvers.scenario import ScenarioProblem, Workspace
+from portfolio_app.errors import SolverError
+from portfolio_app.strategy import Solver
+from portfolio_app.support import progress
+from portfolio_app.support.arrays import Vector
+from portfolio_app.support.choices import METHODS, WITH_FALLBACK
+
+
+@dataclass(frozen=True)
+class SolverReport:
+    """Who answered, and how well.
+
+    `gap` is a proven upper bound on `objective` minus the optimum, and `relative_gap` divides it by the sum
+    of the sizes of the objective's terms. `status` is "optimal" only if that is within the tolerance.
+    `polished` tells that an exact finish followed the named solver. `fallback` is None, or says why the
+    solver that was asked for did not answer.
+    """
+
+    name: str
+    status: str
+    objective: float
+    gap: float
+    relative_gap: float
+    oracle_calls: int
+    seconds: float
+    polished: bool
+    fallback: str | None
+
+
+def method_for(solver: Solver) -> Method:
+    method: Method = getattr(compsolvers, METHODS[solver.name])()
+    return method if solver.finish else replace(method, finish=False)
+
+
+def run_alone(
+    problem: ScenarioProblem,
+    solver: Solver,
+    start: Vector | None = None,
+    *,
+    enough: float = 0.0,
+    workspace: Workspace | None = None,
+) -> Result:
+    """The named solver's own result, however short it falls. Within the gap `enough`, it stops once it slows."""
+    if solver.name == "cvxpy":
+        try:
+            return solve_with_cvxpy(problem, solver.tol)
+        except ReferenceFailedError as error:
+            raise SolverError("cvxpy could not solve this problem. Try the default solver.") from error
+    gaps: list[float] = []
+
+    def watch(state: Progress) -> bool:
+        advance(f"epoch {state.epoch}, relative gap {state.residual:.0e}")
+        gaps.append(state.residual)
+        earlier = min(gaps[:-1], default=math.inf)
+        return solver.finish and earlier <= enough and gaps[-1] > 0.5 * earlier
+
+    with progress.task("Solving") as advance:
+        return compsolvers.solve(
+            problem,
+            method_for(solver),
+            x0=start,
+            tol=solver.tol,
+            seed=solver.seed,
+            max_epochs=solver.max_epochs,
+            callback=watch,
+            workspace=workspace,
+        )
+
+
+@dataclass(eq=False)
+class SolveLog:
+    """Runs the solves behind one answer, and keeps count of who did what."""
+
+    solver: Solver
+    workspace: Workspace = field(default_factory=Workspace)
+    last_status: Status = Status.OPTIMAL
+    names: list[str] = field(default_factory=list)
+    oracle_calls: int = 0
+    polished: bool = False
+    fallback: str | None = None
+    began: float = field(default_factory=time.perf_counter)
+
+    def solve(
+        self, problem: ScenarioProblem, start: Vector | None = None, tol: float | None = None
+    ) -> Result:
+        solver = self.solver if tol is None else replace(self.solver, tol=tol)
+        result = run_alone(problem, solver, start, enough=self.solver.tol, workspace=self.workspace)
+        self.oracle_calls += result.oracle_calls
+        # A search asks for more than the user did, and can do without it.
+        short = not result.success and not (result.relative_gap or 0.0) <= self.solver.tol
+        if short and solver.name in WITH_FALLBACK:
+            with contextlib.suppress(ReferenceFailedError):
+                second = solve_with_cvxpy(problem, solver.tol)
+                if second.success or (second.gap or 0) < (result.gap or 0):
+                    gap = f"{result.relative_gap:.1e}"
+                    self.fallback = f"{solver.name} ended as {result.status.value} at a relative gap of {gap}"
+                    result = second
+        self.names.append(result.method)
+        self.last_status, self.polished = result.status, self.polished or result.polished
+        return result
+
+    def report(self, objective: float, gap: float, scale: float, direct: str) -> SolverReport:
+        """`direct` names what answered if no iterative solve was needed."""
+        status = Status.OPTIMAL
+        if not gap / scale <= self.solver.tol:
+            gave_up = self.last_status in (Status.BUDGET_EXHAUSTED, Status.DIVERGED)
+            status = self.last_status if gave_up else Status.STALLED
+        return SolverReport(
+            name=self._credited() or direct,
+            status=status.value,
+            objective=objective,
+            gap=gap,
+            relative_gap=gap / scale,
+            oracle_calls=self.oracle_calls,
+            seconds=time.perf_counter() - self.began,
+            polished=self.polished,
+            fallback=self.fallback,
+        )
+
+    def _credited(self) -> str | None:
+        """cvxpy if any solve fell to it; else the method, if any solve ran an epoch; else what finished the first."""
+        for name in ("cvxpy", self.solver.name):
+            if name in self.names:
+                return name
+        return self.names[0] if self.names else None

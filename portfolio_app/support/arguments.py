@@ -1,0 +1,55 @@
+"""Checks on the values of settings, with messages in the words of the command line."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+from portfolio_app.errors import InputError
+from portfolio_app.support.text import quoted, suggestion
+
+
+def flag(setting: str) -> str:
+    """The option for a setting. A setting with spaces in it is already a phrase."""
+    return setting if " " in setting else "--" + setting.replace("_", "-")
+
+
+def check_choice(setting: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{flag(setting)} cannot be {quoted(value)}. {suggestion(value, list(choices))}")
+
+
+def check_number(
+    setting: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> None:
+    """The value must be finite and from `low` (or above it) to `high`."""
+    name = flag(setting)
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:  # type: ignore[operator]
+        raise InputError(f"{name} must be a finite number, not {quoted(value)}.")
+    number = float(value)
+    if number < low or (above and number == low):
+        raise InputError(
+            f"{name} must be {'above' if above else 'at least'} {low:,.12g}, not {number:,.12g}."
+        )
+    if number > high:
+        raise InputError(f"{name} must be at most {high:,.12g}, not {number:,.12g}.")
+
+
+def check_count(setting: str, value: object, low: int, high: float = math.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{flag(setting)} must be a whole number, not {quoted(value)}.")
+    check_number(setting, value, low, high)
+
+
+def parse_fraction(text: str) -> float:
+    """'0.1' or '10%'. Raises ValueError."""
+    number = text.strip()
+    # Moving the exponent keeps 7% equal to 0.07 to the last digit, which dividing by 100 does not.
+    value = float(f"{number[:-1].strip()}e-2" if number.endswith("%") else number)
+    if not math.isfinite(value):
+        raise ValueError(text)
+    return value
+
+
+def check_cost(cost_bps: float) -> None:
+    """A cost of half the trade or more is surely a slip, and no trade could pay it."""
+    check_number("cost_bps", cost_bps, 0, 5000)

@@ -1,0 +1,32 @@
+"""The named choices that options take. It imports nothing, so that help text can list them at no cost."""
+
+MEANS = ("sample", "james-stein")
+
+# Name -> class in `compsolvers`.
+METHODS = {
+    "csvrg2": "CSVRG2",
+    "csvrg1": "CSVRG1",
+    "svrg": "SVRG",
+    "scgd": "SCGD",
+    "ascpg": "ASCPG",
+    "gd": "GradientDescent",
+}
+# When these fall short, cvxpy answers. A baseline is named to see what it does, so it gets no help.
+WITH_FALLBACK = ("csvrg2", "csvrg1")
+SOLVERS = (*METHODS, "cvxpy")
+
+MODELS = ("market", "paper")
+
+PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+MISSING = ("common", "fill")
+DECIMALS = ("point", "comma")
+
+# Name -> pandas' code for the period, and how many there are in a year.
+REBALANCES = {
+    "weekly": ("W", 52),
+    "monthly": ("M", 12),
+    "quarterly": ("Q", 4),
+    "yearly": ("Y", 1),
+    "never": ("", 0),
+}
+CONTRIBUTION_CALENDARS = tuple(name for name in REBALANCES if name != "never")

@@ -1,0 +1,96 @@
+"""Wording and escaping shared by messages, tables and files. Users' text must stay plain text everywhere."""
+
+import difflib
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from portfolio_app.errors import InputError
+
+# A fraction below this shows as 0.00%, and a weight below it counts as not held.
+ROUNDS_TO_ZERO = 5e-5
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def printable(text: object) -> str:
+    """With control and direction-changing characters spelled out, so that they cannot drive a terminal."""
+    return "".join(
+        repr(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
+        for char in str(text)
+    )
+
+
+def csv_cell(text: object) -> str:
+    """With a leading apostrophe where a spreadsheet would run the text as a formula."""
+    return f"'{text}" if str(text).startswith(_FORMULA_STARTS) else str(text)
+
+
+def from_csv_cell(text: str) -> str:
+    """The inverse of `csv_cell`."""
+    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text
+
+
+def quoted(text: object) -> str:
+    """In quotes, and cut short if it is long."""
+    whole = str(text)
+    return f"'{whole[:57]}...'" if len(whole) > 60 else f"'{whole}'"
+
+
+def listed(items: Iterable[object], most: int = 6, last_word: str = "and") -> str:
+    """'A, B and C', or 'A, B and 12 more'."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return f"{', '.join(words[:-1])} {last_word} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(fraction: float) -> str:
+    """With up to two decimals, and more only where that would round to nothing."""
+    if 0 < abs(fraction) < ROUNDS_TO_ZERO:
+        return f"{100 * fraction:.2g}%"
+    return f"{100 * fraction + 0.0:,.2f}".rstrip("0").rstrip(".") + "%"
+
+
+def percents_apart(first: float, second: float) -> tuple[str, str]:
+    """As `percent`, with more digits if the two would look the same."""
+    texts = percent(first), percent(second)
+    for digits in range(3, 16):
+        if texts[0] == texts[1]:
+            texts = f"{100 * first:.{digits}g}%", f"{100 * second:.{digits}g}%"
+    return texts
+
+
+def near_miss(wrong: object, names: Sequence[object]) -> str:
+    """' Did you mean ...?' if one of `names` is near, and otherwise nothing."""
+    by_folded = {str(name).casefold(): str(name) for name in names}
+    nearest = difflib.get_close_matches(str(wrong).casefold()[:200], by_folded, n=1, cutoff=0.5)
+    return f" Did you mean {quoted(by_folded[nearest[0]])}?" if nearest else ""
+
+
+def suggestion(wrong: object, names: Sequence[object]) -> str:
+    """A sentence that offers the nearest of `names`, or lists them."""
+    return near_miss(wrong, names).lstrip() or f"The choices are {listed(names, most=12)}."
+
+
+def match_name(name: str, names: Sequence[str], absent: str) -> str:
+    """The one of `names` that is meant, exactly or but for letter case. `absent` begins the error."""
+    if name in names:
+        return name
+    alike = [known for known in names if known.casefold() == name.casefold()]
+    if len(alike) != 1:
+        raise InputError(f"{absent} {quoted(name)}. {suggestion(name, names)}")
+    return alike[0]
+
+
+def percent_beyond(fraction: float, direction: int) -> str:
+    """Rounded up (1) or down (-1) to two decimals, so that a suggested limit works as printed."""
+    return percent(direction * math.ceil(direction * fraction * 1e4 - 1e-7) / 1e4)
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves CVaR as it is."""
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,50 @@
+"""What the report of a rebalance says."""
+
+from portfolio_app.allocation.tables import proof_paragraphs
+from portfolio_app.data.returns import data_line
+from portfolio_app.display.page import Page, Section
+from portfolio_app.model.descriptions import aim, settings_of
+from portfolio_app.support.text import counted
+from portfolio_app.trading.figures import orders_figure
+from portfolio_app.trading.record import OrdersRecord
+from portfolio_app.trading.tables import orders_grid, positions_grid, prices_line
+
+
+def orders_page(result: OrdersRecord) -> Page:
+    sells, miss = (
+        int((result.orders["shares"] < 0).sum()),
+        (result.positions["after"] - result.positions["wanted"]).abs().max(),
+    )
+    trades = (
+        f"{counted(sells, 'sell')} and {counted(len(result.orders) - sells, 'buy')} bring"
+        if len(result.orders)
+        else "With no order,"
+    )
+    lead = f"{trades} every weight {'to' if len(result.orders) else 'is'} within {100 * miss:.2f} points of its target."
+    figures = {
+        "Value": f"{result.value_before:,.2f}",
+        "Costs": f"{result.costs:,.2f}",
+        "Cash after": f"{result.cash_after:,.2f}",
+    }
+    if result.weights_after.min() < 0:
+        figures["Gross / net exposure"] = (
+            f"{result.weights_after.abs().sum():.0%} / {result.weights_after.sum():.0%}"
+        )
+    sections = [
+        Section(
+            "Orders, sells first",
+            [prices_line(result), orders_grid(result) if len(result.orders) else None],
+        ),
+        Section("Weights before, wanted and after", [orders_figure(result), positions_grid(result)]),
+    ]
+    settings: dict[str, object] = {}
+    if allocation := result.allocation:
+        sections.append(
+            Section(
+                "Where the targets come from", [f"{aim(allocation.strategy)}.", *proof_paragraphs(allocation)]
+            )
+        )
+        settings = settings_of(allocation.strategy, allocation._origin.solver)
+    notes = [data_line(result.data) if result.data else "The prices were given directly.", *result.notes]
+    simulated = result.data is not None and result.data.simulated
+    return Page("Orders", lead, figures, sections, notes, settings | result.terms, simulated)

@@ -1,0 +1,47 @@
+"""The figures of a rebalance."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from portfolio_app.allocation.result import Allocation
+from portfolio_app.data.returns import DataInfo
+
+
+@dataclass(frozen=True, eq=False)
+class OrdersRecord:
+    """`Orders` without its plots and report, which are drawn from this. The fields are described there."""
+
+    orders: pd.DataFrame
+    positions: pd.DataFrame
+    cash_before: float
+    cash_after: float
+    value_before: float
+    data: DataInfo | None
+    notes: tuple[str, ...]
+    terms: dict[str, object] = field(repr=False)
+    allocation: Allocation | None = field(default=None, repr=False)
+
+    @property
+    def weights_after(self) -> "pd.Series[float]":
+        return self.positions["after"]
+
+    @property
+    def costs(self) -> float:
+        return float(self.orders["cost"].sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        reply = {
+            "orders": self.orders.reset_index().to_dict("records"),
+            "cash_before": self.cash_before,
+            "cash_after": self.cash_after,
+            "value_before": self.value_before,
+            "costs": self.costs,
+            **{f"weights_{when}": self.positions[when].to_dict() for when in ("before", "wanted", "after")},
+            "shares_after": self.positions["shares_after"].to_dict(),
+            "price_dates": self.positions["price_date"].to_dict(),
+            "gross_exposure": float(self.weights_after.abs().sum()),
+            "net_exposure": float(self.weights_after.sum()),
+        }
+        return reply if self.allocation is None else reply | {"allocation": self.allocation.to_dict()}

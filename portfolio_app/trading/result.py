@@ -1,0 +1,166 @@
+"""The orders that take holdings to target weights. Nothing here places them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.allocation.result import Allocation
+from portfolio_app.constraints import Constraints
+from portfolio_app.data.files.named import ByAsset
+from portfolio_app.data.files.positions import Positions, positions_from
+from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.returns import to_vector
+from portfolio_app.display.reportable import Reportable
+from portfolio_app.errors import InfeasibleError, InputError
+from portfolio_app.model.rules import rules_for
+from portfolio_app.support.arguments import check_cost, check_number
+from portfolio_app.support.text import listed
+from portfolio_app.trading.lots import Terms, nearest_orders
+from portfolio_app.trading.record import OrdersRecord
+from portfolio_app.trading.tables import orders_grid
+from portfolio_app.trading.targets import Targets, read_targets
+
+if TYPE_CHECKING:
+    from portfolio_app.display.chart import Chart
+    from portfolio_app.display.page import Page
+
+_FINEST_LOT = 1e-6
+
+
+class Orders(OrdersRecord, Reportable):
+    """`orders` has the columns shares (negative sells), price, value and cost, with sells first.
+
+    `positions` has, for each asset, its price and price_date, its shares_before and shares_after, and its weight
+    before, wanted and after. Weights are of the whole value, cash included. `allocation` gave the targets, if one did.
+
+    >>> rebalance(None, {"A": 1.0}, {"A": 30.0}, cash=100).cash_after
+    10.0
+    """
+
+    def plot(self) -> "Chart":
+        """Weights before, wanted and after."""
+        from portfolio_app.trading.figures import orders_figure
+
+        return orders_figure(self)
+
+    def _page(self) -> "Page":
+        from portfolio_app.trading.page import orders_page
+
+        return orders_page(self)
+
+    def _repr_html_(self) -> str:
+        return orders_grid(self).to_html()
+
+
+def rebalance(
+    holdings: "ByAsset | Positions | None",
+    targets: "Allocation | Targets | ByAsset",
+    prices: "pd.DataFrame | ByAsset",
+    *,
+    cash: float = 0.0,
+    lot: float = 1.0,
+    min_trade: float = 0.0,
+    cost_bps: float = 0.0,
+    fee: float = 0.0,
+    no_sell: bool = False,
+    constraints: Constraints | None = None,
+) -> Orders:
+    """The orders with the least squared distance from `targets` that never overdraw the cash.
+
+    `holdings` gives shares by asset, or names a file. `prices` gives one by asset, or is a table from `load_prices`.
+    Orders are multiples of `lot` shares (0 for any fraction), except to close a position. `min_trade` and `fee` are
+    sums of money for each order. A held asset that has no target is left as it is, with a note. The result is
+    checked against `constraints`, by default those of the allocation.
+
+    >>> result = rebalance({"A": 10}, {"A": 0.5, "B": 0.5}, {"A": 100.0, "B": 50.0})
+    >>> result.orders["shares"].to_dict()
+    {'A': -5.0, 'B': 10.0}
+    """
+    check_cost(cost_bps)
+    for name, value in (("lot", lot), ("min_trade", min_trade), ("fee", fee)):
+        check_number(name, value, 0, 1e15)
+    allocation = targets if isinstance(targets, Allocation) else None
+    notes = list(allocation.notes) if allocation else []
+    if isinstance(targets, Allocation):
+        wanted, constraints = targets.weights.rename(index=str), constraints or targets.strategy.constraints
+    else:
+        wanted = (
+            targets.weights if isinstance(targets, Targets) else read_targets(targets, Hints(), notes).weights
+        )
+    assets = wanted.index.tolist()
+    positions = (
+        holdings if isinstance(holdings, Positions) else positions_from(holdings, 0.0, Hints(), assets)
+    )
+    check_number("cash", cash, -1e15, 1e15)
+    cash += positions.cash
+    table = positions.valued(wanted, prices, notes)
+    price, held = to_vector(table["price"]), to_vector(table["shares"])
+    value = float(price @ held) + cash
+    if not value > 0:
+        raise InputError(
+            f"The holdings and the cash are worth {value:,.2f}. Give --holdings FILE, --cash AMOUNT or both."
+        )
+
+    wanted = wanted[table.index]
+    terms = Terms(
+        price, held, value * to_vector(wanted), max(lot, _FINEST_LOT), min_trade, cost_bps / 1e4, fee, no_sell
+    )
+    shares = nearest_orders(terms, cash)
+    if shares is None:
+        remedy = "Drop --no-sell" if no_sell else "Lower --min-trade, --lot or the costs"
+        raise InfeasibleError(
+            f"The cash is {cash:,.2f}, and no orders can bring it up to 0. {remedy}, or add --cash."
+        )
+    shares = np.where(shares == -held, shares, shares.round(9)) + 0.0
+    values = shares * price
+    costs = terms.costs(values)
+    orders = pd.DataFrame(
+        {"shares": shares, "price": price, "value": values, "cost": costs}, table.index.rename("asset")
+    )
+    orders = orders[shares != 0].iloc[np.lexsort((-np.abs(values[shares != 0]), values[shares != 0] > 0))]
+    before, after = price * held / value, price * (held + shares) / (value - costs.sum())
+    columns = {
+        "price": price,
+        "price_date": table["date"],
+        "shares_before": held,
+        "shares_after": (held + shares).round(9),
+    }
+    summary = pd.DataFrame(columns | {"before": before, "wanted": wanted, "after": after}).rename_axis(
+        "asset"
+    )
+    notes += _broken_limits(summary.reindex(assets, fill_value=0.0), constraints)
+    unbought = summary.index[(summary["wanted"] >= 0.005) & (summary["shares_after"] == 0)]
+    if len(unbought):
+        notes.append(
+            f"None of {listed(unbought)} is bought. More cash, or a smaller --lot or --min-trade, would allow it."
+        )
+    given: dict[str, object] = {
+        "lot": lot,
+        "min_trade": min_trade,
+        "cost_bps": cost_bps,
+        "fee": fee,
+        "no_sell": no_sell,
+    }
+    cash_after = max(cash - float(values.sum() + costs.sum()), 0.0)
+    return Orders(
+        orders,
+        summary,
+        cash,
+        cash_after,
+        value,
+        allocation.data if allocation else None,
+        tuple(dict.fromkeys(notes)),
+        given,
+        allocation,
+    )
+
+
+def _broken_limits(summary: pd.DataFrame, constraints: Constraints | None) -> list[str]:
+    before, after = to_vector(summary["before"]), to_vector(summary["after"])
+    rules = rules_for(constraints, summary.index.tolist()) if constraints else ()
+    broken = [rule for rule in rules if not rule.implied and rule.excess(after, before) > 1e-6]
+    return [
+        f"After these orders, {rule} is broken: the figure is {rule.reached(after, before):.3%}."
+        for rule in broken
+    ]

@@ -1,0 +1,70 @@
+"""Orders as lines and grids of text."""
+
+from portfolio_app.display.grid import Blocks, Grid
+from portfolio_app.display.rounding import figure
+from portfolio_app.model.descriptions import aim, proof
+from portfolio_app.support.text import ROUNDS_TO_ZERO, percent
+from portfolio_app.trading.record import OrdersRecord
+
+
+def orders_grid(result: OrdersRecord) -> Grid:
+    rows = [
+        (
+            f"{'Buy' if shares > 0 else 'Sell'} {asset}",
+            _shares(abs(shares)),
+            _price(price),
+            f"{abs(value):,.2f}",
+            f"{cost:,.2f}",
+        )
+        for asset, shares, price, value, cost in result.orders.itertuples()
+    ]
+    return Grid(("Order", "Shares", "Price", "Value", "Cost"), rows)
+
+
+def positions_grid(result: OrdersRecord) -> Grid:
+    table, stages = result.positions, ("before", "wanted", "after")
+    shown = table[(table[list(stages)].abs() >= ROUNDS_TO_ZERO).any(axis=1)].sort_values(
+        "wanted", ascending=False, kind="stable"
+    )
+    rows = [
+        (str(name), _shares(row["shares_after"]), *(figure(row[when], ".2%") for when in stages))
+        for name, row in shown.iterrows()
+    ]
+    cash = ("Cash", "", *(figure(1 - table[when].sum(), ".2%") for when in stages))
+    return Grid(("Asset", "Shares after", "Before", "Wanted", "After"), rows, cash)
+
+
+def prices_line(result: OrdersRecord) -> str:
+    dates = sorted(result.positions["price_date"].dropna().unique())
+    currency = f", in {result.data.currency}" if result.data and result.data.currency else ""
+    if not dates:
+        return f"The prices have no date{currency}. No order has been placed."
+    span = dates[-1] if len(dates) == 1 else f"{dates[0]} to {dates[-1]}"
+    return f"Prices are the closes of {span}{currency}. No order has been placed."
+
+
+def orders_summary(result: OrdersRecord) -> Blocks:
+    yield (
+        orders_grid(result)
+        if len(result.orders)
+        else "No order would bring the holdings nearer to the targets."
+    )
+    yield from ("", positions_grid(result), "")
+    yield (
+        f"Value {result.value_before:,.2f}; costs {result.costs:,.2f}; cash "
+        f"{result.cash_before:,.2f} before, {result.cash_after:,.2f} after"
+    )
+    after = result.weights_after
+    if after.min() < 0:
+        yield f"Exposure after: gross {percent(after.abs().sum())}, net {percent(after.sum())}"
+    if result.allocation:
+        yield f"{aim(result.allocation.strategy)}. {proof(result.allocation.solver)}"
+    yield prices_line(result)
+
+
+def _shares(count: float) -> str:
+    return f"{count:z,.6f}".rstrip("0").rstrip(".")
+
+
+def _price(price: float) -> str:
+    return f"{price:,.2f}" if price >= 1 else f"{price:.4g}"

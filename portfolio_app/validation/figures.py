@@ -1,0 +1,53 @@
+"""Curves of f - f*."""
+
+from portfolio_app.display.chart import COLOURS, Chart
+from portfolio_app.support.choices import METHODS
+from portfolio_app.validation.record import ReproductionRecord, ValidationRecord
+
+_COLOUR = dict(zip(METHODS, COLOURS, strict=False)) | {"cvxpy": "black"}
+
+
+def convergence(validation: ValidationRecord, stacked: bool = False) -> Chart:
+    chart = Chart(7, 7) if stacked else Chart(9, 4)
+    for place, (column, title) in enumerate((("oracle_calls", "Oracle calls"), ("seconds", "Seconds")), 1):
+        axes = chart.panel(x=title, y="f - f*", at=(1 + stacked, 2 - stacked, place))
+        for run in validation.solvers:
+            # The first point is at no cost at all, which a log scale cannot show.
+            curve = run.curve.iloc[1:] if len(run.curve) > 1 else run.curve
+            axes.loglog(
+                curve[column].clip(lower=1 if column == "oracle_calls" else 1e-6),
+                curve["error"].clip(lower=validation.resolution),
+                color=_COLOUR[run.name],
+                marker="." if len(curve) < 30 else "",
+                label=run.name + (" + finish" if run.polished else "") if place == 1 else None,
+            )
+    chart.key(*chart.axes[0].get_legend_handles_labels())
+    return chart
+
+
+def paper_figures(reproduction: ReproductionRecord) -> Chart:
+    """A row for each size and covariance shape, and a column for each kappa_cov."""
+    outcomes = reproduction.outcomes
+    columns = len({outcome.case.kappa for outcome in outcomes})
+    rows = len(outcomes) // columns
+    chart = Chart(max(3.2 * columns, 7), 2.6 * rows + 0.5)
+    for place, outcome in enumerate(outcomes):
+        case = outcome.case
+        axes = chart.panel(
+            f"{case.periods} x {case.assets}, {case.shape}, κ = {case.kappa:g}",
+            "Oracle calls (millions)" if place >= len(outcomes) - columns else "",
+            "f - f*" if place % columns == 0 else "",
+            (rows, columns, place + 1),
+        )
+        for name, trial in outcome.trials.items():
+            for curve in trial.curves:
+                typical = curve is trial.typical
+                axes.semilogy(
+                    curve.calls / 1e6,
+                    curve.errors,
+                    color=_COLOUR[name],
+                    alpha=1.0 if typical else 0.25,
+                    label=name if typical and place == 0 else None,
+                )
+    chart.key(*chart.axes[0].get_legend_handles_labels())
+    return chart

@@ -1,0 +1,45 @@
+"""What the reports of a validation and of the paper's experiment say."""
+
+from portfolio_app.data.returns import data_line
+from portfolio_app.display.page import Page, Section
+from portfolio_app.model.descriptions import aim, settings_of
+from portfolio_app.support.text import counted
+from portfolio_app.validation.figures import convergence, paper_figures
+from portfolio_app.validation.record import ReproductionRecord, ValidationRecord
+from portfolio_app.validation.tables import paper_summary, solvers_grid
+
+
+def validation_page(validation: ValidationRecord) -> Page:
+    proven = [run for run in validation.solvers if run.status == "optimal"]
+    lead = f"{len(proven)} of {counted(len(validation.solvers), 'method')} proved the optimum"
+    lead += f"; {min(proven, key=lambda run: run.seconds).name} was the quickest." if proven else "."
+    figures = {
+        "f*, from cvxpy": f"{validation.reference.objective:.6g}",
+        "cvxpy's seconds": f"{validation.reference.seconds:.3f}",
+    }
+    sections = [
+        Section("Methods", [f"{aim(validation.strategy)}.", solvers_grid(validation)]),
+        Section("Convergence", [convergence(validation, stacked=True)]),
+    ]
+    notes = [data_line(validation.data), *validation.notes]
+    settings = settings_of(validation.strategy, validation.settings) | {"solver": None}
+    return Page("Solver validation", lead, figures, sections, notes, settings, validation.data.simulated)
+
+
+def paper_page(result: ReproductionRecord) -> Page:
+    held = sum(verdict.holds for verdict in result.verdicts)
+    lead = f"Of {len(result.verdicts)} verdicts on the claims of Lian, Wang and Liu (2017), {held} hold in every case."
+    sections = [
+        Section("Results", list(paper_summary(result))),
+        Section("Convergence", [paper_figures(result)]),
+    ]
+    figures = {"Cases": str(len(result.outcomes)), "Verdicts that hold": f"{held} of {len(result.verdicts)}"}
+    return Page(
+        "The paper's experiment",
+        lead,
+        figures,
+        sections,
+        result.notes,
+        {"seed": result.seed},
+        simulated=True,
+    )

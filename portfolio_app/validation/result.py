@@ -1,0 +1,90 @@
+"""Every method on one problem, measured against cvxpy's optimum."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Unpack
+
+from compsolvers.reference import Reference, ReferenceFailedError, optimum
+from compsolvers.scenario import ScenarioProblem
+from portfolio_app.data.returns import Returns
+from portfolio_app.display.reportable import Reportable
+from portfolio_app.errors import SolverError
+from portfolio_app.model.decision import decide
+from portfolio_app.model.formulation import Inputs, formulate
+from portfolio_app.model.solving import run_alone
+from portfolio_app.strategy import Solver, Strategy, objective_of
+from portfolio_app.support import progress
+from portfolio_app.support.choices import METHODS
+from portfolio_app.validation.record import SolverRun, ValidationRecord
+
+if TYPE_CHECKING:
+    from portfolio_app.display.chart import Chart
+    from portfolio_app.display.page import Page
+
+
+class Validation(ValidationRecord, Reportable):
+    """cvxpy's `reference`, and a run for each of the `solvers`.
+
+    `resolution` is the rounding of f: a smaller error, or one just below 0, means agreement.
+
+    >>> from portfolio_app import load_returns
+    >>> validate(load_returns(simulate=True, assets=4), solvers=["csvrg2"]).solvers[0].error < 1e-10
+    True
+    """
+
+    def _page(self) -> "Page":
+        from portfolio_app.validation.page import validation_page
+
+        return validation_page(self)
+
+    def plot(self) -> "Chart":
+        """f - f* against oracle calls and against time."""
+        from portfolio_app.validation.figures import convergence
+
+        return convergence(self)
+
+
+def validate(
+    returns: "Returns | None",
+    strategy: Strategy | None = None,
+    *,
+    solvers: Sequence[str] = tuple(METHODS),
+    settings: Solver | None = None,
+    **inputs: Unpack[Inputs],
+) -> Validation:
+    """Run each of `solvers` with the tolerance, seed and budget of `settings`, and no fallback.
+
+    The problem is given as for `optimize`, and each run is measured against cvxpy's optimum. So that methods compare
+    fairly, CSVRG gets its exact finish only where the risk has kinks.
+
+    >>> from portfolio_app import load_returns
+    >>> validate(load_returns(simulate=True, assets=4), solvers=["csvrg2"]).table["status"].tolist()
+    ['optimal']
+    """
+    strategy, settings = strategy or Strategy(), settings or Solver()
+    chosen = [replace(settings, name=name) for name in ([solvers] if isinstance(solvers, str) else solvers)]
+    model, market, notes = formulate(returns, strategy, inputs)
+    problem = decide(model, Solver(seed=settings.seed))[0].point.last
+    if objective_of(strategy).searches:
+        notes.append(
+            f"{strategy.objective} is met by a search over risk aversions. This compares its last solve."
+        )
+    with progress.task("Validating", len(chosen) + 1) as advance:
+        reference = _reference(problem)
+        advance("cvxpy")
+        runs = []
+        for solver in chosen:
+            solver = replace(solver, finish=solver.finish and not problem.risk.smooth)
+            run_alone(problem, replace(solver, max_epochs=1))  # so that compiling is not timed
+            runs.append(SolverRun.of(run_alone(problem, solver), reference.objective))
+            advance(solver.name)
+    resolution = 4 * sys.float_info.epsilon * problem.total(reference.x, problem.risk_at(reference.x))[1]
+    return Validation(reference, tuple(runs), resolution, strategy, settings, market.data, tuple(notes))
+
+
+def _reference(problem: ScenarioProblem) -> Reference:
+    try:
+        return optimum(problem)
+    except ReferenceFailedError as error:
+        raise SolverError("cvxpy could not solve this problem, so there is no f* to compare with.") from error

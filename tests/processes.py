@@ -1,0 +1,24 @@
+"""The command in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+OPTIMIZE = "optimize", "--simulate"
+
+
+def run(*words, before="", stdout=subprocess.PIPE, **environment):
+    """The command in a process of its own, after the Python in `before`."""
+    program = f"{before}\nfrom portfolio_app.cli import run\nrun()"
+    return subprocess.run(
+        [sys.executable, "-c", program, *words],
+        env=os.environ | environment,
+        stdout=stdout,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def one_line(result):
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1), result.stderr
+    return result.stderr
