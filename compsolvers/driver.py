@@ -73,47 +73,47 @@ def solve(
     # Overflow is how a long step shows itself: it is handled below, so it need not warn.
     with (
         np.errstate(over="ignore", invalid="ignore"),
-        begin(problem, method, start, tol, rng, workspace) as run,
+        begin(problem, method, start, tol, rng, workspace) as state,
     ):
-        run.oracle_calls += warm_start_calls
-        watch = _Watch(run, recover, time.perf_counter() - began)
+        state.oracle_calls += warm_start_calls
+        watch = _Watch(state, recover, time.perf_counter() - began)
         trace: list[Progress] = []
         while True:
-            state = watch.state
+            assessment = watch.assessment
             trace.append(
                 Progress(
                     len(trace),
-                    run.oracle_calls,
-                    watch.seconds - run.watching_seconds,
-                    state.objective,
-                    state.gap,
-                    state.residual,
+                    state.oracle_calls,
+                    watch.seconds - state.watching_seconds,
+                    assessment.objective,
+                    assessment.gap,
+                    assessment.residual,
                 )
             )
             stop_wanted = callback is not None and callback(trace[-1])
-            spent = len(trace) > max_epochs or run.oracle_calls >= (max_oracle_calls or math.inf)
+            spent = len(trace) > max_epochs or state.oracle_calls >= (max_oracle_calls or math.inf)
             status = Status.STOPPED if stop_wanted else Status.BUDGET_EXHAUSTED if spent else watch.trouble
-            if state.residual <= tol or status is not None:
+            if assessment.residual <= tol or status is not None:
                 break
             watch.epoch()
-        if not state.residual <= tol:
-            state = run.conclude(state)
+        if not assessment.residual <= tol:
+            assessment = state.conclude(assessment)
 
-    if state.residual <= tol or status is None:
-        status = Status.CONVERGED if state.gap is None else Status.OPTIMAL
-    x, details = run.x.copy(), run.details()
+    if assessment.residual <= tol or status is None:
+        status = Status.CONVERGED if assessment.gap is None else Status.OPTIMAL
+    x, details = state.x.copy(), state.details()
     x.flags.writeable = False
     return Result(
         x=x,
         status=status,
-        method=run.name,
-        objective=state.objective,
-        gap=state.gap,
-        relative_gap=None if state.gap is None else state.residual,
+        method=state.name,
+        objective=assessment.objective,
+        gap=assessment.gap,
+        relative_gap=None if assessment.gap is None else assessment.residual,
         epochs=len(trace) - 1,
-        oracle_calls=run.oracle_calls,
+        oracle_calls=state.oracle_calls,
         seconds=time.perf_counter() - began,
-        polished=run.polished,
+        polished=state.polished,
         recoveries=watch.recoveries,
         trace=tuple(trace),
         details=details,
@@ -123,43 +123,43 @@ def solve(
 class _Watch:
     """Runs epochs, undoes the bad ones, and notices when a run is going nowhere."""
 
-    def __init__(self, run: SolveState, recover: bool, seconds: float) -> None:
-        self._run = run
+    def __init__(self, state: SolveState, recover: bool, seconds: float) -> None:
+        self._state = state
         self._recover = recover
-        self.state = run.assess()
-        if not math.isfinite(self.state.merit):
+        self.assessment = state.assess()
+        if not math.isfinite(self.assessment.merit):
             raise ValueError("f or its gradient is not finite at the starting point")
         self.seconds = seconds
         self.recoveries = 0
         self.trouble: Status | None = None
         self._setbacks = 0
         self._idle_epochs = 0
-        self._best = self.state
+        self._best = self.assessment
 
     def epoch(self) -> None:
         began = time.perf_counter()
-        self._run.advance()
+        self._state.advance()
         self.seconds += time.perf_counter() - began
-        reached = self._run.assess()
+        reached = self._state.assess()
         finite = math.isfinite(reached.merit)
-        if finite and not (self._recover and reached.merit > self.state.merit + self.state.leeway):
+        if finite and not (self._recover and reached.merit > self.assessment.merit + self.assessment.leeway):
             self._accept(reached)
             return
-        self._run.undo()
-        self._run.shorten_step()
+        self._state.undo()
+        self._state.shorten_step()
         self.recoveries += 1
         self._setbacks += 1
         if not self._recover or self._setbacks >= _MOST_SETBACKS:
             self.trouble = Status.DIVERGED
 
     def _accept(self, reached: Assessment) -> None:
-        self.state = reached
+        self.assessment = reached
         self._setbacks = 0
-        self._run.lengthen_step()
+        self._state.lengthen_step()
         best = self._best
         if reached.residual < 0.99 * best.residual or reached.merit < best.merit - best.leeway:
             self._best, self._idle_epochs = reached, 0
         else:
             self._idle_epochs += 1
-        if self._idle_epochs >= self._run.method.patience:
+        if self._idle_epochs >= self._state.method.patience:
             self.trouble = Status.STALLED

@@ -112,6 +112,7 @@ def refuse_unsupported(strategy: Strategy, given: Collection[str] = ()) -> None:
     """The one place that refuses combinations with no meaning, from what the objective and the risk declare.
 
     `given` names the inputs beside the strategy, of returns, expected_returns, covariance, holdings and cost_bps.
+    It is empty when the strategy is checked alone.
     """
     for refused, message in _refusals(strategy, given):
         if refused:
@@ -123,11 +124,8 @@ def refuse_unsupported(strategy: Strategy, given: Collection[str] = ()) -> None:
 def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool, str]]:
     """Each rule as whether it applies, and its message."""
     objective, quadratic, limits = objective_of(strategy), risk_of(strategy).quadratic, strategy.constraints
-    aim, risk, mean = (
-        f"--objective {strategy.objective}",
-        f"--risk {strategy.risk}",
-        f"--mean {strategy.mean}",
-    )
+    aim, risk = f"--objective {strategy.objective}", f"--risk {strategy.risk}"
+    mean = f"--mean {strategy.mean}"
     if strategy.target is None:
         yield objective.target is not None, f"{aim} needs --target, as in --target 10%."
     else:
@@ -156,6 +154,11 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
         if "returns" not in given:
             yield strategy.half_life is not None, f"--half-life {no_history}"
             yield strategy.mean != "sample", f"{mean} {no_history}"
+            no_means = (
+                "This needs expected returns, and a covariance has none. Add --expected-returns FILE, or use "
+                "--objective min-risk."
+            )
+            yield objective.needs_means and "expected_returns" not in given, no_means
     if given and "holdings" not in given:
         from_holdings = "is measured from what you hold. Add --holdings FILE."
         yield "cost_bps" in given, f"--cost-bps {from_holdings}"

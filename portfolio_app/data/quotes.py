@@ -14,7 +14,7 @@ _RECENT = pd.Timedelta(days=LONG_WEEKEND + 1)
 
 @dataclass(eq=False)
 class Quotes:
-    """Prices or returns, a column per asset. `closes` are unadjusted prices, for valuing shares."""
+    """Prices or returns, a column per asset. `closes` are for valuing shares: they leave dividends out."""
 
     values: pd.DataFrame
     holds_prices: bool

@@ -45,13 +45,11 @@ def _broken_by(point: CertifiedPoint, model: Model) -> list[str]:
     target, missed = strategy.target or 0.0, False
     if objective_of(strategy).target == "return":
         gain = float(model.means @ x) - model.cost * float(np.abs(x - model.holdings).sum())
-        missed = not target / year - gain <= SLACK * (
-            np.abs(model.means).max() + model.cost + abs(target) / year
-        )
+        size = float(np.abs(model.means).max()) + model.cost + abs(target) / year
+        missed = not target / year - gain <= SLACK * size
     elif objective_of(strategy).target == "risk":
-        missed = not risk_figure(strategy, point.solution.risk, year) - target <= SLACK * max(
-            1.0, model.estimates.scenarios.usual_size * math.sqrt(year)
-        )
+        size = max(1.0, model.estimates.scenarios.usual_size * math.sqrt(year))
+        missed = not risk_figure(strategy, point.solution.risk, year) - target <= SLACK * size
     return [*broken, f"--target ({percent(target)})"] if missed else broken
 
 

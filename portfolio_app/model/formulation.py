@@ -51,11 +51,7 @@ class Model:
 
     @property
     def means(self) -> Vector:
-        if self.estimates.means is None:
-            raise InputError(
-                "This needs expected returns, and a covariance has none. Add --expected-returns FILE, or use "
-                "--objective min-risk."
-            )
+        assert self.estimates.means is not None, "an objective that needs means is refused without them"
         return self.estimates.means
 
     def risk(self) -> Risk:

@@ -94,7 +94,10 @@ class SolveLog:
         self, problem: ScenarioProblem, start: Vector | None = None, tol: float | None = None
     ) -> Result:
         solver = self.solver if tol is None else replace(self.solver, tol=tol)
-        result = run_alone(problem, solver, start, enough=self.solver.tol, workspace=self.workspace)
+        enough = min(
+            self.solver.tol, Solver.tol
+        )  # a search needs some digits, however loose the tolerance is
+        result = run_alone(problem, solver, start, enough=enough, workspace=self.workspace)
         self.oracle_calls += result.oracle_calls
         # A search asks for more than the user did, and can do without it.
         short = not result.success and not (result.relative_gap or 0.0) <= self.solver.tol

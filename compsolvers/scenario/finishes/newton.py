@@ -79,19 +79,20 @@ def _quadratic_minimum(
     x, slope = origin.copy(), gradient - feasible.bounded * gradient.sum() / count
     space = np.empty((count, count)), np.empty((limits + 2, count)), np.empty(count, np.int64)
     work = np.empty((7, count)), np.empty((limits, count)), np.empty((2, limits)), space
+    low, high, newton_move = work[0][:3]  # `face_step` leaves the face's bounds and its unrounded move here
     steps, packed, scratch = 1 / metric, feasible.packed, feasible.scratch()
     for _release in range(_MOST_RELEASES):
         remainder = np.zeros(count)
         for _step in range(count + limits + 1):
             before = x.copy()
             if face_step(packed, (hessian, steps, scales), x, slope, work, scratch):
-                remainder = work[0][2] - (x - before)
+                remainder = newton_move - (x - before)
                 break
         if not feasible.bounded:
             return x, remainder
         stepped, _, found = feasible.prox(x - steps * slope, steps)
         move = stepped - x
-        stuck = work[0][0] == work[0][1]
+        stuck = low == high
         if not found or (np.abs(move).max() <= _STILL and np.abs(move[stuck]).max(initial=0) <= _STUCK):
             return x, remainder
         # The fall along the move is at least this, and it is free of cancellation.

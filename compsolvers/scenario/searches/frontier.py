@@ -50,7 +50,10 @@ class Tangent(NamedTuple):
 
 
 class SearchFrontier:
-    """The solves of one search. `boldest` has the least loss, and `visits` are those at finite weights."""
+    """The solves of one search. `boldest` has the least loss, and `visits` are those at finite weights.
+
+    `unit` is the usual size of an entry. `failures` counts the solves that fell short of the tolerance.
+    """
 
     def __init__(self, problem: ScenarioProblem, solve: Solve, tol: float) -> None:
         self.problem, self._solve, self._tol = problem, solve, tol
@@ -75,9 +78,8 @@ class SearchFrontier:
         self.last = self.problem.risk_alone()
         result = self._solve(self.last, start, tol)
         self.failures += not (result.relative_gap or 0.0) <= max(tol, 1e-8)
-        return self.at(result.x, math.inf, result.details), self.size_of(
-            result.details.risk - (result.gap or 0.0)
-        )
+        least = self.size_of(result.details.risk - (result.gap or 0.0))
+        return self.at(result.x, math.inf, result.details), least
 
     def visit(self, weight: float, starts: Sequence[Visit], error: float) -> Visit:
         """Solve at that weight from the best of `starts`, to about that error in f."""
@@ -127,10 +129,8 @@ class SearchFrontier:
         for _ in range(6):
             share = (size - reached) / (bold.size - reached)
             x, z = x + share * (bold.x - x), z + share * (bold.solution.outcomes - z)
-            risk = problem.risk.measure(z, problem.scenarios.probabilities).value + problem.ridge * float(
-                x @ x
-            )
-            reached = self.size_of(risk)
+            risk = problem.risk.measure(z, problem.scenarios.probabilities).value
+            reached = self.size_of(risk + problem.ridge * float(x @ x))
             if size - reached <= 1e-14 * abs(size) or reached >= bold.size:
                 break
         return self.at(x)
