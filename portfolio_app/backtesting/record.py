@@ -42,7 +42,7 @@ class Run:
         # Once the account is empty there are no more returns to describe.
         count = int(np.count_nonzero(ledger.values[:-1] > 0))
         values, flows = ledger.values[: count + 1], ledger.flows[1 : count + 1]
-        returns = (values[1:] - flows) / values[:-1] - 1
+        returns = np.maximum((values[1:] - flows) / values[:-1] - 1, -1.0)  # fees can eat a contribution too
         years, year = (
             history.years_from(plan.start)[: count + 1],
             history.rows_a_year(plan.start, plan.start + count),
