@@ -1,5 +1,6 @@
 """The risks, by name. It imports none until asked, so that a program can list them at no cost."""
 
+import functools
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,7 @@ def risk_names() -> tuple[str, ...]:
     return tuple(_RISKS)
 
 
+@functools.cache
 def risk_class(name: str) -> "type[Risk]":
     """The class of the risk of that name. Raises KeyError if there is none.
 

@@ -1,6 +1,6 @@
 """The money in a backtest: positions that drift with prices, cash that earns interest, and trades that cost."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +36,17 @@ class Account:
         return float(self.positions.sum()) + self.cash
 
     def copy(self) -> "Account":
-        return replace(self, positions=self.positions.copy())
+        return Account(self.positions.copy(), self.cash, self.cost, self.fee)
 
     def drift(self, returns: Rows, interest: float) -> Vector:
         """The value after each of these periods. A missing return leaves the price where it was.
 
         `interest` is per period, on cash and on borrowing alike.
         """
-        held = np.flatnonzero(self.positions)
-        growth = np.cumprod(1 + np.nan_to_num(returns[:, held].astype(np.float64)), axis=0)
+        held = self.positions.nonzero()[0]
+        growth = np.add(returns[:, held], 1.0, dtype=np.float64)
+        growth[np.isnan(growth)] = 1.0
+        growth = growth.cumprod(axis=0)
         cash = self.cash * (1 + interest) ** np.arange(1, len(returns) + 1)
         values: Vector = growth @ self.positions[held] + cash
         self.positions[held] *= growth[-1]
@@ -71,7 +73,7 @@ class Account:
         mix = held / liquid if target is None else self._wanted(target, priced) / (liquid + flow)
         positions, costs = self._after_costs(mix, held, liquid + flow)
         bought = positions - held
-        for_the_flow = np.clip(np.sign(flow) * bought.sum(), 0.0, abs(flow) + costs)
+        for_the_flow = min(max(np.sign(flow) * bought.sum(), 0.0), abs(flow) + costs) if flow else 0.0
         self.positions = np.where(priced, positions, self.positions)
         self.cash = liquid + flow - costs - float(positions.sum())
         return Trade(max(float(np.abs(bought).sum() - for_the_flow), 0.0), costs, flow)
@@ -87,6 +89,8 @@ class Account:
     def _wanted(self, target: Vector, priced: Mask) -> Vector:
         """The priced assets' values. What the others lack stays in cash, and their excess comes off the longs."""
         wanted = target * self.value
+        if priced.all():
+            return wanted
         excess = float((self.positions - wanted)[~priced].sum())
         wanted *= priced
         longs = wanted > 0

@@ -25,7 +25,7 @@ class Situation:
     """What is known at a decision. The arrays cover the `universe`: the places of the assets that can be held.
 
     `past` is NaN where an asset has no return. `holdings` are the weights that the trade will start from, or None
-    for the first purchase. `stuck` assets are held and have no price.
+    for the first purchase and where they play no part. `stuck` assets are held and have no price.
     """
 
     date: str
@@ -54,6 +54,9 @@ class Policy:
         self._rules = rules_for(plan.strategy.constraints, assets)
         lower, upper = bounds_of(self._rules, len(assets))
         self._barred = (lower == 0) & (upper == 0)
+        self._plainly_equal = (
+            plan.strategy.objective == "equal-weight" and plan.strategy.constraints == Constraints()
+        )
         self._last: Vector | None = None
         self.solvers: Counter[str] = Counter()
         self._fallbacks = 0
@@ -67,7 +70,7 @@ class Policy:
         weights, strategy = np.zeros(len(self._assets)), self._strategy
         if not len(now.universe):
             raise InfeasibleError("No asset has a price and a full window of returns.")
-        if strategy.objective == "equal-weight" and strategy.constraints == Constraints():
+        if self._plainly_equal:
             kept = np.zeros(len(now.universe)) if now.holdings is None else now.holdings * now.stuck
             share = max(1 - kept.sum(), 0.0) / max(int((~now.stuck).sum()), 1)
             weights[now.universe] = np.where(now.stuck, kept, share)

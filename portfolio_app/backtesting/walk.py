@@ -56,7 +56,8 @@ class _Walk:
 
     def run(self) -> Ledger:
         history, plan, ledger = self._history, self._plan, self._ledger
-        decisions, end = set(plan.decisions(history)), len(history.returns)
+        closes, end = plan.decisions(history), len(history.returns)
+        decisions = dict(zip(closes, map(day, history.closes[closes]), strict=True))
         trades = {close + plan.lag for close in decisions}
         # That an asset's prices have ended shows one close after its last.
         endings = {close + 1 for close in history.lives[1].tolist() if plan.start <= close < end}
@@ -71,8 +72,8 @@ class _Walk:
                 if close in endings:
                     self._sell_ended(close)
                 if close in decisions:
-                    self._decide(close)
-                    advance(day(history.closes[close]))
+                    self._decide(close, decisions[close])
+                    advance(decisions[close])
                 if close in self._pending or close in self._flows:
                     self._settle(close)
                 if ledger.depleted is not None:
@@ -98,7 +99,7 @@ class _Walk:
         history, plan = self._history, self._plan
         interest = plan.strategy.risk_free / history.rows_a_year(since - self._window, until)
         values = self._account.drift(history.returns[since:until], interest)
-        solvent = int(np.argmin(np.append(values > 0, False)))
+        solvent = len(values) if values.min() > 0 else int(np.argmin(values > 0))
         self._ledger.values[since + 1 - plan.start :][:solvent] = values[:solvent]
         if solvent < len(values):
             self._run_out(since + 1 + solvent, "Everything was lost by")
@@ -112,17 +113,18 @@ class _Walk:
                 f"The prices of {history.assets[asset]} end on {last}. It was sold at its last price."
             )
 
-    def _decide(self, close: int) -> None:
-        history, due = self._history, close + self._plan.lag
+    def _decide(self, close: int, date: str) -> None:
+        history, plan, due = self._history, self._plan, close + self._plan.lag
         first, last = history.lives
         priced = history.priced(close)
-        holdings = self._holdings_at(due, priced)
         stuck = ~priced & (self._account.positions != 0)
+        holdings_matter = plan.cost_bps or plan.strategy.constraints.max_turnover is not None or stuck.any()
+        holdings = self._holdings_at(due, priced) if holdings_matter else None
         universe = np.flatnonzero((first <= close - self._window) & (last >= close) & (priced | stuck))
-        since = int(first[universe].min(initial=close)) if self._plan.expanding else close - self._window
+        since = int(first[universe].min(initial=close)) if plan.expanding else close - self._window
         past = history.returns[since:close]
         situation = Situation(
-            date=day(history.closes[close]),
+            date=date,
             past=past if len(universe) == len(first) else past[:, universe],
             periods_per_year=history.rows_a_year(since, close),
             universe=universe,
@@ -141,7 +143,7 @@ class _Walk:
         """
         if not (self._ledger.targets or self._pending):
             return None
-        account = self._account.copy()
+        account = self._account
         for close in sorted(close for close in (self._pending | self._flows) if close < due):
             ahead = account.copy()
             ahead.settle(self._flows.get(close, 0.0), self._pending.get(close), priced)
