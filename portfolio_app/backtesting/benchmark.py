@@ -112,6 +112,13 @@ class _Matcher:
             steps_in_days(ours)
         ):
             raise self._too_few_dates()
+        if calendar_period(theirs):
+            stale = int(((ours.values - theirs.values[rows]) / _DAY)[self._start :].max())
+            if stale > LONG_WEEKEND:
+                notes.append(
+                    f"The benchmark's values are dated up to {stale} days before the assets'. If they are that old, "
+                    "beta and tracking error are wrong: give a daily benchmark, or one with the same dates."
+                )
         return rows
 
     def _same_frequency(
@@ -140,6 +147,8 @@ class _Matcher:
                 f"The benchmark {self._name} is dated about {np.median(apart):.0f} days from the assets, so their "
                 f"{period}s do not line up. Give one with the same dates, or with daily ones."
             )
+        if not by_label and (ours[-1] - theirs[rows[-1]]) / _DAY > LONG_WEEKEND:
+            raise self.not_covered()
         if apart.any():
             notes.append(
                 f"The benchmark's dates differ from the assets' by up to {counted(int(apart.max()), 'day')}. Each "

@@ -14,10 +14,10 @@ from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.model.decision import decide
 from portfolio_app.model.estimates import Estimates, estimate, from_moments, needs_only_moments
 from portfolio_app.model.formulation import Model, cost_per_period
-from portfolio_app.model.rules import Rule, bounds_of, rules_for
+from portfolio_app.model.rules import SLACK, Rule, bounds_of, rules_for
 from portfolio_app.strategy import objective_of
 from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
-from portfolio_app.support.text import counted, listed
+from portfolio_app.support.text import counted, listed, percent
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,8 @@ class Policy:
         self.solvers: Counter[str] = Counter()
         self._fallbacks = 0
         self._first_notes: list[str] = []
+        # The most by which kept holdings broke a limit, and the words for it.
+        self._breach = SLACK, ""
         # The assets that began after the others: those whose histories were combined, and what the rest cost.
         self._combined: dict[str, None] = {}
         self._dropped: dict[str, str] = {}
@@ -93,7 +95,11 @@ class Policy:
             0.0 if now.holdings is None else cost,
         )
         start = None if self._last is None else self._last[now.universe]
-        decision, report = decide(model, self._plan.solver, start)
+        try:
+            decision, report = decide(model, self._plan.solver, start)
+        except InfeasibleError:
+            self._note_breach(model, now)
+            raise
         if report.status != Status.OPTIMAL:
             raise SolverError(
                 f"{report.name} ended as {report.status} at a relative gap of {report.relative_gap:.1e}."
@@ -118,9 +124,23 @@ class Policy:
                 "Only variance with plain estimates and enough shared rows can keep them. --min-history leaves "
                 "young assets out."
             )
+        if self._breach[1]:
+            notes.append(self._breach[1])
         if self._fallbacks:
             notes.append(f"cvxpy had to answer on {counted(self._fallbacks, 'date')}.")
         return notes
+
+    def _note_breach(self, model: Model, now: Situation) -> None:
+        """A tight turnover cap can keep drifted weights from ever coming back within the limits."""
+        if now.holdings is None or not now.holdings.sum() > 0:
+            return
+        weights = now.holdings / now.holdings.sum()
+        for rule in (rule for rule in model.rules if rule.kind != "traded" and not rule.implied):
+            words = (
+                f"With no solution to trade to, the holdings drifted past {rule}: the figure reached "
+                f"{percent(rule.reached(weights, weights))} on {now.date}."
+            )
+            self._breach = max(self._breach, (rule.excess(weights, weights), words))
 
     def _estimates(self, now: Situation, notes: list[str]) -> Estimates:
         past, strategy = now.past, self._strategy

@@ -69,8 +69,8 @@ def on_repeats(runs: Sequence[Run]) -> list[str]:
     for group in (group for group in groups if len(group) > 1):
         settings = [dict(run.plan.varied) for run in group]
         idle = [flag(key) for key in settings[0] if any(other[key] != settings[0][key] for other in settings)]
-        cause = f", so {listed(idle, last_word='or')} has no effect on them" if idle else ""
-        notes.append(f"These runs are identical{cause}: {_some([run.name for run in group])}.")
+        cause = f", so these values of {listed(idle)} make no difference to them" if idle else ""
+        notes.append(f"These runs make identical trades{cause}: {_some([run.name for run in group])}.")
     equal = next(run for run in runs if run.role == "equal-weight")
     for twin in (group[0] for group in groups if group[0].same_as(equal)):
         notes.append(f"The run {twin.name} is the same as equal weight, so tables and charts show it once.")

@@ -163,12 +163,12 @@ def backtest(
     return Backtest(tuple(runs), data, tuple(notes))
 
 
-def _rank(run: Run) -> tuple[bool, bool, float]:
-    """Strategies by Sharpe ratio, and those that ran out of money after the rest. The others keep their order."""
+def _rank(run: Run) -> tuple[bool, int, bool, float]:
+    """Strategies by how long their money lasted, and then by Sharpe ratio. The others keep their order."""
     if run.role != "strategy":
-        return True, False, 0.0
-    sharpe = run.metrics["sharpe"]
-    return False, run.depleted is not None, math.inf if math.isnan(sharpe) else -sharpe
+        return True, 0, False, 0.0
+    sharpe, lasted = run.metrics["sharpe"], int((run.value > 0).sum())
+    return False, -lasted, math.isnan(sharpe), -sharpe
 
 
 def _common_start(plans: Sequence[Plan], history: History, first_close_known: bool) -> int:

@@ -9,7 +9,7 @@ from portfolio_app.cli import options
 from portfolio_app.cli.command import OptionGroup, Settings, command
 from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
-from portfolio_app.cli.values import AMOUNT
+from portfolio_app.cli.values import AMOUNT, FRACTION
 from portfolio_app.errors import InputError
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
 from portfolio_app.support.text import quoted
@@ -64,11 +64,20 @@ def backtest(settings: Settings) -> None:
     portfolio backtest --tickers AAPL MSFT XOM --start 2015 --benchmark SPY --cost-bps 10
     portfolio backtest --prices prices.csv --sweep risk=variance,cvar --report backtest.html
     """
+    sweep = _sweep(settings.get("sweep") or ())
+    # An objective and a target are only valid together, so the sweep's first ones stand in for those not given.
+    paired = {
+        key: sweep[key][0] for key in ("objective", "target") if key in sweep and settings.get(key) is None
+    }
+    if "target" in paired:
+        settings = settings | paired | {"target": FRACTION.convert(paired["target"], None, None)}
+    elif settings.get("target") is not None:
+        settings = settings | paired
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)
     given = _WALK.pick(settings) | _MONEY.only(
         "cash", "contribution", "contribution_every", "cost_bps", "fee"
     ).pick(settings)
-    given["sweep"] = _sweep(given.get("sweep", ()))
+    given["sweep"] = sweep
     import portfolio_app
     from portfolio_app.backtesting.tables import backtest_summary
     from portfolio_app.cli.inputs.history import load_history

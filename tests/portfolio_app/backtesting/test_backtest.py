@@ -283,7 +283,7 @@ def test_sweeping_an_ignored_option_is_said():
     result = backtest(
         market(120, 4), Strategy(objective="min-risk"), window=50, sweep={"risk_aversion": [1, 9]}
     )
-    assert any("identical, so --risk-aversion has no effect" in note for note in result.notes)
+    assert any("identical trades, so these values of --risk-aversion" in note for note in result.notes)
     assert not any("lucky" in note for note in result.notes)
 
 
@@ -291,3 +291,15 @@ def test_equal_weight_shows_once(portfolio, write):
     result = portfolio("backtest", "--returns", write("r.csv", market(120, 4)), *EQUAL)
     assert ("equal-weight" in result.stdout, "equal weight" in result.stdout) == (True, False)
     assert "the same as equal weight" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--objective", "target-risk", "--sweep", "target=20%,30%"],
+        ["--target", "20%", "--sweep", "objective=target-risk,target-return"],
+    ],
+)
+def test_a_sweep_may_give_the_target_or_its_objective(portfolio, write, words):
+    path = write("r.csv", market(120, 4) + 0.002)
+    assert len(portfolio.json("backtest", "--returns", path, "--window", 50, *words)["runs"]) == 3

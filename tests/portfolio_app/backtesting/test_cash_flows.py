@@ -218,3 +218,18 @@ def test_drift_past_the_cap_is_noted():
 def test_fees_that_eat_a_contribution_too_are_a_loss_of_everything_and_no_more():
     run = backtest(monthly(A=[0] * 4), EQUAL, window=0, lag=0, cash=150, fee=100, contribution=20).runs[0]
     assert (run.metrics["total_return"], run.metrics["cagr"], run.depleted) == (-1, -1, "2020-02-29")
+
+
+def test_kept_holdings_that_drift_past_a_limit_are_noted():
+    returns = monthly(A=[0, 0, 1, 1, 0], B=[0] * 5)
+    strategy = Strategy(objective="equal-weight", constraints=Constraints(max_weight=0.5, max_turnover=0.01))
+    notes = backtest(returns, strategy, window=2, lag=0).notes
+    assert any("past --max-weight (50%): the figure reached 80% on 2020-04-30" in note for note in notes)
+
+
+def test_of_runs_that_all_run_out_the_longest_lasting_ranks_first():
+    returns = monthly(A=[0.1, 0.0] * 20, B=[0.001, 0.002] * 20)
+    result = backtest(returns, window=4, lag=0, contribution=-900, sweep={"risk_aversion": [1e4, 0.1]})
+    bold, timid = result.runs[:2]
+    assert (bold.name, bold.depleted > timid.depleted) == ("risk_aversion=0.1", True)
+    assert bold.metrics["sharpe"] < timid.metrics["sharpe"]

@@ -75,6 +75,7 @@ def test_a_benchmark_file_of_months(portfolio, write):
         (series("MS").shift(14, "D"), "do not line up"),
         (series("ME")[:-1], "does not cover"),
         (series("ME")[9:], "does not cover"),
+        (series("ME").rename({pd.Timestamp("2024-12-31"): pd.Timestamp("2024-12-05")}), "does not cover"),
         (series("QE", 24), "same frequency"),
         (pd.concat([series("ME"), series("ME")[:1]]), "two returns for 2020-01-31"),
         (series("B", 1300, "2020-05-20"), "does not cover"),
@@ -157,3 +158,8 @@ def test_variance_keeps_the_older_history_by_regression(late):
 def test_other_risks_say_what_history_they_drop(late):
     result = backtest(late, Strategy(risk="cvar"), window=24, expanding=True, lag=0)
     assert any("150 rows when C joined on 2014-06-30" in note for note in result.notes)
+
+
+def test_a_weekly_benchmark_of_monthly_assets_is_noted_as_stale():
+    result = backtest(series("ME").to_frame(), EQUAL, window=3, benchmark=series("W-FRI", 270).rename("M"))
+    assert any("up to 6 days before" in note for note in result.notes)
