@@ -80,7 +80,8 @@ def best_ratio(
         if visit.size < 1e-2 * frontier.unit and gain(visit) > 0 and (end := frontier.beyond(0.0)):
             ratio(end)  # raises if the solves lead to a gain with no risk
         # Beside a riskless x that gains nothing, the ratios of sizes near 0 are rounding over rounding.
-        smallest = max(least, 1e-3 * best.size, min(1e-5 * frontier.unit, best.size))
+        # What is left out stays well below the best's own size, at which every tangent would prove its own point.
+        smallest = max(least, 1e-3 * best.size, min(1e-5 * frontier.unit, 0.1 * best.size))
         gap = max(_ratio_bound(frontier.tangents, hurdle, smallest) - ratio(best), 0.0)
         gap += ALLOWANCE * (ratio(best) + (abs(best.loss) + abs(hurdle)) / best.size)
         # A gain that is a tiny difference of two returns cannot be known to more of its own digits.
