@@ -7,6 +7,7 @@ so f(x) minus that value bounds the error. An unbounded set is first cut to an e
 import numpy as np
 
 from compsolvers.arrays import EPSILON, Vector
+from compsolvers.scenario import passes
 from compsolvers.scenario.errors import UnboundedError
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.problem import ScenarioProblem
@@ -16,6 +17,8 @@ from compsolvers.scenario.subproblem import Point
 ALLOWANCE = 32 * EPSILON
 # Eigenvalues of the correlation matrix below this fraction of the largest cannot be told from 0.
 _SINGULAR = 1e-13
+# Where a proof from the curvature near x is tried, it is for errors below this fraction of f's scale.
+_NEAR = 1e-12
 
 
 class Prover:
@@ -31,7 +34,9 @@ class Prover:
         if not np.isfinite(point.objective):
             return np.inf
         regret = (
-            feasible.regret(gradient, x) if self._ellipsoid is None else self._ellipsoid.regret(gradient, x)
+            feasible.regret(gradient, x)
+            if self._ellipsoid is None
+            else self._ellipsoid.regret(point, gradient, x)
         )
         regret += ALLOWANCE * float(np.abs(gradient).max() * np.abs(x).sum()) * feasible.bounded
         gap = min(
@@ -67,12 +72,37 @@ class _Ellipsoid:
         if np.linalg.norm(riskless_reward) > 1e-9 * np.linalg.norm(reward):
             raise UnboundedError(riskless_reward / scales)
         self._whiten = vectors[:, risky] / np.sqrt(values[risky]) / scales[:, None]
+        # Whitening magnifies the rounding of a Gram matrix to about this fraction of its largest eigenvalue.
+        self._blur = ALLOWANCE * values[-1] / values[risky].min(initial=np.inf)
         self._share, self._exact = share, problem.risk.quadratic
-        self._weight = problem.risk_weight
+        self._problem, self._weight = problem, problem.risk_weight
         self._radius = float(np.linalg.norm(problem.linear @ self._whiten)) / (self._share * self._weight)
 
-    def regret(self, gradient: Vector, x: Vector) -> float:
+    def regret(self, point: Point, gradient: Vector, x: Vector) -> float:
         steepness = float(np.linalg.norm(gradient @ self._whiten))
         regret = max(float(gradient @ x), 0.0) + steepness * self._radius
-        # A quadratic risk has the exact error |g|^2 / (4 k weight), doubled here for rounding.
-        return min(regret, steepness**2 / (2 * self._weight * self._share)) if self._exact else regret
+        if self._exact:
+            # A quadratic risk has the exact error |g|^2 / (4 k weight), doubled here for rounding.
+            return min(regret, steepness**2 / (2 * self._weight * self._share))
+        # Very unequal probabilities make k tiny, and the ellipsoid so large that it magnifies the gradient's rounding.
+        if steepness**2 / self._weight < _NEAR * point.scale < 1e-2 * regret:
+            return min(regret, self._regret_nearby(point, gradient))
+        return regret
+
+    def _regret_nearby(self, point: Point, gradient: Vector) -> float:
+        """A bound from the Hessian H that the risk is sure to have near x, or infinity if there is none.
+
+        A move d with d'Hd <= 2 radius^2 shifts each outcome that counts in H by at most radius / sqrt(p_i). If f is
+        back above f(x) within that distance, the minimum lies inside, and is at most g'H^-1 g / (2 weight) lower.
+        """
+        scenarios, radius = self._problem.scenarios, np.sqrt(_NEAR * point.scale / self._weight)
+        curvature = self._problem.risk.least_curvature(
+            point.z, point.evaluation, radius / np.sqrt(scenarios.probabilities)
+        )
+        hessian = self._whiten.T @ passes.gram(scenarios.rows, curvature, scenarios.means) @ self._whiten
+        values, vectors = np.linalg.eigh(hessian)
+        if not values.size or values[0] <= self._blur * values[-1]:
+            return np.inf
+        # Doubled for rounding.
+        regret = float((gradient @ self._whiten @ vectors) ** 2 @ (1 / values)) / self._weight
+        return regret if 4 * regret <= self._weight * radius**2 else np.inf

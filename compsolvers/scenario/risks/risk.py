@@ -106,6 +106,10 @@ class Risk(ABC):
         """For a smooth risk of deviations: the exact second derivative in each z_i - mean(z)."""
         return evaluation.curvature
 
+    def least_curvature(self, z: Vector, evaluation: RiskEvaluation, reach: Vector) -> Vector:
+        """The least second derivatives while each z_i - mean(z) moves by up to reach_i. 0 is always true."""
+        return 0.0 * z
+
     def share_of_variance(self, probabilities: Vector) -> float:
         """For a squared deviation, a k > 0 with risk(z) >= k variance(z). Unconstrained problems need it."""
         raise NotImplementedError(f"{self.name} cannot be minimised without bounds")

@@ -40,6 +40,9 @@ class Semivariance(Risk):
     def second_derivatives(self, z: Vector, evaluation: RiskEvaluation) -> Vector:
         return np.where(z < evaluation.inner, evaluation.curvature, 0.0)
 
+    def least_curvature(self, z: Vector, evaluation: RiskEvaluation, reach: Vector) -> Vector:
+        return self.second_derivatives(z + reach, evaluation)
+
     def share_of_variance(self, probabilities: Vector) -> float:
         # The worst case is a single rise, balanced by equal falls in all other rows.
         return float(probabilities.min())

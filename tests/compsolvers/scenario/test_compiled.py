@@ -6,7 +6,15 @@ import pytest
 
 from compsolvers import CSVRG1, CSVRG2, solve
 from compsolvers.reference import optimum
-from compsolvers.scenario import FeasibleSet, InfeasibleError, Limit, ScenarioProblem, Variance
+from compsolvers.scenario import (
+    FeasibleSet,
+    InfeasibleError,
+    Limit,
+    ScenarioProblem,
+    Scenarios,
+    Semivariance,
+    Variance,
+)
 from tests import cvxpy_model
 from tests.compositions import PaperPortfolio, SimplexPortfolio, rewards
 from tests.markets import market
@@ -63,6 +71,26 @@ def test_the_unconstrained_gap_is_never_below_the_true_error(epochs):
     result = solve(problem, CSVRG2(finish=False), max_epochs=epochs)
     error = result.objective - cvxpy_model.objective_of(rows, PaperPortfolio(rows).minimiser(), 1)
     assert 0 < error <= result.gap < 3 * error
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_unconstrained_semivariance_is_proven_with_very_unequal_probabilities(seed):
+    rows, probabilities = np.random.default_rng(seed).normal(0.1, 1, (250, 6)), 0.5 ** (np.arange(250) / 6)
+    scenarios = Scenarios(rows, probabilities)
+    problem = ScenarioProblem(
+        scenarios, Semivariance(), FeasibleSet.unconstrained(6), linear=-scenarios.means
+    )
+    result = solve(problem)
+
+    x = cp.Variable(6)
+    shortfalls = cp.neg(np.sqrt(scenarios.probabilities)[:, None] * (rows - scenarios.means) @ x)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(shortfalls) - scenarios.means @ x))
+    program.solve(solver="CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-12)
+    assert result.success
+    assert result.objective == pytest.approx(program.value, rel=1e-9)
+    for distance in 10.0 ** np.arange(-9, -1):
+        near = solve(problem, CSVRG2(finish=False), x0=result.x + distance, max_epochs=0)
+        assert near.gap >= near.objective - result.objective
 
 
 @pytest.mark.parametrize("seed", range(60))
