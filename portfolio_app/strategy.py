@@ -122,8 +122,8 @@ def refuse_unsupported(strategy: Strategy, given: Collection[str] = ()) -> None:
 
 
 def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool, str]]:
-    """Each rule as whether it applies, and its message."""
-    objective, quadratic, limits = objective_of(strategy), risk_of(strategy).quadratic, strategy.constraints
+    """Each rule as whether it applies, and its message. Only rules in play ask for the risk: that loads numba."""
+    objective, limits = objective_of(strategy), strategy.constraints
     aim, risk = f"--objective {strategy.objective}", f"--risk {strategy.risk}"
     mean = f"--mean {strategy.mean}"
     if strategy.target is None:
@@ -135,7 +135,8 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
         only = f"{aim} is defined for {listed(objective.risks)} only, not for {risk}. Drop one of them."
         yield strategy.risk not in objective.risks, only
     if strategy.shrinkage != "none":
-        yield not quadratic, f"--shrinkage is defined for variance only, not for {risk}. Drop one of them."
+        only = f"--shrinkage is defined for variance only, not for {risk}. Drop one of them."
+        yield not risk_of(strategy).quadratic, only
     if limits.unconstrained:
         no_size = (
             "without a budget, nothing fixes the size of the portfolio. Use --objective utility with variance or "
@@ -149,7 +150,7 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
         yield strategy.mean != "sample", f"{mean} has no meaning with --expected-returns. Drop one of them."
     if "covariance" in given:
         no_history = "works on past returns, and has no meaning with --covariance. Drop one of them."
-        yield not quadratic, f"{risk} {no_history}"
+        yield not risk_of(strategy).quadratic, f"{risk} {no_history}"
         yield strategy.shrinkage == "ledoit-wolf", f"--shrinkage ledoit-wolf {no_history}"
         if "returns" not in given:
             yield strategy.half_life is not None, f"--half-life {no_history}"

@@ -57,3 +57,8 @@ def test_help_imports_no_numerical_package():
     imported = run("optimize", "--help", flags=["-X", "importtime"]).stderr
     assert "click" in imported
     assert "numpy" not in imported
+
+
+def test_a_plain_strategy_loads_no_numerical_package():
+    program = "import sys, portfolio_app; portfolio_app.Strategy(risk='cvar'); print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "False"
