@@ -59,10 +59,8 @@ class Proofs:
 
     def on_all_columns(self, at: Checkpoint) -> Checkpoint:
         """It takes one pass over all the data."""
-        x, risk_gradient = (
-            at.x,
-            passes.transposed_times(self._problem.scenarios.rows, at.point.evaluation.slopes),
-        )
+        x = at.x
+        risk_gradient = passes.transposed_times(self._problem.scenarios.rows, at.point.evaluation.slopes)
         gap = self.record(at.point, x, self._problem.gradient(x, risk_gradient))
         return replace(at, gap=gap, risk_gradient=risk_gradient)
 

@@ -47,13 +47,8 @@ class ScenarioState(SolveState):
         workspace: Workspace,
     ) -> None:
         super().__init__()
-        self.method, self._problem, self._tol, self._rng, self._workspace = (
-            method,
-            problem,
-            tol,
-            rng,
-            workspace,
-        )
+        self.method, self._problem, self._tol = method, problem, tol
+        self._rng, self._workspace = rng, workspace
         self._proofs = Proofs(problem)
         start = choose_start(problem, method, x0, rng, workspace)
         self.oracle_calls = start.oracle_calls
@@ -125,10 +120,8 @@ class ScenarioState(SolveState):
         self, columns: WorkingColumns, x: Vector, z: Vector | None = None, polished: bool = False
     ) -> Checkpoint:
         subproblem = Subproblem(self._problem, x, columns, z)
-        self._tools, self._schedule = (
-            _Tools(finish_for(subproblem, self._workspace.programs)),
-            self._schedule.on_new_set(),
-        )
+        self._tools = _Tools(finish_for(subproblem, self._workspace.programs))
+        self._schedule = self._schedule.on_new_set()
         point = subproblem.evaluate(x[subproblem.columns].copy(), self._schedule.smoothing)
         return self._proofs.on_working_set(subproblem, point, Iterate(point.x), polished)
 
@@ -137,13 +130,8 @@ class ScenarioState(SolveState):
         assert now.risk_gradient is not None
         gradient, z, polished = self._problem.gradient(x, now.risk_gradient), now.point.z, now.polished
         chosen = self._chooser.grow(np.asarray(now.subproblem.columns), now.point, x, gradient)
-        del (
-            now,
-            self._now,
-            self._before,
-            self._best,
-            self._tools,
-        )  # the old columns go before the new are copied
+        # The old columns go before the new are copied.
+        del now, self._now, self._before, self._best, self._tools
         self._now = self._best = self._enter(
             self._workspace.gather(self._problem.scenarios, chosen), x, z, polished
         )

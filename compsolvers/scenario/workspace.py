@@ -23,9 +23,7 @@ class Workspace:
 
     def gather(self, scenarios: Scenarios, chosen: Indices | None) -> WorkingColumns:
         """A new working set, in place of the old."""
-        self.columns, self.programs = (
-            None,
-            TailPrograms(),
-        )  # so that the old copy is freed before the new is made
+        self.columns = None  # so that the old copy is freed before the new is made
+        self.programs = TailPrograms()
         self.columns = WorkingColumns(scenarios, chosen)
         return self.columns

@@ -94,9 +94,8 @@ class SolveLog:
         self, problem: ScenarioProblem, start: Vector | None = None, tol: float | None = None
     ) -> Result:
         solver = self.solver if tol is None else replace(self.solver, tol=tol)
-        enough = min(
-            self.solver.tol, Solver.tol
-        )  # a search needs some digits, however loose the tolerance is
+        # A search needs some digits, however loose the tolerance is.
+        enough = min(self.solver.tol, Solver.tol)
         result = run_alone(problem, solver, start, enough=enough, workspace=self.workspace)
         self.oracle_calls += result.oracle_calls
         # A search asks for more than the user did, and can do without it.

@@ -61,11 +61,8 @@ class _TailProgram:
     """
 
     def __init__(self, subproblem: Subproblem, z: Vector, caps: Vector) -> None:
-        self._caps, self._size, self._fixed = (
-            caps,
-            subproblem.problem.scenarios.usual_size,
-            _fixed_terms(subproblem, caps),
-        )
+        self._caps, self._size = caps, subproblem.problem.scenarios.usual_size
+        self._fixed = _fixed_terms(subproblem, caps)
         order = np.argsort(z)
         edge = int(np.searchsorted(np.cumsum(caps[order]), 1.0))
         self._reach = reach = len(subproblem.means) + 10 + int(2 * np.sqrt(edge))
