@@ -1,27 +1,27 @@
 """Figures of allocations and frontiers. With many assets, only the largest holdings are named."""
 
 import numpy as np
+import pandas as pd
 
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tracing import FrontierRecord
 from portfolio_app.display.chart import COLOURS, GREY, Chart, caption, in_percent
-from portfolio_app.display.plots import MOST_BARS, paired_bars, stack_weights
+from portfolio_app.display.plots import (
+    FEW_ASSETS,
+    correlation_map,
+    holding_bars,
+    largest_places,
+    stack_weights,
+)
 from portfolio_app.model.descriptions import risk_figure, risk_figure_name
-from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised
-
-# Up to this many assets are all shown and named, held or not.
-_FEW = 12
+from portfolio_app.model.profile import correlations
+from portfolio_app.support.text import capitalised
 
 
 def weights_figure(allocation: AllocationRecord) -> Chart:
-    table = allocation.table.sort_values("weight", key=abs, ascending=False, kind="stable")
-    if len(table) > _FEW:
-        table = table[table["weight"].abs() >= ROUNDS_TO_ZERO]
-    names, values = [caption(name) for name in table.index], table.to_numpy()
-    title = f"The {MOST_BARS} largest of {len(table)} holdings" if len(table) > MOST_BARS else ""
-    return paired_bars(
-        names[:MOST_BARS], {"Weight": values[:MOST_BARS, 0], "Share of risk": values[:MOST_BARS, 1]}, title
-    )
+    table = {} if allocation.current is None else {"Current": allocation.current.weights}
+    table |= {"Weight": allocation.weights, "Share of risk": allocation.risk_shares}
+    return holding_bars(pd.DataFrame(table), "Weight", allocation.weight_ranges)
 
 
 def frontier_figure(
@@ -41,7 +41,7 @@ def frontier_figure(
     if places:
         axes.scatter(places, year * model.means, s=14, color=GREY, alpha=0.7, label="Single assets")
     for name, x, y in zip(
-        model.assets, places if len(places) <= _FEW else (), year * model.means, strict=False
+        model.assets, places if len(places) <= FEW_ASSETS else (), year * model.means, strict=False
     ):
         axes.annotate(
             caption(name, 14), (x, y), xytext=(4, 3), textcoords="offset points", fontsize=8, color="#555"
@@ -56,6 +56,9 @@ def frontier_figure(
     if mark is not None and mark.expected_return is not None:
         here = risk_figure(strategy, mark.risk, year), mark.expected_return
         axes.plot(*here, "*", markersize=15, color=COLOURS[1], label="This portfolio")
+    if (current := frontier.current) is not None and current.expected_return is not None:
+        held = risk_figure(strategy, current.risk, year), current.expected_return
+        axes.plot(*held, "D", markersize=7, color=COLOURS[2], label="Current holdings")
     axes.margins(0.08)
     for axis in (axes.xaxis, axes.yaxis):
         in_percent(axis)
@@ -69,31 +72,4 @@ def frontier_figure(
 
 def correlation_figure(allocation: AllocationRecord) -> Chart:
     model = allocation._origin.model
-    estimates, scenarios = model.estimates, model.estimates.scenarios
-    sizes = np.abs(allocation.weights.to_numpy())
-    count = (
-        len(sizes) if len(sizes) <= _FEW else int(np.clip(np.count_nonzero(sizes >= ROUNDS_TO_ZERO), 2, _FEW))
-    )
-    shown = np.argsort(-sizes, kind="stable")[:count]
-    covariance = scenarios.covariance(shown)
-    covariance = (1 - estimates.shrinkage) * covariance + estimates.ridge * np.eye(count)
-    deviations = np.sqrt(np.maximum(covariance.diagonal(), (1e-9 * scenarios.usual_size) ** 2))
-    correlation = covariance / np.outer(deviations, deviations)
-    chart = Chart(height=2 + 0.25 * count)
-    axes = chart.panel(f"The {count} largest holdings" if count < len(sizes) else "")
-    names = [caption(model.assets[k], 16) for k in shown]
-    chart.colorbar(axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto"), aspect=35)
-    axes.set_xticks(range(count), names, rotation=90)
-    axes.set_yticks(range(count), names)
-    axes.grid(visible=False)
-    for (row, column), value in np.ndenumerate(correlation) if count <= 7 else ():
-        axes.text(
-            column,
-            row,
-            f"{value:.2f}",
-            ha="center",
-            va="center",
-            fontsize=8,
-            color="w" if abs(value) > 0.6 else "k",
-        )
-    return chart
+    return correlation_map(correlations(model, largest_places(allocation.weights)), len(model.assets))

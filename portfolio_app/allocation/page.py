@@ -3,7 +3,7 @@
 from portfolio_app.allocation.binding import binding_limits
 from portfolio_app.allocation.figures import correlation_figure, frontier_figure, weights_figure
 from portfolio_app.allocation.record import AllocationRecord
-from portfolio_app.allocation.tables import frontier_grid, largest_holdings, proof_paragraphs, weights_grid
+from portfolio_app.allocation.tables import frontier_grid, outlook, proof_paragraphs, weights_grid
 from portfolio_app.allocation.tracing import FrontierRecord, trace
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.chart import Chart
@@ -11,35 +11,34 @@ from portfolio_app.display.grid import Grid
 from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import figure
 from portfolio_app.errors import PortfolioError
-from portfolio_app.model.descriptions import aim, risk_figure_name, settings_of
+from portfolio_app.model.descriptions import aim, largest_holdings, risk_figure_name, settings_of
 from portfolio_app.strategy import Solver
 from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, listed
 
 _FRONTIER_POINTS = 15
-_IN_SAMPLE = (
-    "These figures are in-sample: they describe the data that chose the weights, and so flatter them."
-)
+_IN_SAMPLE = "In-sample figures describe the data that chose the weights, and so flatter them."
 
 
 def allocation_page(allocation: AllocationRecord) -> Page:
     strategy, held = allocation.strategy, int((allocation.weights.abs() >= ROUNDS_TO_ZERO).sum())
+    held_out = allocation.held_out
+    shown, basis = (allocation, "in-sample") if held_out is None else (held_out, "held out")
+    error = "" if held_out is None else f" ± {held_out.standard_error:.1%}"
     figures = {
-        "Yearly return": figure(allocation.expected_return, ".2%"),
-        "Yearly volatility": figure(allocation.volatility, ".2%"),
-        capitalised(risk_figure_name(strategy)): figure(allocation.quoted_risk, ".2%"),
-        "Sharpe ratio": figure(allocation.sharpe, ".2f"),
+        f"Yearly return, {basis}": figure(shown.expected_return, ".1%") + error,
+        f"Volatility, {basis}": figure(shown.volatility, ".1%"),
+        f"Sharpe ratio, {basis}": figure(shown.sharpe, ".2f"),
         "Assets held": f"{held} of {len(allocation.weights)}",
     }
     sections = [
-        Section(
-            "Weights and shares of risk", [_IN_SAMPLE, weights_figure(allocation), weights_grid(allocation)]
-        ),
-        Section("Its place on the frontier", [_frontier_round(allocation)]),
+        Section("What to expect", [*outlook(allocation), _IN_SAMPLE, *allocation.caveats]),
+        Section("Weights and shares of risk", [weights_figure(allocation), weights_grid(allocation)]),
+        Section("Its place on the frontier, in-sample", [_frontier_round(allocation)]),
         Section("Correlations", [correlation_figure(allocation)]),
         Section("Limits that bind", _limits(allocation)),
         Section("The proof", proof_paragraphs(allocation)),
     ]
-    lead = f"{aim(strategy)}: hold {largest_holdings(allocation, 4)}."
+    lead = f"{aim(strategy)}: hold {largest_holdings(allocation.weights, 4)}."
     notes = [data_line(allocation.data), *allocation.notes]
     return Page(
         "Portfolio allocation",
@@ -47,7 +46,7 @@ def allocation_page(allocation: AllocationRecord) -> Page:
         figures,
         sections,
         notes,
-        settings_of(strategy, allocation._origin.solver),
+        settings_of(strategy, allocation._origin.solver) | vars(allocation._evidence),
         allocation.data.simulated,
     )
 
@@ -69,7 +68,10 @@ def frontier_page(frontier: FrontierRecord) -> Page:
         "Best Sharpe ratio shown": figure(best.sharpe, ".2f"),
     }
     sections = [
-        Section("The frontier", [_IN_SAMPLE, frontier_figure(frontier), frontier_grid(frontier)]),
+        Section(
+            "The frontier",
+            [f"The frontier is in-sample. {_IN_SAMPLE}", frontier_figure(frontier), frontier_grid(frontier)],
+        ),
         Section(
             "The proof, for the least certain point",
             proof_paragraphs(max(frontier.points, key=lambda p: p.solver.relative_gap)),

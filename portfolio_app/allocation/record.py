@@ -1,7 +1,7 @@
 """One optimal portfolio, with its statistics and its proof."""
 
-import math
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,14 +10,21 @@ import pandas as pd
 from compsolvers import Status
 from compsolvers.reference import ReferenceFailedError
 from compsolvers.scenario import Workspace
-from portfolio_app.data.returns import DataInfo
+from portfolio_app.allocation import caveats
+from portfolio_app.allocation.evidence import Evidence
+from portfolio_app.allocation.held_out import HeldOut, hold_out
+from portfolio_app.allocation.resampling import Resamples, resample
+from portfolio_app.data.returns import DataInfo, by_name, to_vector
 from portfolio_app.model.decision import decide
 from portfolio_app.model.descriptions import risk_figure
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
+from portfolio_app.model.profile import Profile, profile_of
+from portfolio_app.model.refitting import Refitter
 from portfolio_app.model.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy
 from portfolio_app.support.arrays import Vector
+from portfolio_app.support.text import counted
 
 
 class Origin(NamedTuple):
@@ -55,6 +62,7 @@ class AllocationRecord:
     notes: tuple[str, ...]
     # For figures and reports, which solve nearby problems.
     _origin: Origin = field(repr=False)
+    _evidence: Evidence = field(default=Evidence(folds=0), repr=False)
 
     @classmethod
     def solved(
@@ -66,6 +74,7 @@ class AllocationRecord:
         verify: bool = False,
         start: Vector | None = None,
         workspace: Workspace | None = None,
+        evidence: Evidence | None = None,
     ) -> Self:
         """`notes` come first among its own. `start` and `workspace` may come from a nearby solve."""
         decision, report = decide(model, solver, start, workspace)
@@ -82,26 +91,9 @@ class AllocationRecord:
             except ReferenceFailedError:
                 notes.append("cvxpy could not solve this problem, so there is no second opinion.")
 
-        x, solution, estimates = decision.point.x + 0.0, decision.point.solution, model.estimates
-        chances, negligible = estimates.scenarios.probabilities, 1e-9 * estimates.scenarios.usual_size
-        variance = float(chances @ np.square(solution.outcomes - chances @ solution.outcomes))
-        variance = (1 - estimates.shrinkage) * variance + estimates.ridge * float(x @ x)
-        volatility = math.sqrt(model.periods_per_year * variance) if variance > negligible**2 else 0.0
-        expected = None if estimates.means is None else model.periods_per_year * float(estimates.means @ x)
-        shares = x * solution.risk_gradient
+        x = decision.point.x + 0.0
         return cls(
-            weights=pd.Series(x, market.labels, name="weight"),
-            risk_shares=pd.Series(
-                shares / shares.sum() + 0.0 if volatility and shares.sum() else 0.0,
-                market.labels,
-                name="risk_share",
-            ),
-            expected_return=expected,
-            volatility=volatility,
-            sharpe=(expected - model.strategy.risk_free) / volatility
-            if volatility and expected is not None
-            else None,
-            risk=solution.risk,
+            **vars(profile_of(model, market.labels, x, decision.point.solution)),
             turnover=float(np.abs(x - model.holdings).sum()),
             strategy=model.strategy,
             solver=report,
@@ -109,14 +101,65 @@ class AllocationRecord:
             data=market.data,
             notes=tuple(notes),
             _origin=Origin(model, market, solver),
+            _evidence=evidence or cls._evidence,
         )
 
     @property
+    def held_out(self) -> HeldOut | None:
+        """What the strategy earns on rows that it did not see. It is worked out on first use."""
+        return None if isinstance(self._held_out, str) else self._held_out
+
+    @property
+    def held_out_reason(self) -> str | None:
+        """Why `held_out` is None."""
+        return f"No held-out figures: {self._held_out}" if isinstance(self._held_out, str) else None
+
+    @property
+    def weight_ranges(self) -> pd.DataFrame | None:
+        """Each weight's 5th and 95th percentile over the resamples, as low and high. It is worked out on first use."""
+        return self._resamples.ranges
+
+    @cached_property
+    def current(self) -> Profile | None:
+        """The holdings, under the same estimates. None if nothing but cash is held."""
+        model, market, _ = self._origin
+        if not model.holdings.any():
+            return None
+        return profile_of(model, market.labels, model.holdings, cash=1 - float(model.holdings.sum()))
+
+    @cached_property
+    def caveats(self) -> tuple[str, ...]:
+        """The notes that take further solves, such as that the weights rest on noise."""
+        model, market, _ = self._origin
+        x, held_out = to_vector(self.weights), self.held_out
+        notes = caveats.on_noise(model, market, x, held_out)
+        if self.solver.status == Status.OPTIMAL and not self._evidence.too_large(model):
+            notes += caveats.on_aversion(model, x, self.risk)
+        if self.held_out_reason and self._evidence.folds != 0:
+            notes.append(self.held_out_reason)
+        if held_out and held_out.fallbacks:
+            notes.append(f"cvxpy had to answer on {counted(held_out.fallbacks, 'held-out fold')}.")
+        return (*notes, *self._resamples.notes)
+
+    @cached_property
+    def _held_out(self) -> HeldOut | str:
+        return hold_out(self._origin.model, self._origin.market, self._refitter(), self._evidence)
+
+    @cached_property
+    def _resamples(self) -> Resamples:
+        model, market, solver = self._origin
+        if not self._evidence.resample:
+            return Resamples(None)
+        return resample(model, market, self._refitter(), self._evidence, solver.seed)
+
+    def _refitter(self) -> Refitter:
+        return Refitter(*self._origin, to_vector(self.weights))
+
+    @property
     def table(self) -> pd.DataFrame:
-        """Weights and shares of risk, largest weight first."""
-        return pd.concat([self.weights, self.risk_shares], axis=1).sort_values(
-            "weight", ascending=False, kind="stable"
-        )
+        """Weights, shares of risk and any ranges, largest weight first."""
+        table = pd.concat([self.weights, self.risk_shares, self.weight_ranges], axis=1)
+        return table.sort_values("weight", ascending=False, kind="stable")
 
     @property
     def quoted_risk(self) -> float:
@@ -125,9 +168,26 @@ class AllocationRecord:
 
     def to_dict(self) -> dict[str, Any]:
         """The allocation's keys in the JSON output."""
+        reply = self.answer() | {
+            "held_out": self.held_out and self.held_out.to_dict(),
+            "held_out_reason": self.held_out_reason,
+        }
+        if self.current is not None:
+            reply["current"] = self.current.to_dict()
+        if self._evidence.resample:
+            ranges = self.weight_ranges
+            reply["weight_ranges"] = (
+                None
+                if ranges is None
+                else dict(zip(self.data.assets, ranges.to_numpy().tolist(), strict=True))
+            )
+        return reply
+
+    def answer(self) -> dict[str, Any]:
+        """Those of its keys that describe the solve itself."""
         reply = {
-            "weights": _by_name(self.weights),
-            "risk_shares": _by_name(self.risk_shares),
+            "weights": by_name(self.weights),
+            "risk_shares": by_name(self.risk_shares),
             "expected_return": self.expected_return,
             "volatility": self.volatility,
             "sharpe": self.sharpe,
@@ -136,7 +196,3 @@ class AllocationRecord:
             "solver": asdict(self.solver),
         }
         return reply if self.reference is None else reply | {"reference": asdict(self.reference)}
-
-
-def _by_name(series: "pd.Series[float]") -> dict[str, float]:
-    return dict(zip(map(str, series.index), series.tolist(), strict=True))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
+from portfolio_app.allocation.evidence import Evidence
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tables import frontier_grid, weights_grid
 from portfolio_app.allocation.tracing import FrontierRecord, trace
@@ -27,13 +28,15 @@ class Allocation(AllocationRecord, Reportable):
     None with a covariance alone. `risk` is the strategy's measure, per period, and `risk_shares` splits it among
     the assets (x_k d risk / d x_k, scaled to sum to 1). `turnover` is from the holdings, or from cash.
 
+    What to expect is in `held_out`, `weight_ranges` and `caveats`, which take further solves on first use.
+
     >>> from portfolio_app import load_returns
     >>> optimize(load_returns(simulate=True, assets=4)).table.columns.tolist()
     ['weight', 'risk_share']
     """
 
     def plot(self) -> "Chart":
-        """Weights beside shares of risk."""
+        """Weights beside shares of risk, with any holdings and ranges."""
         from portfolio_app.allocation.figures import weights_figure
 
         return weights_figure(self)
@@ -78,6 +81,9 @@ def optimize(
     *,
     solver: Solver | str = "csvrg2",
     verify: bool = False,
+    folds: int | None = None,
+    resample: int = 0,
+    block: str | int | None = None,
     **inputs: Unpack[Inputs],
 ) -> Allocation:
     """The best weights for `strategy`, given simple returns with a row per period and a column per asset.
@@ -87,14 +93,19 @@ def optimize(
     reaches the tolerance, the best weights found come back with a note and a `solver.status` other than "optimal".
     Raises InputError for a request with no meaning, and InfeasibleError if no portfolio meets it.
 
+    `folds` is for `held_out`: by default 10, or none on a very large table. `resample` is the number of bootstrap
+    resamples for `weight_ranges`, and `block` the length of the runs of rows that they draw.
+
     >>> from portfolio_app import Constraints, Strategy, load_returns
     >>> strategy = Strategy(risk="cvar", constraints=Constraints(max_weight=0.4))
     >>> allocation = optimize(load_returns(simulate=True, assets=4), strategy)
     >>> allocation.solver.status, round(float(allocation.weights.sum()), 9)
     ('optimal', 1.0)
     """
+    evidence = Evidence(folds, resample, block)
     model, market, notes = formulate(returns, strategy or Strategy(), inputs)
-    return Allocation.solved(model, market, notes, as_solver(solver), verify)
+    evidence.check(market)
+    return Allocation.solved(model, market, notes, as_solver(solver), verify, evidence=evidence)
 
 
 def frontier(

@@ -1,54 +1,123 @@
 """Allocations and frontiers as lines and grids of text."""
 
+import pandas as pd
+
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tracing import FrontierRecord
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure, rounded_percents, rounded_up
-from portfolio_app.model.descriptions import aim, proof, risk_figure_name
-from portfolio_app.strategy import risk_of
-from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, counted, listed
+from portfolio_app.model.descriptions import aim, largest_holdings, proof, risk_figure, risk_figure_name
+from portfolio_app.model.profile import Profile
+from portfolio_app.strategy import Strategy, risk_of
+from portfolio_app.support.text import capitalised, counted, listed
 
 # A longer table leaves out the assets that are not held.
 _MOST_ROWS_WITH_ZEROS = 25
+RANGE_TITLE = "Resampled, 5% to 95%"
+
+
+def range_cells(ranges: pd.DataFrame) -> list[str]:
+    return [f"{low:z.1%} to {high:z.1%}" for low, high in ranges.to_numpy()]
 
 
 def weights_grid(allocation: AllocationRecord) -> Grid:
-    values = allocation.weights.tolist()
-    weights, total = rounded_percents(values)
-    shares, all_shares = rounded_percents(allocation.risk_shares.tolist())
+    values, current, ranges = allocation.weights.tolist(), allocation.current, allocation.weight_ranges
+    columns = {} if current is None else {"Current": rounded_percents(current.weights.tolist())}
+    columns["Weight"] = rounded_percents(values)
+    if ranges is not None:
+        columns[RANGE_TITLE] = range_cells(ranges), ""
+    columns["Share of risk"] = rounded_percents(allocation.risk_shares.tolist())
+    cells = list(zip(*(column for column, _ in columns.values()), strict=True))
     order = sorted(range(len(values)), key=lambda k: -values[k])
-    shown = [k for k in order if len(order) <= _MOST_ROWS_WITH_ZEROS or weights[k] != "0.00%"]
-    rows = [(allocation.data.assets[k], weights[k], shares[k]) for k in shown]
-    return Grid(("Asset", "Weight", "Share of risk"), rows, ("Total", total, all_shares))
+    rows = [
+        (allocation.data.assets[k], *cells[k])
+        for k in order
+        if len(order) <= _MOST_ROWS_WITH_ZEROS or not set(cells[k][:-1]) <= {"0.00%", "0.0% to 0.0%"}
+    ]
+    return Grid(("Asset", *columns), rows, ("Total", *(total for _, total in columns.values())))
 
 
-def allocation_summary(allocation: AllocationRecord, traded: bool) -> Blocks:
+def allocation_summary(allocation: AllocationRecord) -> Blocks:
     grid = weights_grid(allocation)
     yield from (aim(allocation.strategy), "", grid)
     if len(grid.rows) < len(allocation.weights):
         yield f"Not held: {counted(len(allocation.weights) - len(grid.rows), 'asset')}."
-    yield from ("", performance(allocation))
-    if traded:
-        yield f"Turnover from the holdings: {allocation.turnover:.2%}"
-    yield from (data_line(allocation.data), proof(allocation.solver))
+    yield from ("", *outlook(allocation), data_line(allocation.data), proof(allocation.solver))
     if check := allocation.reference:
         yield f"{check.solver} finds the objective {check.objective:.10g}; ours differs by {check.error:+.1e}."
 
 
-def frontier_grid(frontier: FrontierRecord) -> Grid:
-    strategy = frontier.points[0].strategy
+def outlook(allocation: AllocationRecord) -> Blocks:
+    """What to expect, then the in-sample figures, and then what leaving the holdings buys."""
+    strategy, year, current = allocation.strategy, allocation.data.periods_per_year, allocation.current
+    if allocation.held_out is not None:
+        yield from (held_out_grid(allocation), "", held_out_line(allocation))
+    yield f"Yearly, in-sample: {performance(allocation, strategy, year)}"
+    if current is not None:
+        yield f"Current holdings, in-sample: {performance(current, strategy, year)}"
+        yield turnover_line(allocation)
+
+
+def held_out_grid(allocation: AllocationRecord) -> Grid:
+    held_out, strategy = allocation.held_out, allocation.strategy
+    assert held_out is not None
+    own = [] if risk_of(strategy).quadratic else [capitalised(risk_figure_name(strategy))]
+    outcomes = {
+        "This strategy, held out": held_out,
+        "Equal weight": held_out.equal_weight,
+        "Current holdings": held_out.current,
+    }
     rows = [
         (
-            largest_holdings(p, 3),
-            figure(p.expected_return, ".2%"),
-            figure(p.quoted_risk, ".2%"),
-            figure(p.sharpe, ".2f"),
+            name,
+            f"{outcome.expected_return:z.2%} ± {outcome.standard_error:.2%}",
+            figure(outcome.volatility, ".2%"),
+            figure(outcome.sharpe, ".2f"),
+            *[figure(risk_figure(strategy, outcome.risk, allocation.data.periods_per_year), ".2%")]
+            * len(own),
         )
-        for p in frontier.points
+        for name, outcome in outcomes.items()
+        if outcome is not None
     ]
+    return Grid(("What to expect", "Yearly return", "Volatility", "Sharpe", *own), rows)
+
+
+def held_out_line(allocation: AllocationRecord) -> str:
+    assert allocation.held_out is not None
+    return (
+        f"Held out: each of {allocation.held_out.folds} runs of rows, with weights solved without it; ± one standard "
+        "error. This does not correct for tickers picked with hindsight."
+    )
+
+
+def turnover_line(allocation: AllocationRecord) -> str:
+    """What trading from the holdings buys."""
+    current, held_out, changes = allocation.current, allocation.held_out, []
+    assert current is not None
+    if held_out and held_out.current and held_out.sharpe is not None and held_out.current.sharpe is not None:
+        changes.append(f"{held_out.sharpe - held_out.current.sharpe:+z.2f} held out")
+    if allocation.sharpe is not None and current.sharpe is not None:
+        changes.append(f"{allocation.sharpe - current.sharpe:+z.2f} in-sample")
+    bought = f". It changes the Sharpe ratio by {listed(changes)}." if changes else ""
+    return f"Turnover from the holdings: {allocation.turnover:.2%}{bought}"
+
+
+def frontier_grid(frontier: FrontierRecord) -> Grid:
+    strategy = frontier.points[0].strategy
+
+    def row(name: str, point: AllocationRecord | Profile) -> tuple[str, ...]:
+        risk = risk_figure(strategy, point.risk, frontier.data.periods_per_year)
+        return name, figure(point.expected_return, ".2%"), figure(risk, ".2%"), figure(point.sharpe, ".2f")
+
+    header = "Largest holdings", "Yearly return", capitalised(risk_figure_name(strategy)), "Sharpe"
+    rows = [row(largest_holdings(point.weights, 3), point) for point in frontier.points]
+    if frontier.current is None:
+        return Grid(header, rows)
     return Grid(
-        ("Largest holdings", "Yearly return", capitalised(risk_figure_name(strategy)), "Sharpe"), rows
+        (*header, "Turnover"),
+        [(*cells, f"{point.turnover:.0%}") for cells, point in zip(rows, frontier.points, strict=True)],
+        (*row("Current holdings", frontier.current), ""),
     )
 
 
@@ -63,22 +132,15 @@ def frontier_summary(frontier: FrontierRecord) -> Blocks:
         yield f"cvxpy's objective differs by at most {max(errors):.1e}."
 
 
-def performance(allocation: AllocationRecord) -> str:
-    strategy, figures = allocation.strategy, [f"volatility {allocation.volatility:.2%}"]
-    if allocation.expected_return is not None:
-        sharpe = "undefined" if allocation.sharpe is None else f"{allocation.sharpe:.2f}"
-        figures = [f"return {allocation.expected_return:.2%}", *figures, f"Sharpe {sharpe}"]
-    own = (
-        "" if risk_of(strategy).quadratic else f"; {risk_figure_name(strategy)} {allocation.quoted_risk:.2%}"
+def performance(weights: AllocationRecord | Profile, strategy: Strategy, periods_per_year: float) -> str:
+    figures = [f"volatility {weights.volatility:.2%}"]
+    if weights.expected_return is not None:
+        sharpe = "undefined" if weights.sharpe is None else f"{weights.sharpe:z.2f}"
+        figures = [f"return {weights.expected_return:z.2%}", *figures, f"Sharpe {sharpe}"]
+    risk = risk_figure(strategy, weights.risk, periods_per_year)
+    return ", ".join(figures) + (
+        "" if risk_of(strategy).quadratic else f"; {risk_figure_name(strategy)} {risk:.2%}"
     )
-    return f"Yearly, in-sample: {', '.join(figures)}{own}"
-
-
-def largest_holdings(allocation: AllocationRecord, most: int) -> str:
-    weights = allocation.weights[allocation.weights.abs() >= ROUNDS_TO_ZERO].sort_values(
-        key=abs, ascending=False, kind="stable"
-    )
-    return listed((f"{name} {weight:.0%}" for name, weight in weights.items()), most + 1)
 
 
 def proof_paragraphs(allocation: AllocationRecord) -> list[str]:

@@ -13,6 +13,7 @@ from portfolio_app.data.returns import DataInfo, to_vector
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
 from portfolio_app.model.objective_solvers import most_return
+from portfolio_app.model.profile import Profile
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
@@ -40,8 +41,14 @@ class FrontierRecord:
     def weights(self) -> pd.DataFrame:
         return pd.DataFrame([point.weights for point in self.points], self.table.index)
 
+    @property
+    def current(self) -> Profile | None:
+        """The holdings, under the same estimates. None if nothing but cash is held."""
+        return self.points[0].current
+
     def to_dict(self) -> dict[str, Any]:
-        return {"points": [point.to_dict() for point in self.points]}
+        reply = {"points": [point.answer() for point in self.points]}
+        return reply if self.current is None else reply | {"current": self.current.to_dict()}
 
 
 def trace(

@@ -101,9 +101,7 @@ class Policy:
             self._note_breach(model, now)
             raise
         if report.status != Status.OPTIMAL:
-            raise SolverError(
-                f"{report.name} ended as {report.status} at a relative gap of {report.relative_gap:.1e}."
-            )
+            raise SolverError(report.shortfall())
         self._first_notes = self._first_notes if self.solvers else notes
         self.solvers[report.name] += 1
         self._fallbacks += report.fallback is not None

@@ -5,7 +5,7 @@ from portfolio_app.cli.command import Settings, command
 from portfolio_app.cli.output import emit, require_optimal
 
 
-@command(*options.PROBLEM, options.SOLVER, options.OUTPUT)
+@command(*options.PROBLEM, options.EVIDENCE, options.SOLVER, options.OUTPUT)
 def optimize(settings: Settings) -> None:
     """Find one allocation, and prove how near the optimum it is.
 
@@ -13,19 +13,13 @@ def optimize(settings: Settings) -> None:
     portfolio optimize --tickers AAPL MSFT XOM --max-weight 50%
     portfolio optimize --prices prices.csv --objective min-risk --format json
     """
-    strategy, solver = options.strategy_from(settings), options.solver_from(settings)
+    strategy, solving = options.strategy_from(settings), options.solving_from(settings)
     import portfolio_app
     from portfolio_app.allocation.tables import allocation_summary
 
     returns, inputs = options.inputs_from(settings)
-    allocation = portfolio_app.optimize(
-        returns, strategy, solver=solver, verify=bool(settings["verify"]), **inputs
-    )
-    rows = zip(allocation.data.assets, allocation.weights, allocation.risk_shares, strict=True)
-    emit(
-        settings,
-        allocation,
-        as_csv=lambda: [("asset", "weight", "risk_share"), *rows],
-        as_table=lambda: allocation_summary(allocation, traded=bool(settings["holdings"])),
-    )
-    require_optimal([allocation.solver], solver.tol)
+    allocation = portfolio_app.optimize(returns, strategy, **solving, **inputs)
+    table = allocation.table.loc[allocation.weights.index]
+    rows = [("asset", *table.columns), *table.itertuples()]
+    emit(settings, allocation, as_csv=lambda: rows, as_table=lambda: allocation_summary(allocation))
+    require_optimal([allocation.solver], solving["solver"].tol)

@@ -132,6 +132,16 @@ ORDERS = OptionGroup(
     ],
 )
 
+EVIDENCE = OptionGroup(
+    "Evidence",
+    "--resample 200",
+    [
+        option("--folds", int, "Runs of rows to hold out in turn; 0 for none.  [10, but for huge tables]"),
+        option("--resample", int, "Give each weight's range over this many bootstrap resamples.", "N"),
+        option("--block", str, "Consecutive rows in one draw.  [1y, or a twentieth of the history]", "SPAN"),
+    ],
+)
+
 SOLVER = OptionGroup(
     "Solver",
     "--solver csvrg1 --verify",
@@ -181,6 +191,11 @@ def strategy_from(settings: Settings) -> Strategy:
 def solver_from(settings: Settings) -> Solver:
     given = SOLVER.only("tol", "seed", "max_epochs").pick(settings)
     return Solver(settings.get("solver") or Solver.name, finish=not settings.get("no_finish"), **given)
+
+
+def solving_from(settings: Settings) -> Settings:
+    """The keywords of `optimize` that say how to solve, and how to test the answer."""
+    return {"solver": solver_from(settings), "verify": bool(settings.get("verify"))} | EVIDENCE.pick(settings)
 
 
 def inputs_from(settings: Settings) -> "tuple[pd.DataFrame | None, Inputs]":

@@ -38,7 +38,7 @@ def emit(
     as_csv: Callable[[], Iterable[Sequence[object]]],
     as_table: Callable[[], Iterable[str | Grid]],
 ) -> None:
-    notes, data = result.notes, getattr(result, "data", None)
+    notes, data = (*result.notes, *getattr(result, "caveats", ())), getattr(result, "data", None)
     if not settings.get("quiet"):
         for note in notes:
             click.echo(f"Note: {printable(note)}", err=True)

@@ -8,7 +8,7 @@ from portfolio_app.support.arguments import flag
 from portfolio_app.support.text import listed
 
 
-@command(*options.PROBLEM, options.ORDERS, options.SOLVER, options.OUTPUT)
+@command(*options.PROBLEM, options.ORDERS, options.EVIDENCE, options.SOLVER, options.OUTPUT)
 def rebalance(settings: Settings) -> None:
     """List the orders that reach the target weights.
 
@@ -18,7 +18,7 @@ def rebalance(settings: Settings) -> None:
     portfolio rebalance --tickers AAPL MSFT XOM --cash 10000
     portfolio rebalance --holdings positions.csv --targets targets.csv --cash 500 --no-sell
     """
-    strategy, solver = options.strategy_from(settings), options.solver_from(settings)
+    strategy, solving = options.strategy_from(settings), options.solving_from(settings)
     terms = options.ORDERS.pick(settings)
     targets = terms.pop("targets", None)
     idle = typed_options().intersection(options.AIM.pick(settings) | options.ESTIMATES.pick(settings))
@@ -33,7 +33,7 @@ def rebalance(settings: Settings) -> None:
     if targets:
         result = orders_for_targets(source, targets, strategy, inputs, terms)
     else:
-        result = orders_for_strategy(source, strategy, solver, bool(settings["verify"]), inputs, terms)
+        result = orders_for_strategy(source, strategy, solving, inputs, terms)
     rows = [("asset", *result.orders.columns), *result.orders.itertuples()]
     emit(settings, result, as_csv=lambda: rows, as_table=lambda: orders_summary(result))
-    require_optimal([result.allocation.solver] if result.allocation else [], solver.tol)
+    require_optimal([result.allocation.solver] if result.allocation else [], solving["solver"].tol)

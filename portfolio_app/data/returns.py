@@ -175,6 +175,10 @@ def to_vector(series: "pd.Series[float]") -> Vector:
     return np.asarray(series, dtype=np.float64)
 
 
+def by_name(series: "pd.Series[float]") -> dict[str, float]:
+    return dict(zip(map(str, series.index), series.tolist(), strict=True))
+
+
 def was_loaded(frame: pd.DataFrame) -> bool:
     """Whether it came through `load_returns`, which checks every value."""
     return "source" in frame.attrs.get(_ATTRIBUTE, {})

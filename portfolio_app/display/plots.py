@@ -1,25 +1,66 @@
 """Plots of weights that several features share."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from portfolio_app.display.chart import COLOURS, Chart, caption, in_percent
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.text import ROUNDS_TO_ZERO
 
-MOST_BARS = 20
+_MOST_BARS = 20
+# Up to this many assets are all shown and named, held or not.
+FEW_ASSETS = 12
 
 
-def paired_bars(names: list[str], series: dict[str, Vector], title: str) -> Chart:
-    chart = Chart(height=1.1 + 0.15 * len(series) * len(names))
-    axes, height = chart.panel(title), 0.8 / len(series)
-    for place, (label, values) in enumerate(series.items()):
-        axes.barh(np.arange(len(names)) + (place + 0.5) * height - 0.4, values, height, label=label)
-    axes.set_yticks(range(len(names)), names)
-    axes.set_ylim(len(names) - 0.5, -0.5)
+def holding_bars(table: pd.DataFrame, main: str, ranges: pd.DataFrame | None = None) -> Chart:
+    """A bar for each column, for the assets with the longest. `ranges` gives the ends of whiskers on `main`."""
+    sizes = pd.concat([table, ranges], axis=1).abs().max(axis=1)
+    held = sizes if len(sizes) <= FEW_ASSETS else sizes[sizes >= ROUNDS_TO_ZERO]
+    shown = table.loc[held.nlargest(_MOST_BARS).index]
+    shown = shown.sort_values(main, key=abs, ascending=False, kind="stable")
+    chart = Chart(height=1.1 + 0.15 * shown.size)
+    axes = chart.panel(f"The {_MOST_BARS} largest of {len(held)} holdings" if len(held) > _MOST_BARS else "")
+    height = 0.8 / shown.shape[1]
+    for place, label in enumerate(shown.columns):
+        rows = np.arange(len(shown)) + (place + 0.5) * height - 0.4
+        axes.barh(rows, shown[label], height, label=label)
+        if ranges is not None and label == main:
+            low, high = ranges.loc[shown.index].to_numpy().T
+            style: dict[str, Any] = {"fmt": "none", "ecolor": "black", "elinewidth": 0.9, "capsize": 2}
+            axes.errorbar(
+                (low + high) / 2, rows, xerr=(high - low) / 2, label="Resampled, 5% to 95%", **style
+            )
+    axes.set_yticks(range(len(shown)), map(caption, shown.index))
+    axes.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     in_percent(axes.xaxis)
     axes.grid(visible=False, axis="y")
     chart.key(*axes.get_legend_handles_labels())
+    return chart
+
+
+def largest_places(weights: "pd.Series[float]") -> list[int]:
+    """Of the assets that a map of correlations has room for."""
+    sizes = np.abs(weights.to_numpy())
+    count = len(sizes)
+    if count > FEW_ASSETS:
+        count = int(np.clip(np.count_nonzero(sizes >= ROUNDS_TO_ZERO), 2, FEW_ASSETS))
+    return list(np.argsort(-sizes, kind="stable")[:count].tolist())
+
+
+def correlation_map(table: pd.DataFrame, assets: int) -> Chart:
+    """`table` covers the largest holdings among that many assets."""
+    count, names = len(table), [caption(name, 16) for name in table.index]
+    chart = Chart(height=2 + 0.25 * count)
+    axes = chart.panel(f"The {count} largest holdings" if count < assets else "")
+    chart.colorbar(axes.imshow(table, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto"), aspect=35)
+    axes.set_xticks(range(count), names, rotation=90)
+    axes.set_yticks(range(count), names)
+    axes.grid(visible=False)
+    for (row, column), value in np.ndenumerate(table.to_numpy()) if count <= 7 else ():
+        colour = "w" if abs(value) > 0.6 else "k"
+        axes.text(column, row, f"{value:z.2f}", ha="center", va="center", fontsize=8, color=colour)
     return chart
 
 

@@ -3,12 +3,14 @@
 import math
 from dataclasses import asdict
 
+import pandas as pd
+
 from compsolvers.scenario import FigureKind
 from portfolio_app.display.rounding import rounded_up
 from portfolio_app.model.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy, is_deviation, objective_of, risk_of, takes_confidence
 from portfolio_app.support.choices import SOLVERS
-from portfolio_app.support.text import percent
+from portfolio_app.support.text import ROUNDS_TO_ZERO, listed, percent
 
 
 def risk_name(strategy: Strategy) -> str:
@@ -53,3 +55,8 @@ def settings_of(strategy: Strategy, solver: Solver) -> dict[str, object]:
     settings = asdict(strategy)
     limits, method = settings.pop("constraints"), asdict(solver)
     return {**settings, **limits, "solver": method.pop("name"), **method}
+
+
+def largest_holdings(weights: "pd.Series[float]", most: int) -> str:
+    held = weights[weights.abs() >= ROUNDS_TO_ZERO].sort_values(key=abs, ascending=False, kind="stable")
+    return listed((f"{name} {weight:.0%}" for name, weight in held.items()), most + 1)

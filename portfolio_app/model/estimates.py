@@ -11,7 +11,7 @@ from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy, objective_of, risk_of, takes_confidence
 from portfolio_app.support import progress
-from portfolio_app.support.arrays import Matrix, Rows, Vector
+from portfolio_app.support.arrays import Indices, Matrix, Rows, Vector
 from portfolio_app.support.text import counted, percent
 
 # With fewer rows than this for each asset, or fewer than this in the tail, estimates are mostly noise.
@@ -36,12 +36,15 @@ class GapError(InputError):
     """The returns hold a value that is not finite."""
 
 
-def estimate(rows: Rows, strategy: Strategy, periods_per_year: float, notes: list[str]) -> Estimates:
-    """From history, oldest row first."""
+def estimate(
+    rows: Rows, strategy: Strategy, periods_per_year: float, notes: list[str], ages: Indices | None = None
+) -> Estimates:
+    """From history. `ages` are the rows' own, in periods, where the rows are not in order from the oldest."""
     probabilities = None
     if strategy.half_life is not None:
         half_life = max(Span.parse("half_life", strategy.half_life).periods(periods_per_year), 1)
-        probabilities = 0.5 ** np.minimum(np.arange(len(rows))[::-1] / half_life, 100)
+        ages = np.arange(len(rows))[::-1] if ages is None else ages - ages.min()
+        probabilities = 0.5 ** np.minimum(ages / half_life, 100)
     try:
         with progress.task("Reading the returns") if rows.size > 1e7 else contextlib.nullcontext():
             scenarios = Scenarios(rows, probabilities)

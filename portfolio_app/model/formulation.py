@@ -55,9 +55,16 @@ class Model:
         return self.estimates.means
 
     def risk(self) -> Risk:
+        return self._risk(1 - self.estimates.shrinkage)
+
+    def plain_risk(self) -> Risk:
+        """Without shrinkage, for returns that were earned and not estimated."""
+        return self._risk(1.0)
+
+    def _risk(self, share: float) -> Risk:
         """With those of its settings that a strategy can give."""
         kind = risk_of(self.strategy)
-        offered = {"confidence": self.strategy.confidence, "share": 1 - self.estimates.shrinkage}
+        offered = {"confidence": self.strategy.confidence, "share": share}
         return kind(**{name: value for name, value in offered.items() if hasattr(kind, name)})
 
     def utility(self) -> ScenarioProblem:

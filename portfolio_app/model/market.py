@@ -28,12 +28,17 @@ _PRINTING = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Estimates, with the labels of their assets and their description."""
+    """Estimates, with the labels of their assets and their description.
+
+    `returns` are the rows that were used. `stated` names the inputs that the user gave in place of an estimate.
+    """
 
     estimates: Estimates
     labels: "pd.Index[str]"
     data: DataInfo
     notes: tuple[str, ...]
+    returns: pd.DataFrame | None
+    stated: tuple[str, ...]
 
 
 def market_from(
@@ -45,7 +50,7 @@ def market_from(
     hints: Hints,
 ) -> Market:
     notes: list[str] = []
-    estimates = None
+    estimates = history = None
     if returns is not None:
         frame, data, notes = describe(returns, periods_per_year)
         # Beside a covariance, history gives only the means, so nothing is asked or noted of its risk.
@@ -58,7 +63,8 @@ def market_from(
             frame, data, _ = describe(_without_gaps(frame, notes), periods_per_year)
             estimates = estimate(to_array(frame), historical, data.periods_per_year, notes)
         _check_scale(frame, estimates.scenarios, data, notes)
-        labels = frame.columns
+        # While this view lives, pandas gives a copy to whoever writes to the table.
+        labels, history = frame.columns, frame.copy(deep=False)
     elif covariance is None:
         raise InputError("Give returns, or a covariance in their place.")
     if covariance is not None:
@@ -88,7 +94,9 @@ def market_from(
             )
         means = to_vector(yearly[matched(yearly.index, data.assets, str(yearly.name), notes)])
         estimates = replace(estimates, means=means / data.periods_per_year)
-    return Market(estimates, labels, data, tuple(notes))
+    own = {"expected_returns": expected_returns, "covariance": covariance}
+    stated = tuple(name for name, value in own.items() if value is not None)
+    return Market(estimates, labels, data, tuple(notes), history, stated)
 
 
 def _valid_covariance(table: pd.DataFrame, assets: tuple[str, ...], source: str, notes: list[str]) -> Matrix:

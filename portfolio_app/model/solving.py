@@ -36,6 +36,9 @@ class SolverReport:
     polished: bool
     fallback: str | None
 
+    def shortfall(self) -> str:
+        return f"{self.name} ended as {self.status} at a relative gap of {self.relative_gap:.1e}."
+
 
 def method_for(solver: Solver) -> Method:
     method: Method = getattr(compsolvers, METHODS[solver.name])()

@@ -30,3 +30,5 @@ REBALANCES = {
     "never": ("", 0),
 }
 CONTRIBUTION_CALENDARS = tuple(name for name in REBALANCES if name != "never")
+
+FOLDS = 10

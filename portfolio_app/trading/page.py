@@ -1,6 +1,6 @@
 """What the report of a rebalance says."""
 
-from portfolio_app.allocation.tables import proof_paragraphs
+from portfolio_app.allocation.tables import outlook, proof_paragraphs
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.page import Page, Section
 from portfolio_app.model.descriptions import aim, settings_of
@@ -39,6 +39,7 @@ def orders_page(result: OrdersRecord) -> Page:
     ]
     settings: dict[str, object] = {}
     if allocation := result.allocation:
+        sections.append(Section("What to expect", [*outlook(allocation), *allocation.caveats]))
         sections.append(
             Section(
                 "Where the targets come from", [f"{aim(allocation.strategy)}.", *proof_paragraphs(allocation)]

@@ -28,6 +28,11 @@ class OrdersRecord:
         return self.positions["after"]
 
     @property
+    def caveats(self) -> tuple[str, ...]:
+        """Those of the allocation."""
+        return self.allocation.caveats if self.allocation else ()
+
+    @property
     def costs(self) -> float:
         return float(self.orders["cost"].sum())
 

@@ -1,5 +1,6 @@
 """Orders as lines and grids of text."""
 
+from portfolio_app.allocation.tables import RANGE_TITLE, outlook, range_cells
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure
 from portfolio_app.model.descriptions import aim, proof
@@ -31,7 +32,13 @@ def positions_grid(result: OrdersRecord) -> Grid:
         for name, row in shown.iterrows()
     ]
     cash = ("Cash", "", *(figure(1 - table[when].sum(), ".2%") for when in stages))
-    return Grid(("Asset", "Shares after", "Before", "Wanted", "After"), rows, cash)
+    header = "Asset", "Shares after", "Before", "Wanted", "After"
+    if result.allocation is None or result.allocation.weight_ranges is None:
+        return Grid(header, rows, cash)
+    ranges = dict(
+        zip(result.allocation.data.assets, range_cells(result.allocation.weight_ranges), strict=True)
+    )
+    return Grid((*header, RANGE_TITLE), [(*row, ranges[row[0]]) for row in rows], (*cash, ""))
 
 
 def prices_line(result: OrdersRecord) -> str:
@@ -58,6 +65,7 @@ def orders_summary(result: OrdersRecord) -> Blocks:
     if after.min() < 0:
         yield f"Exposure after: gross {percent(after.abs().sum())}, net {percent(after.sum())}"
     if result.allocation:
+        yield from ("", *outlook(result.allocation))
         yield f"{aim(result.allocation.strategy)}. {proof(result.allocation.solver)}"
     yield prices_line(result)
 

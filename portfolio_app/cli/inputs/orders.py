@@ -11,7 +11,7 @@ from portfolio_app.data.files.positions import positions_from
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.load import Source
 from portfolio_app.errors import InputError
-from portfolio_app.strategy import Solver, Strategy
+from portfolio_app.strategy import Strategy
 from portfolio_app.trading.result import Orders, rebalance
 from portfolio_app.trading.targets import read_targets
 
@@ -19,16 +19,15 @@ from portfolio_app.trading.targets import read_targets
 def orders_for_strategy(
     source: dict[str, Any],
     strategy: Strategy,
-    solver: Solver,
-    verify: bool,
+    solving: dict[str, Any],
     inputs: dict[str, Any],
     terms: dict[str, Any],
 ) -> Orders:
-    """`inputs` are the keywords of `load_inputs`, and `terms` those of `rebalance`."""
+    """`solving` are keywords of `optimize`, `inputs` those of `load_inputs`, and `terms` those of `rebalance`."""
     if not inputs.get("holdings") and not inputs.get("cash"):
         raise InputError("Say what there is to invest: --holdings FILE, --cash AMOUNT or both.")
     loaded = load_inputs(source, **inputs)
-    allocation = optimize(loaded.returns, strategy, solver=solver, verify=verify, **loaded.keywords)
+    allocation = optimize(loaded.returns, strategy, **solving, **loaded.keywords)
     prices = pd.Series(dtype=float) if loaded.prices is None else loaded.prices
     return rebalance(loaded.positions, allocation, prices, cost_bps=inputs.get("cost_bps", 0.0), **terms)
 

@@ -1,0 +1,123 @@
+"""What a strategy earns on rows that did not help to choose its weights."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.allocation.evidence import Evidence, check_unchanged
+from portfolio_app.data.returns import day
+from portfolio_app.errors import InfeasibleError, SolverError
+from portfolio_app.model.formulation import Model
+from portfolio_app.model.market import Market
+from portfolio_app.model.refitting import Refitter
+from portfolio_app.support import progress
+from portfolio_app.support.arguments import flag
+from portfolio_app.support.arrays import Rows, Vector
+from portfolio_app.support.choices import FOLDS
+from portfolio_app.support.text import counted
+
+# A deviation below this is rounding.
+_STILL = 1e-12
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Yearly figures of a run of returns, but for `risk`, the strategy's measure per period.
+
+    The volatility divides by n, as an allocation's does. `standard_error` is that of the return: the volatility
+    over the root of the years.
+    """
+
+    expected_return: float
+    standard_error: float
+    volatility: float
+    sharpe: float | None
+    risk: float
+
+    @classmethod
+    def of(cls, returns: Vector, model: Model, /, **more: Any) -> Self:
+        year, deviation = model.periods_per_year, float(returns.std())
+        expected = year * float(returns.mean())
+        volatility = math.sqrt(year) * deviation if deviation > _STILL else 0.0
+        return cls(
+            expected,
+            volatility / math.sqrt(len(returns) / year),
+            volatility,
+            (expected - model.strategy.risk_free) / volatility if volatility else None,
+            model.plain_risk().measure(returns, np.full(len(returns), 1 / len(returns))).value,
+            **more,
+        )
+
+
+@dataclass(frozen=True)
+class HeldOut(Outcome):
+    """`returns` has one for each row, earned by weights that were solved without that row's fold.
+
+    `equal_weight`, and `current` if there are holdings, are for the same rows. `solvers` counts who solved the folds.
+    """
+
+    folds: int
+    equal_weight: Outcome
+    current: Outcome | None
+    solvers: dict[str, int]
+    fallbacks: int
+    returns: "pd.Series[float]" = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {name: value for name, value in vars(self).items() if name != "returns"}
+        return {name: asdict(part) if isinstance(part, Outcome) else part for name, part in figures.items()}
+
+
+def hold_out(model: Model, market: Market, refitter: Refitter, evidence: Evidence) -> HeldOut | str:
+    """The figures, or the reason why there are none."""
+    folds = FOLDS if evidence.folds is None else evidence.folds
+    reason = _obstacle(market, folds) or evidence.too_large(model)
+    if reason:
+        return reason
+    assert market.returns is not None
+    check_unchanged(model)
+    rows, labels = model.estimates.scenarios.rows, market.returns.index
+    places, earned = np.arange(len(rows)), []
+    with progress.task("Holding out", folds) as advance:
+        for number, fold in enumerate(np.array_split(places, folds), 1):
+            first, last = int(fold[0]), int(fold[-1])
+            try:
+                weights = refitter.weights(np.delete(places, fold))
+            except (InfeasibleError, SolverError) as error:
+                return f"without {day(labels[first])} to {day(labels[last])} there is no answer. {error}"
+            earned.append(_earned(rows[first : last + 1], weights))
+            advance(f"{number} of {folds}")
+    returns, current = np.concatenate(earned), None
+    if model.holdings.any():
+        interest = (1 - model.holdings.sum()) * model.strategy.risk_free / model.periods_per_year
+        current = Outcome.of(_earned(rows, model.holdings) + interest, model)
+    return HeldOut.of(
+        returns,
+        model,
+        folds=folds,
+        equal_weight=Outcome.of(rows.mean(axis=1, dtype=np.float64), model),
+        current=current,
+        solvers=dict(refitter.solvers),
+        fallbacks=refitter.fallbacks,
+        returns=pd.Series(returns, labels, name="held out"),
+    )
+
+
+def _obstacle(market: Market, folds: int) -> str | None:
+    rows = market.data.periods
+    if not folds:
+        return "--folds is 0."
+    if market.stated:
+        return f"{flag(market.stated[-1])} does not come from rows that could be left out."
+    if rows < folds or rows - math.ceil(rows / folds) < 2:
+        fewer = f", or --folds {rows}" if 2 < rows < folds else ""
+        return f"{counted(rows, 'return')} cannot fill {folds} folds. Give more history{fewer}."
+    return None
+
+
+def _earned(rows: Rows, weights: Vector) -> Vector:
+    """In the table's own precision, so that a large one is not copied."""
+    return np.asarray(rows @ weights.astype(rows.dtype), dtype=np.float64)

@@ -1,0 +1,68 @@
+"""The return and risk of any weights, under a model's estimates."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from compsolvers.scenario import ScenarioProblem, Solution
+from portfolio_app.data.returns import by_name
+from portfolio_app.model.formulation import Model
+from portfolio_app.support.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`expected_return`, `volatility` and `sharpe` are yearly, and None where they do not exist.
+
+    `risk` is the strategy's measure, per period, and `risk_shares` are x_k d risk / d x_k, scaled to sum to 1.
+    """
+
+    weights: "pd.Series[float]"
+    risk_shares: "pd.Series[float]"
+    expected_return: float | None
+    volatility: float
+    sharpe: float | None
+    risk: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"weights": by_name(self.weights), "risk_shares": by_name(self.risk_shares)}
+
+
+def profile_of(
+    model: Model, labels: "pd.Index[str]", x: Vector, solution: Solution | None = None, cash: float = 0.0
+) -> Profile:
+    """`solution` saves a pass over the returns. `cash` is a further weight, which earns the risk-free rate."""
+    estimates, year, rate = model.estimates, model.periods_per_year, model.strategy.risk_free
+    if solution is None:
+        solution = Solution.at(ScenarioProblem(estimates.scenarios, model.risk(), ridge=estimates.ridge), x)
+    chances, negligible = estimates.scenarios.probabilities, 1e-9 * estimates.scenarios.usual_size
+    deviations = solution.outcomes - chances @ solution.outcomes
+    variance = (1 - estimates.shrinkage) * float(chances @ deviations**2) + estimates.ridge * float(x @ x)
+    volatility = math.sqrt(year * variance) if variance > negligible**2 else 0.0
+    expected = None if estimates.means is None else year * float(estimates.means @ x) + cash * rate
+    shares = x * solution.risk_gradient
+    return Profile(
+        weights=pd.Series(x, labels, name="weight"),
+        risk_shares=pd.Series(
+            shares / shares.sum() + 0.0 if volatility and shares.sum() else 0.0, labels, name="risk_share"
+        ),
+        expected_return=expected,
+        volatility=volatility,
+        sharpe=(expected - rate) / volatility if volatility and expected is not None else None,
+        risk=solution.risk,
+    )
+
+
+def correlations(model: Model, places: list[int]) -> pd.DataFrame:
+    """Of those assets. One that never moves has a correlation of 0 with the others."""
+    estimates, scenarios = model.estimates, model.estimates.scenarios
+    covariance = (1 - estimates.shrinkage) * scenarios.covariance(np.array(places))
+    covariance += estimates.ridge * np.eye(len(places))
+    deviations = np.sqrt(np.maximum(covariance.diagonal(), (1e-9 * scenarios.usual_size) ** 2))
+    table = np.clip(covariance / np.outer(deviations, deviations), -1, 1)
+    np.fill_diagonal(table, 1.0)
+    names = [model.assets[place] for place in places]
+    return pd.DataFrame(table, names, names)

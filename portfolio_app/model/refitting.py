@@ -1,0 +1,48 @@
+"""Solves a model again on other rows of its history."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from compsolvers import Status
+from portfolio_app.errors import SolverError
+from portfolio_app.model.decision import decide
+from portfolio_app.model.estimates import estimate
+from portfolio_app.model.formulation import Model
+from portfolio_app.model.market import Market
+from portfolio_app.strategy import Solver
+from portfolio_app.support.arrays import Indices, Vector
+
+# With this many rows for each asset, the optimum does not depend on where its solve starts.
+_ROWS_PER_ASSET = 10
+
+
+class Refitter:
+    """`solvers` counts who answered, and `fallbacks` how often that had to be cvxpy.
+
+    Every method has the same optimum, so the default one is used, whichever gave the answer itself.
+    """
+
+    def __init__(self, model: Model, market: Market, solver: Solver, answer: Vector) -> None:
+        self._model, self._market, self._answer = model, market, answer
+        self._solver = Solver(tol=max(solver.tol, Solver.tol), seed=solver.seed)
+        self.solvers: Counter[str] = Counter()
+        self.fallbacks = 0
+
+    def weights(self, places: Indices, ages: Indices | None = None) -> Vector:
+        """From those rows, with `ages` as in `estimate`. Raises InfeasibleError or SolverError if there are none."""
+        model = self._model
+        rows = np.take(model.estimates.scenarios.rows, places, axis=0)
+        estimates = estimate(rows, model.strategy, model.periods_per_year, [], ages)
+        if "expected_returns" in self._market.stated:
+            estimates = replace(estimates, means=model.means)
+        # Where many portfolios tie, a start at the answer would stay there, and so keep what it saw of other rows.
+        unique = len(places) >= _ROWS_PER_ASSET * len(model.assets)
+        start = self._answer if unique else None
+        decision, report = decide(replace(model, estimates=estimates), self._solver, start)
+        if report.status != Status.OPTIMAL:
+            raise SolverError(report.shortfall())
+        self.solvers[report.name] += 1
+        self.fallbacks += report.fallback is not None
+        return decision.point.x
