@@ -10,16 +10,21 @@ from portfolio_app.support.moved import keep_old_paths
 
 if TYPE_CHECKING:
     from portfolio_app.allocation.result import Allocation, Frontier, frontier, optimize
+    from portfolio_app.analysis.metrics import deflated_sharpe
+    from portfolio_app.analysis.result import Analysis, analyze
     from portfolio_app.backtesting.result import Backtest, backtest
     from portfolio_app.constraints import Constraints, Group
     from portfolio_app.data.load import load_prices, load_returns
+    from portfolio_app.data.portfolio import Portfolio, load_holdings
     from portfolio_app.errors import DownloadError, InfeasibleError, InputError, PortfolioError, SolverError
+    from portfolio_app.projection.result import Projection, project
     from portfolio_app.strategy import Solver, Strategy
     from portfolio_app.trading.result import Orders, rebalance
     from portfolio_app.validation.result import Validation, validate
 
 __all__ = [
     "Allocation",
+    "Analysis",
     "Backtest",
     "Constraints",
     "DownloadError",
@@ -28,26 +33,36 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Orders",
+    "Portfolio",
     "PortfolioError",
+    "Projection",
     "Solver",
     "SolverError",
     "Strategy",
     "Validation",
+    "analyze",
     "backtest",
+    "deflated_sharpe",
     "frontier",
+    "load_holdings",
     "load_prices",
     "load_returns",
     "optimize",
+    "project",
     "rebalance",
     "validate",
 ]
 
 _HOMES = {
     "allocation.result": ("Allocation", "Frontier", "frontier", "optimize"),
+    "analysis.metrics": ("deflated_sharpe",),
+    "analysis.result": ("Analysis", "analyze"),
     "backtesting.result": ("Backtest", "backtest"),
     "constraints": ("Constraints", "Group"),
     "data.load": ("load_prices", "load_returns"),
+    "data.portfolio": ("Portfolio", "load_holdings"),
     "errors": ("DownloadError", "InfeasibleError", "InputError", "PortfolioError", "SolverError"),
+    "projection.result": ("Projection", "project"),
     "strategy": ("Solver", "Strategy"),
     "trading.result": ("Orders", "rebalance"),
     "validation.result": ("Validation", "validate"),

@@ -8,7 +8,13 @@ from compsolvers import risk_class, risk_names
 from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InputError
 from portfolio_app.objectives import OBJECTIVES, Objective
-from portfolio_app.support.arguments import check_choice, check_count, check_number, flag, parse_fraction
+from portfolio_app.support.arguments import (
+    check_choice,
+    check_count,
+    check_number,
+    check_rate,
+    parse_fraction,
+)
 from portfolio_app.support.choices import MEANS, SOLVERS
 from portfolio_app.support.text import listed, quoted
 
@@ -50,12 +56,8 @@ class Strategy:
         check_number("risk_aversion", self.risk_aversion, 0, 1e12, above=True)
         check_number("risk_aversion", self.risk_aversion, 1e-12)
         for name, most in (("risk_free", 1), ("confidence", 1), ("target", LARGEST_TARGET)):
-            value = getattr(self, name)
-            if value is not None:
-                check_number(name, value)
-                if abs(value) >= most:
-                    hint = f" For {value:g}%, type the % sign." if value != 1 else ""
-                    raise InputError(f"{flag(name)} is a fraction, and must be below {100 * most}%.{hint}")
+            if getattr(self, name) is not None:
+                check_rate(name, getattr(self, name), most)
         check_number("confidence", self.confidence, 0, above=True)
         if not isinstance(self.constraints, Constraints):
             raise InputError(f"constraints must be a Constraints, not {quoted(self.constraints)}.")

@@ -18,7 +18,7 @@ LAYERS = {
         "strategy data",
         "model",
         "allocation analysis",
-        "backtesting trading validation",
+        "backtesting projection trading validation",
         "cli",
         "__main__",
     ],

@@ -22,12 +22,15 @@ _FEW_HOLDINGS = 3
 _SAME_RISK = 1e-3
 
 
-def on_noise(model: Model, market: Market, x: Vector, held_out: HeldOut | None) -> list[str]:
-    """One note, with every sign that the weights were fitted to chance."""
+def on_noise(
+    model: Model, market: Market, x: Vector, held_out: HeldOut | None, least_risk: bool
+) -> list[str]:
+    """One note, with every sign that the weights were fitted to chance. `least_risk` tells that means had no say."""
     objective, count = objective_of(model.strategy), len(x)
     if not objective.needs_returns or not x.any() or np.allclose(x, 1 / count, rtol=0, atol=1e-4):
         return []
-    past_means = objective.needs_means and "expected_returns" not in market.stated
+    seeks_return = objective.needs_means and not least_risk
+    past_means = seeks_return and "expected_returns" not in market.stated
     sizes, years = np.abs(x) / np.abs(x).sum(), market.data.periods / model.periods_per_year
     signs, remedies = [], []
     if past_means and 1 / float(sizes @ sizes) < max(min(_FEW_HOLDINGS, count / 2), 1.1):
@@ -38,7 +41,7 @@ def on_noise(model: Model, market: Market, x: Vector, held_out: HeldOut | None) 
             f"the mean returns come from only {years:.2g} year{'s' * (f'{years:.2g}' != '1')} of rows"
         )
         remedies.append("more history")
-    if held_out is not None and (shortfall := _against_equal_weight(model, held_out)):
+    if held_out is not None and (shortfall := _against_equal_weight(model, held_out, seeks_return)):
         signs.append(shortfall)
     if not signs:
         return []
@@ -75,10 +78,10 @@ def on_aversion(model: Model, x: Vector, risk: float) -> list[str]:
     ]
 
 
-def _against_equal_weight(model: Model, ours: HeldOut) -> str | None:
+def _against_equal_weight(model: Model, ours: HeldOut, seeks_return: bool) -> str | None:
     """An objective that ignores returns is judged by its risk."""
     equal = ours.equal_weight
-    if not objective_of(model.strategy).needs_means:
+    if not seeks_return:
         worse = ours.risk >= equal.risk
         return f"held out, the {risk_name(model.strategy)} is no lower than equal weight's" if worse else None
     if ours.sharpe is None or equal.sharpe is None or round(ours.sharpe, 2) > round(equal.sharpe, 2):

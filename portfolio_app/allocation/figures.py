@@ -6,16 +6,10 @@ import pandas as pd
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tracing import FrontierRecord
 from portfolio_app.display.chart import COLOURS, GREY, Chart, caption, in_percent
-from portfolio_app.display.plots import (
-    FEW_ASSETS,
-    correlation_map,
-    holding_bars,
-    largest_places,
-    stack_weights,
-)
+from portfolio_app.display.plots import correlation_map, holding_bars, stack_weights
 from portfolio_app.model.descriptions import risk_figure, risk_figure_name
-from portfolio_app.model.profile import correlations
-from portfolio_app.support.text import capitalised
+from portfolio_app.model.profile import correlations, largest_places
+from portfolio_app.support.text import FEW_ASSETS, capitalised
 
 
 def weights_figure(allocation: AllocationRecord) -> Chart:

@@ -69,8 +69,8 @@ def frontier_page(frontier: FrontierRecord) -> Page:
     }
     sections = [
         Section(
-            "The frontier",
-            [f"The frontier is in-sample. {_IN_SAMPLE}", frontier_figure(frontier), frontier_grid(frontier)],
+            "The frontier, in-sample",
+            [_IN_SAMPLE, frontier_figure(frontier), frontier_grid(frontier)],
         ),
         Section(
             "The proof, for the least certain point",

@@ -132,9 +132,9 @@ class AllocationRecord:
         """The notes that take further solves, such as that the weights rest on noise."""
         model, market, _ = self._origin
         x, held_out = to_vector(self.weights), self.held_out
-        notes = caveats.on_noise(model, market, x, held_out)
-        if self.solver.status == Status.OPTIMAL and not self._evidence.too_large(model):
-            notes += caveats.on_aversion(model, x, self.risk)
+        affordable = self.solver.status == Status.OPTIMAL and not self._evidence.too_large(model)
+        notes = caveats.on_aversion(model, x, self.risk) if affordable else []
+        notes += caveats.on_noise(model, market, x, held_out, least_risk=bool(notes))
         if self.held_out_reason and self._evidence.folds != 0:
             notes.append(self.held_out_reason)
         if held_out and held_out.fallbacks:

@@ -1,6 +1,7 @@
 """Figures that describe a run of returns. One that is undefined, such as a ratio over no risk, is NaN."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -9,12 +10,41 @@ from portfolio_app.support.arrays import Vector
 
 # A deviation below this is rounding.
 _STILL = 1e-14
+_AGAINST = "alpha", "beta", "tracking_error", "information_ratio", "up_capture", "down_capture"
+# Each metric's title and format, in the order in which tables show them.
+FORMATS = {
+    "cagr": ("Yearly growth (CAGR)", ".2%"),
+    "real_cagr": ("After inflation", ".2%"),
+    "volatility": ("Volatility", ".2%"),
+    "sharpe": ("Sharpe", ".2f"),
+    "deflated_sharpe": ("Deflated Sharpe", ".2f"),
+    "sortino": ("Sortino", ".2f"),
+    "calmar": ("Calmar", ".2f"),
+    "max_drawdown": ("Deepest drawdown", ".2%"),
+    "max_drawdown_periods": ("Its length, in periods", ",.0f"),
+    "var": ("VaR per period", ".2%"),
+    "cvar": ("CVaR per period", ".2%"),
+    "turnover": ("Yearly turnover", ".0%"),
+    "costs": ("Costs, as a share", ".2%"),
+    "costs_paid": ("Costs paid", ",.2f"),
+    "alpha": ("Yearly alpha", ".2%"),
+    "beta": ("Beta", ".2f"),
+    "tracking_error": ("Tracking error", ".2%"),
+    "information_ratio": ("Information ratio", ".2f"),
+    "up_capture": ("Up capture", ".0%"),
+    "down_capture": ("Down capture", ".0%"),
+    "total_return": ("Time-weighted return", ",.2%"),
+    "contributions": ("Contributions", ",.2f"),
+    "irr": ("Yearly IRR", ".2%"),
+    "final_value": ("Final value", ",.2f"),
+    "real_final_value": ("In the start's money", ",.2f"),
+}
 
 
 def performance(
     returns: Vector, periods_per_year: float, years: float, risk_free: float, confidence: float
 ) -> dict[str, float]:
-    """Yearly figures, but for `cvar`, a loss per period, and the drawdown's length, a count of periods.
+    """Yearly figures, but for `var` and `cvar`, losses per period, and the drawdown's length, a count of periods.
 
     `years` is the time that the returns span. Deviations divide by n - 1. Sortino's is the root mean square
     of the returns below the risk-free rate.
@@ -24,7 +54,7 @@ def performance(
     deviation = _deviation(returns)
     with np.errstate(over="ignore"):
         cagr = float(wealth[-1] ** (1 / years)) - 1
-    depth, length = deepest_drawdown(wealth)
+    depth, peak, _, recovery = next(iter(drawdown_spans(wealth, 1)), (0.0, 0, 0, 0))
     return {
         "total_return": float(wealth[-1]) - 1,
         "cagr": cagr,
@@ -33,29 +63,85 @@ def performance(
         "sortino": _ratio(root * excess.mean(), math.sqrt(np.mean(np.minimum(excess, 0) ** 2))),
         "calmar": _ratio(cagr, depth),
         "max_drawdown": depth,
-        "max_drawdown_periods": length,
+        "max_drawdown_periods": min(recovery, len(returns)) - peak,
+        "var": 0.0 - float(np.quantile(returns, 1 - confidence)),
         "cvar": CVaR(confidence).measure(returns, np.full(len(returns), 1 / len(returns))).value,
     }
 
 
-def against(returns: Vector, benchmark: Vector | None, periods_per_year: float) -> dict[str, float]:
+def against(
+    returns: Vector, benchmark: Vector | None, periods_per_year: float, risk_free: float
+) -> dict[str, float]:
+    """Yearly figures. Alpha is the regression's intercept on excess returns, compounded over a year.
+
+    A capture is the yearly growth over the periods in which the benchmark rose, or fell, over the benchmark's own.
+    """
     if benchmark is None:
-        return {"beta": math.nan, "tracking_error": math.nan}
-    centred = benchmark - benchmark.mean()
+        return dict.fromkeys(_AGAINST, math.nan)
+    centred, root = benchmark - benchmark.mean(), math.sqrt(periods_per_year)
+    beta = float(centred @ returns / (centred @ centred)) if _deviation(benchmark) > _STILL else math.nan
+    intercept = returns.mean() - beta * benchmark.mean() - (1 - beta) * risk_free / periods_per_year
+    active = returns - benchmark
+
+    def growth(part: Vector) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.expm1(periods_per_year * np.log1p(part).mean())) if len(part) else math.nan
+
     return {
-        "beta": float(centred @ returns / (centred @ centred))
-        if _deviation(benchmark) > _STILL
-        else math.nan,
-        "tracking_error": math.sqrt(periods_per_year) * _deviation(returns - benchmark),
+        "alpha": growth(np.array([intercept])),
+        "beta": beta,
+        "tracking_error": root * _deviation(active),
+        "information_ratio": _ratio(root * active.mean(), _deviation(active)),
+        "up_capture": _ratio(growth(returns[benchmark > 0]), growth(benchmark[benchmark > 0])),
+        "down_capture": _ratio(-growth(returns[benchmark < 0]), -growth(benchmark[benchmark < 0])),
     }
 
 
-def deepest_drawdown(wealth: Vector) -> tuple[float, int]:
-    """Its depth, and the periods from the peak before it to its recovery, or to the end."""
+def drawdown_spans(wealth: Vector, count: int) -> list[tuple[float, int, int, int]]:
+    """The depth, peak, trough and recovery of the deepest. One that has not recovered ends at len(wealth)."""
     drawdowns = 1 - wealth / np.maximum.accumulate(wealth)
-    trough, peaks = int(drawdowns.argmax()), np.flatnonzero(drawdowns <= _STILL)
-    recovery = min(peaks[peaks >= trough], default=len(wealth) - 1)
-    return float(drawdowns[trough]), int(recovery - peaks[peaks <= trough][-1])
+    peaks = np.flatnonzero(~(drawdowns > _STILL))
+    depths, ends = np.maximum.reduceat(drawdowns, peaks), np.append(peaks[1:], len(wealth))
+    return [
+        (
+            float(depths[k]),
+            int(peaks[k]),
+            int(peaks[k] + drawdowns[peaks[k] : ends[k]].argmax()),
+            int(ends[k]),
+        )
+        for k in np.argsort(-depths, kind="stable")[:count]
+        if depths[k] > _STILL
+    ]
+
+
+def deflated_sharpe(
+    sharpe: float, periods: int, skew: float, kurtosis: float, trials: int, variance: float
+) -> float:
+    """The chance that a Sharpe ratio is truly above the best that so many trials would show by luck alone.
+
+    `sharpe`, and the `variance` of the trials' ratios, are per period; a normal `kurtosis` is 3. With Z the normal
+    distribution and g Euler's constant (Bailey and López de Prado, 2014):
+
+        luck = sqrt(variance) ((1 - g) Z^-1(1 - 1 / trials) + g Z^-1(1 - 1 / (e trials)))
+        Z((sharpe - luck) sqrt(periods - 1) / sqrt(1 - skew sharpe + (kurtosis - 1) sharpe^2 / 4))
+
+    >>> round(deflated_sharpe(2.5 / 250**0.5, 1250, -3, 10, 100, 0.5 / 250), 4)
+    0.9004
+    """
+    normal, luck = NormalDist(), 0.0
+    if trials > 1:
+        quantiles = normal.inv_cdf(1 - 1 / trials), normal.inv_cdf(1 - 1 / (math.e * trials))
+        luck = math.sqrt(variance) * ((1 - np.euler_gamma) * quantiles[0] + np.euler_gamma * quantiles[1])
+    spread = math.sqrt(max(1 - skew * sharpe + (kurtosis - 1) * sharpe**2 / 4, 0.0))
+    return normal.cdf(_ratio((sharpe - luck) * math.sqrt(periods - 1), spread))
+
+
+def skew_and_kurtosis(returns: Vector) -> tuple[float, float]:
+    """The third and fourth moments of the standardised returns."""
+    if not returns.std() > _STILL:
+        return math.nan, math.nan
+    scores = (returns - returns.mean()) / returns.std()
+    return float(np.mean(scores**3)), float(np.mean(scores**4))
 
 
 def internal_rate(paid_in: Vector, times: Vector, final_value: float) -> float:

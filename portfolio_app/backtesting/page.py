@@ -2,7 +2,6 @@
 
 from portfolio_app.backtesting.figures import (
     growth_figure,
-    monthly_figure,
     rolling_volatility,
     weights_over_time,
 )
@@ -12,6 +11,7 @@ from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Grid
 from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import figure
+from portfolio_app.display.timelines import monthly_map
 from portfolio_app.model.descriptions import settings_of
 from portfolio_app.support.text import listed
 
@@ -33,11 +33,12 @@ def backtest_page(result: BacktestRecord) -> Page:
     elif best.plan.payments:
         figures = {"Final value": figure(best.metrics["final_value"], ",.0f")} | figures
     lead = f"{depletion_line(result)} {_growth_line(result)}".strip()
+    monthly = monthly_map(result.returns.iloc[:, 0].dropna(), result.data.periods_per_year)
     sections = [
         Section("Growth and drawdowns", [walk_line(result), growth_figure(result)]),
         Section("Metrics", [metrics_grid(result)]),
         Section("Weights over time", [weights_over_time(best)]),
-        Section("Returns by month and year", [monthly_figure(result), yearly_grid(result)]),
+        Section("Returns by month and year", [monthly, yearly_grid(result)]),
         Section("Rolling volatility", [rolling_volatility(result)]),
     ]
     if best.unsolved:
@@ -47,8 +48,11 @@ def backtest_page(result: BacktestRecord) -> Page:
     plan = {
         key: value
         for key, value in vars(best.plan).items()
-        if key not in ("name", "strategy", "solver", "varied", "start", "payments")
+        if key not in ("name", "strategy", "solver", "given", "at_once", "varied", "start", "payments")
     }
+    aims: dict[str, object] = {key: getattr(best.plan.strategy, key) for key in ("risk_free", "confidence")}
+    if best.plan.given is None:
+        aims = settings_of(best.plan.strategy, best.plan.solver)
     notes = [data_line(result.data), *result.notes]
     return Page(
         "Backtest",
@@ -56,7 +60,7 @@ def backtest_page(result: BacktestRecord) -> Page:
         figures,
         sections,
         notes,
-        settings_of(best.plan.strategy, best.plan.solver) | plan,
+        aims | plan,
         result.data.simulated,
     )
 

@@ -1,24 +1,30 @@
 """What one run of a backtest does, and at which closes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from portfolio_app.backtesting.history import History
+from portfolio_app.data.history import History
+from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Solver, Strategy, objective_of
-from portfolio_app.support.arguments import check_choice, check_cost, check_count, check_number
+from portfolio_app.support.arguments import check_choice, check_cost, check_count, check_number, check_rate
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
+
+# The user's own strategy: (past returns, current weights) -> weights, or None to keep them.
+StrategyFunction: TypeAlias = "Callable[[pd.DataFrame, pd.Series[float]], Any]"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """The fields are `backtest`'s arguments. `scheduled` fills in the last two.
 
-    `varied` holds the settings that a sweep gave it. `start` is the close of the first trade, and `payments` has a
-    close for each contribution.
+    `given` takes the place of the strategy's solves. `varied` holds the settings that a sweep gave it. `at_once` tells
+    that the first trade does not wait for the lag. `start` is its close, and `payments` has one for each contribution.
     """
 
     name: str
@@ -33,6 +39,10 @@ class Plan:
     cash: float
     contribution: float
     contribution_every: str | None = None
+    band: float = 0.0
+    inflation: float = 0.0
+    given: "Portfolio | StrategyFunction | None" = None
+    at_once: bool = False
     varied: tuple[tuple[str, object], ...] = ()
     start: int = 0
     payments: tuple[int, ...] = ()
@@ -44,6 +54,14 @@ class Plan:
         check_number("fee", self.fee, 0)
         check_number("cash", self.cash, 0, 1e15, above=True)
         check_number("contribution", self.contribution, -1e15, 1e15)
+        check_rate("inflation", self.inflation)
+        check_rate("band", self.band)
+        check_number("band", self.band, 0)
+        if self.band and self.rebalance == "never":
+            raise InputError(
+                "--band is checked at each rebalance, and --rebalance never has none. To check it at every close, use "
+                "--rebalance daily."
+            )
         if self.contribution_every is not None:
             check_choice("contribution_every", self.contribution_every, CONTRIBUTION_CALENDARS)
             if not self.contribution:
@@ -54,6 +72,10 @@ class Plan:
                 "--contribution-every monthly, or drop one."
             )
 
+    @property
+    def is_fixed(self) -> bool:
+        return isinstance(self.given, Portfolio)
+
     def window_periods(self, periods_per_year: float) -> int:
         periods = Span.parse("window", self.window).periods(periods_per_year)
         if periods < 2 and objective_of(self.strategy).needs_returns:
@@ -62,15 +84,17 @@ class Plan:
             )
         return periods
 
-    def decisions(self, history: History) -> list[int]:
-        """The closes at which weights are chosen. A trade at the very last close would earn nothing."""
-        first, ends = self.start - self.lag, np.unique(history.period_ends(self.rebalance))
-        return [first, *ends[(ends > first) & (ends + self.lag < len(history.returns))].tolist()]
+    def decisions(self, history: History) -> dict[int, int]:
+        """The closes at which weights are chosen, each with that of its trade. One at the very last earns nothing."""
+        first = self.start if self.at_once else self.start - self.lag
+        ends = np.unique(history.period_ends(self.rebalance))
+        later = ends[(ends > first) & (ends + self.lag < len(history.returns))].tolist()
+        return {first: self.start} | {close: close + self.lag for close in later}
 
     def scheduled(self, history: History, start: int) -> Self:
         plan, every = replace(self, start=start), self.contribution_every
         if every is None:
-            payments = [close + self.lag for close in plan.decisions(history)[1:]]
+            payments = list(plan.decisions(history).values())[1:]
         elif REBALANCES[every][1] > 1.15 * history.periods_per_year:
             raise InputError(
                 f"--contribution-every {every} is more often than the data has rows ({history.periods_per_year:g} "

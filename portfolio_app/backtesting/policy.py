@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from compsolvers import Status
 from portfolio_app.backtesting.plan import Plan
@@ -25,15 +27,18 @@ class Situation:
     """What is known at a decision. The arrays cover the `universe`: the places of the assets that can be held.
 
     `past` is NaN where an asset has no return. `holdings` are the weights that the trade will start from, or None
-    for the first purchase and where they play no part. `stuck` assets are held and have no price.
+    for the first purchase and where they play no part. `stuck` assets are held and have no price. `ended` covers all
+    assets, and marks those whose prices have stopped for good.
     """
 
     date: str
     past: Rows
+    dates: "pd.Index[Any]"
     periods_per_year: float
     universe: Indices
     holdings: Vector | None
     stuck: Mask
+    ended: Mask
 
     def only(self, kept: Mask) -> "Situation":
         holdings = None if self.holdings is None else self.holdings[kept]

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.analysis import metrics
-from portfolio_app.backtesting.history import History
+from portfolio_app.analysis.periods import by_year
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.walk import Ledger
+from portfolio_app.data.history import History
 from portfolio_app.data.returns import DataInfo, day
 from portfolio_app.support.arrays import Vector
 
@@ -55,6 +56,10 @@ class Run:
             "final_value": float(values[-1]),
             "irr": metrics.internal_rate(np.append(plan.cash, flows), years, values[-1]),
         }
+        if plan.inflation:
+            figures["real_cagr"] = (1 + figures["cagr"]) / (1 + plan.inflation) - 1
+            figures["real_final_value"] = float(values[-1] / (1 + plan.inflation) ** years[-1])
+        yardstick = None if benchmark is None else benchmark[:count]
         wealth = pd.Series(np.append(1.0, np.cumprod(1 + returns)), dates[: count + 1], name=plan.name)
         targets = np.array(list(ledger.targets.values())).reshape(-1, len(history.assets)) + 0.0
         return cls(
@@ -63,7 +68,7 @@ class Run:
             wealth if wealth.iloc[-1] > 0 else wealth.reindex(dates, fill_value=0.0),
             pd.Series(ledger.values, dates, name=plan.name),
             pd.DataFrame(targets, history.closes[list(ledger.targets)], list(history.assets)),
-            figures | metrics.against(returns, None if benchmark is None else benchmark[:count], year),
+            figures | metrics.against(returns, yardstick, year, strategy.risk_free),
             {day(history.closes[close]): reason for close, reason in ledger.unsolved.items()},
             dict(ledger.solvers),
             plan,
@@ -131,10 +136,7 @@ class BacktestRecord:
     @property
     def yearly(self) -> pd.DataFrame:
         """Returns by calendar year, or by count of years if there are no dates. The first and last may be partial."""
-        returns = self.returns
-        counts = 1 + np.arange(len(returns)) // math.ceil(self.data.periods_per_year)
-        years = returns.index.year if isinstance(returns.index, pd.DatetimeIndex) else counts
-        return ((1 + returns).groupby(years).prod(min_count=1) - 1).rename_axis("year")
+        return by_year(self.returns, self.data.periods_per_year)
 
     def to_dict(self) -> dict[str, Any]:
         dates, yearly = list(map(day, self.runs[0].value.index)), self.yearly

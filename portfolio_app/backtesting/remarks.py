@@ -1,9 +1,11 @@
 """Notes on how a backtest's runs went, and on what makes them hard to compare."""
 
+import math
 from collections.abc import Sequence
 
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.record import Run
+from portfolio_app.backtesting.sweeps import distinct
 from portfolio_app.backtesting.walk import Ledger
 from portfolio_app.support.arguments import flag
 from portfolio_app.support.text import counted, listed
@@ -58,25 +60,23 @@ def on_flows(runs: Sequence[Run]) -> list[str]:
 
 def on_repeats(runs: Sequence[Run]) -> list[str]:
     """For runs that are the same but for their names, and for the luck in picking the best of the others."""
-    groups: list[list[Run]] = []
-    for run in (run for run in runs if run.role == "strategy"):
-        group = next((group for group in groups if group[0].same_as(run)), None)
-        if group is None:
-            groups.append([run])
-        else:
-            group.append(run)
-    notes = []
+    groups, notes = distinct(runs), []
     for group in (group for group in groups if len(group) > 1):
         settings = [dict(run.plan.varied) for run in group]
-        idle = [flag(key) for key in settings[0] if any(other[key] != settings[0][key] for other in settings)]
+        idle = [
+            flag(key) for key in settings[0] if any(other.get(key) != settings[0][key] for other in settings)
+        ]
         cause = f", so these values of {listed(idle)} make no difference to them" if idle else ""
         notes.append(f"These runs make identical trades{cause}: {_some([run.name for run in group])}.")
     equal = next(run for run in runs if run.role == "equal-weight")
     for twin in (group[0] for group in groups if group[0].same_as(equal)):
         notes.append(f"The run {twin.name} is the same as equal weight, so tables and charts show it once.")
     if len(groups) > 1:
+        chance = groups[0][0].metrics["deflated_sharpe"]
         notes.append(
             f"The best of {len(groups)} runs was partly lucky, so its figures are optimistic. Test it on other dates."
+            + f" Its deflated Sharpe ratio, the chance that it beats the luckiest of so many, is {chance:.2f}."
+            * math.isfinite(chance)
         )
     return notes
 

@@ -9,20 +9,22 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.backtesting import remarks
-from portfolio_app.backtesting.benchmark import benchmark_history
-from portfolio_app.backtesting.history import History, history_of
+from portfolio_app.backtesting.contenders import Contenders, plain_like, plans_for
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.record import BacktestRecord, Run
-from portfolio_app.backtesting.sweeps import swept
+from portfolio_app.backtesting.sweeps import deflated, swept
 from portfolio_app.backtesting.tables import metrics_grid
 from portfolio_app.backtesting.walk import walk
-from portfolio_app.data.returns import Returns, describe, opening_of
+from portfolio_app.data.benchmark import benchmark_column, benchmark_history
+from portfolio_app.data.history import HINDSIGHT, History, history_of
+from portfolio_app.data.portfolio import Portfolio
+from portfolio_app.data.returns import Returns, day, describe, likely_opening, opening_of
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
 from portfolio_app.model.rules import rules_for
-from portfolio_app.strategy import Solver, Strategy, as_solver, objective_of
+from portfolio_app.strategy import Solver, Strategy, as_solver
 from portfolio_app.support.parallel import run_tasks
-from portfolio_app.support.text import counted, match_name
+from portfolio_app.support.text import counted
 
 if TYPE_CHECKING:
     from portfolio_app.display.chart import Chart
@@ -66,17 +68,21 @@ class Backtest(BacktestRecord, Reportable):
 
 def backtest(
     returns: Returns,
-    strategy: Strategy | None = None,
+    strategy: "Contenders | None" = None,
     *,
     window: str | int = "3y",
     expanding: bool = False,
     rebalance: str = "monthly",
     lag: int = 1,
+    band: float = 0.0,
     cost_bps: float = 0.0,
     fee: float = 0.0,
     cash: float = 10_000.0,
     contribution: float = 0.0,
     contribution_every: str | None = None,
+    inflation: float = 0.0,
+    risk_free: float | None = None,
+    confidence: float | None = None,
     benchmark: "str | pd.Series[float] | None" = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     solver: Solver | str = "csvrg2",
@@ -86,10 +92,15 @@ def backtest(
 ) -> Backtest:
     """Walk `strategy` forward through a table of simple returns, beside equal weight, and return every run.
 
+    It may be a `Strategy`; weights, as for `analyze`; a function (past returns, current weights) -> weights, or None
+    to keep them; or a dict of these by name, each alone or paired with a dict of its own settings. `risk_free` and
+    `confidence` are by default the strategy's.
+
     An asset's returns may be NaN before and after its life. `cash` is the starting sum, and `fee` is paid an order.
 
-    Weights are chosen at the last close of each period, from the `window` before it, and traded `lag` closes
-    later. `contribution` is paid in (or out, below 0) at each rebalance, or on the calendar `contribution_every`.
+    Weights are chosen at the last close of each period, from the `window` before it, and traded `lag` closes later if
+    any is `band` or more from its target. `contribution` is paid in (or out, below 0) at each rebalance, or on the
+    calendar `contribution_every`, and grows with `inflation`.
     `benchmark` is a Series of returns, or names a column, which is then not among the assets. `sweep`
     maps settings to values, and runs every combination: on `jobs` cores, or on the Dask cluster at `scheduler`.
 
@@ -98,23 +109,10 @@ def backtest(
     >>> [run.name for run in history.runs]
     ['utility (variance)', 'equal weight']
     """
-    strategy = strategy or Strategy()
     frame, data, notes = describe(returns, periods_per_year)
-    opening = opening_of(frame)
-    if isinstance(benchmark, str):
-        column = frame.columns[
-            data.assets.index(match_name(benchmark, data.assets, "--benchmark: the data has no column"))
-        ]
-        benchmark, frame = frame[column], frame.drop(columns=column)
-        data = replace(data, assets=tuple(map(str, frame.columns)))
-        notes.append(f"{column} is the benchmark, and so not among the assets.")
-        if not data.assets:
-            raise InputError("The benchmark is the only column. Add some assets.")
-    history = history_of(frame, data, opening, notes)
-    any_risk = objective_of(strategy).needs_returns and objective_of(strategy).risks is None
     base = Plan(
-        name=f"{strategy.objective} ({strategy.risk})" if any_risk else strategy.objective,
-        strategy=strategy,
+        name="",
+        strategy=Strategy(),
         solver=as_solver(solver),
         window=window,
         expanding=expanding,
@@ -125,13 +123,37 @@ def backtest(
         cash=cash or max(contribution, 0.0),  # a savings plan starts with its first payment
         contribution=contribution,
         contribution_every=contribution_every,
+        band=band,
+        inflation=inflation,
     )
-    plans = swept(base, sweep or {})
-    rules_for(strategy.constraints, data.assets)  # a misspelt asset is found here, not on a worker
-    start = _common_start(plans, history, first_close_known=opening is not None or data.start is None)
-    plain = Strategy(objective="equal-weight", risk_free=strategy.risk_free, confidence=strategy.confidence)
-    earliest = min(plans, key=lambda plan: plan.window_periods(data.periods_per_year))
-    equal = replace(base, name="equal weight", strategy=plain, window=earliest.window, lag=earliest.lag)
+    shared = {key: v for key, v in (("risk_free", risk_free), ("confidence", confidence)) if v is not None}
+    bases = plans_for(Strategy() if strategy is None else strategy, base, data.assets, shared, notes)
+    plans = swept(bases, sweep or {})
+    if isinstance(benchmark, str):
+        column = benchmark_column(frame, benchmark)
+        benchmark = frame[column]
+        if not any(isinstance(plan.given, Portfolio) and str(column) in plan.given.weights for plan in plans):
+            frame = frame.drop(columns=column)
+            data = replace(data, assets=tuple(map(str, frame.columns)))
+            notes.append(f"{column} is the benchmark, and so not among the assets.")
+        if not data.assets:
+            raise InputError("The benchmark is the only column. Add some assets.")
+    for plan in bases:
+        rules_for(plan.strategy.constraints, data.assets)  # a misspelt asset is found here, not on a worker
+    at_once = all(plan.is_fixed for plan in plans)  # nothing is decided, so there is nothing to wait for
+    opening = likely_opening(frame) if at_once else opening_of(frame)
+    history = history_of(frame, data, opening, notes)
+    plans = [replace(plan, at_once=at_once) for plan in plans]
+    start = _common_start(plans, history, opening is not None or data.start is None, notes)
+    earliest = min(plans, key=lambda plan: (plan.is_fixed, plan.window_periods(data.periods_per_year)))
+    equal = replace(
+        base,
+        name="equal weight",
+        strategy=plain_like(bases[0].strategy),
+        window=earliest.window,
+        lag=earliest.lag,
+        at_once=at_once,
+    )
     plans = [plan.scheduled(history, start) for plan in (*plans, equal)]
     reference = (
         None if benchmark is None else benchmark_history(benchmark, frame.index, history, start, notes)
@@ -151,15 +173,15 @@ def backtest(
     ]
     walked.append((ledgers[-1], history, plans[-1], "equal-weight"))
     if reference is not None:  # it keeps equal weight's payments
-        held = replace(plans[-1], name=reference.assets[0], window=0, lag=0, cost_bps=0.0, fee=0.0)
+        held = replace(plans[-1], name=reference.assets[0], window=0, lag=0, band=0.0, cost_bps=0.0, fee=0.0)
         walked.append((walk(reference, held), reference, held, "benchmark"))
     yardstick = None if reference is None else reference.returns[start:, 0].astype(np.float64)
     runs = [Run.of(*each, yardstick) for each in walked]
     notes += remarks.on_each_run(runs, [each[0] for each in walked])
-    runs.sort(key=_rank)
+    runs = deflated(sorted(runs, key=_rank), history)
     notes += remarks.on_flows(runs) + remarks.on_repeats(runs)
     if not data.simulated:
-        notes.append("Assets picked today flatter the past: those that failed on the way are not among them.")
+        notes.append(HINDSIGHT)
     return Backtest(tuple(runs), data, tuple(notes))
 
 
@@ -171,10 +193,10 @@ def _rank(run: Run) -> tuple[bool, int, bool, float]:
     return False, -lasted, math.isnan(sharpe), -sharpe
 
 
-def _common_start(plans: Sequence[Plan], history: History, first_close_known: bool) -> int:
+def _common_start(plans: Sequence[Plan], history: History, first_close_known: bool, notes: list[str]) -> int:
     """The first close at which every plan can trade, so that all cover the same dates."""
     begun = int(history.lives[0].min())
-    needs = [plan.window_periods(history.periods_per_year) + plan.lag for plan in plans]
+    needs = [plan.window_periods(history.periods_per_year) + plan.lag * (not plan.at_once) for plan in plans]
     start = max(begun + max(needs), 0 if first_close_known else 1)
     if start >= len(history.returns):
         longest = plans[int(np.argmax(needs))]
@@ -184,4 +206,14 @@ def _common_start(plans: Sequence[Plan], history: History, first_close_known: bo
             f"trade, and the data has {len(history.returns) - begun:,}. Shorten the window, "
             "or give more history with --start."
         )
-    return start
+    firsts = dict(zip(history.assets, history.lives[0].tolist(), strict=True))
+    held = [name for plan in plans if isinstance(plan.given, Portfolio) for name in plan.given.weights.index]
+    youngest = max(held, key=firsts.__getitem__, default=None)
+    if youngest is None or firsts[youngest] <= start:
+        return start
+    if firsts[youngest] >= len(history.returns):
+        raise InputError(f"{youngest} has a weight, but no return in these dates. Drop it, or change --end.")
+    notes.append(
+        f"The runs start on {day(history.closes[firsts[youngest]])}, when {youngest} has its first price."
+    )
+    return int(firsts[youngest])

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from portfolio_app.backtesting.account import Account, Trade
-from portfolio_app.backtesting.history import History
+from portfolio_app.backtesting.given import GivenPolicy
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.policy import Policy, Situation
+from portfolio_app.data.history import History
 from portfolio_app.data.returns import day
 from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.support import progress
@@ -43,27 +44,35 @@ def walk(history: History, plan: Plan) -> Ledger:
 class _Walk:
     def __init__(self, history: History, plan: Plan) -> None:
         self._history, self._plan = history, plan
-        self._policy = Policy(plan, history.assets)
+        self._policy = (
+            Policy(plan, history.assets)
+            if plan.given is None
+            else GivenPolicy(plan.name, plan.given, history.assets)
+        )
         self._window = plan.window_periods(history.periods_per_year)
         self._account = Account(np.zeros(len(history.assets)), plan.cash, plan.cost_bps / 1e4, plan.fee)
         length = len(history.closes) - plan.start
         self._ledger = Ledger(np.zeros(length), np.zeros(length), solvers=self._policy.solvers)
         self._ledger.values[0] = plan.cash
         # What is due, by close: the sums to pay in, and the targets that are decided but not yet traded.
-        self._flows = {close: count * plan.contribution for close, count in Counter(plan.payments).items()}
+        prices = (1 + plan.inflation) ** history.years_from(plan.start)
+        self._flows = {
+            close: count * plan.contribution * float(prices[close - plan.start])
+            for close, count in Counter(plan.payments).items()
+        }
         self._pending: dict[int, Vector] = {}
         self._unpaid: list[str] = []
+        self._within_band = 0
 
     def run(self) -> Ledger:
         history, plan, ledger = self._history, self._plan, self._ledger
-        closes, end = plan.decisions(history), len(history.returns)
-        decisions = dict(zip(closes, map(day, history.closes[closes]), strict=True))
-        trades = {close + plan.lag for close in decisions}
+        trades, end = plan.decisions(history), len(history.returns)
+        decisions = dict(zip(trades, map(day, history.closes[list(trades)]), strict=True))
         # That an asset's prices have ended shows one close after its last.
         endings = {close + 1 for close in history.lives[1].tolist() if plan.start <= close < end}
         now = plan.start
         with progress.task(plan.name, len(decisions)) as advance:
-            for close in sorted({*decisions, *trades, *endings, *self._flows, end}):
+            for close in sorted({*decisions, *trades.values(), *endings, *self._flows, end}):
                 if close > now:
                     self._hold(now, close)
                     now = close
@@ -72,7 +81,7 @@ class _Walk:
                 if close in endings:
                     self._sell_ended(close)
                 if close in decisions:
-                    self._decide(close, decisions[close])
+                    self._decide(close, trades[close], decisions[close])
                     advance(decisions[close])
                 if close in self._pending or close in self._flows:
                     self._settle(close)
@@ -91,6 +100,11 @@ class _Walk:
             ledger.notes.append(
                 f"The withdrawal fell short on {counted(len(self._unpaid), 'date')} ({listed(self._unpaid)}), "
                 "because what was left had no price."
+            )
+        if plan.band and len(trades) > 1:
+            ledger.notes.append(
+                f"No weight was --band {percent(plan.band)} from its target on {self._within_band:,} of "
+                f"{counted(len(trades) - 1, 'rebalance date')}, so nothing was traded then."
             )
         ledger.notes += self._policy.notes()
         return ledger
@@ -113,33 +127,46 @@ class _Walk:
                 f"The prices of {history.assets[asset]} end on {last}. It was sold at its last price."
             )
 
-    def _decide(self, close: int, date: str) -> None:
-        history, plan, due = self._history, self._plan, close + self._plan.lag
+    def _decide(self, close: int, due: int, date: str) -> None:
+        history, plan = self._history, self._plan
         first, last = history.lives
-        priced = history.priced(close)
+        priced, holdings = history.priced(close), None
         stuck = ~priced & (self._account.positions != 0)
-        holdings_matter = plan.cost_bps or plan.strategy.constraints.max_turnover is not None or stuck.any()
-        holdings = self._holdings_at(due, priced) if holdings_matter else None
+        drifted = self._holdings_at(due, priced, 0.0) if plan.band or callable(plan.given) else None
+        if plan.given is not None:
+            holdings = drifted
+        elif plan.cost_bps or plan.strategy.constraints.max_turnover is not None or stuck.any():
+            holdings = self._holdings_at(due, priced, self._flows.get(due, 0.0))
         universe = np.flatnonzero((first <= close - self._window) & (last >= close) & (priced | stuck))
         since = int(first[universe].min(initial=close)) if plan.expanding else close - self._window
         past = history.returns[since:close]
         situation = Situation(
             date=date,
             past=past if len(universe) == len(first) else past[:, universe],
+            dates=history.closes[since + 1 : close + 1],
             periods_per_year=history.rows_a_year(since, close),
             universe=universe,
             holdings=None if holdings is None else holdings[universe],
             stuck=stuck[universe],
+            ended=last < close,
         )
         try:
-            self._pending[due] = self._policy.target(situation)
+            target = self._policy.target(situation)
         except (InfeasibleError, SolverError) as error:
             self._ledger.unsolved[due] = str(error)
+            return
+        if target is not None and plan.band and drifted is not None:
+            gaps = target - drifted
+            if max(float(np.abs(gaps[priced]).max(initial=0)), abs(float(gaps.sum()))) < plan.band - 1e-12:
+                self._within_band += 1
+                return
+        if target is not None:
+            self._pending[due] = target
 
-    def _holdings_at(self, due: int, priced: Mask) -> Vector | None:
+    def _holdings_at(self, due: int, priced: Mask, flow: float) -> Vector | None:
         """The weights that a trade at that close will start from, at today's prices. None if it is the first.
 
-        Earlier trades and flows are made first, on a copy of the account. That close's own flow is cash.
+        Earlier trades and flows are made first, on a copy of the account. `flow`, that close's own, is cash.
         """
         if not (self._ledger.targets or self._pending):
             return None
@@ -148,7 +175,7 @@ class _Walk:
             ahead = account.copy()
             ahead.settle(self._flows.get(close, 0.0), self._pending.get(close), priced)
             account = ahead if ahead.value > 0 else account  # prices may yet save it
-        value = account.value + self._flows.get(due, 0.0)
+        value = account.value + flow
         return account.positions / (value if value > 1e-3 * account.value else account.value)
 
     def _settle(self, close: int) -> None:

@@ -8,10 +8,12 @@ import sys
 
 import click
 
+from portfolio_app.cli.analyze import analyze
 from portfolio_app.cli.backtest import backtest
 from portfolio_app.cli.data import data
 from portfolio_app.cli.frontier import frontier
 from portfolio_app.cli.optimize import optimize
+from portfolio_app.cli.project import project
 from portfolio_app.cli.rebalance import rebalance
 from portfolio_app.cli.simulate import simulate
 from portfolio_app.cli.validate import validate
@@ -31,7 +33,7 @@ def main() -> None:
     """
 
 
-for command in (optimize, frontier, backtest, rebalance, validate, data, simulate):
+for command in (analyze, optimize, frontier, backtest, project, rebalance, validate, data, simulate):
     main.add_command(command)
 
 

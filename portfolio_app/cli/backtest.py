@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 import click
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import OptionGroup, Settings, command
+from portfolio_app.cli.command import OptionGroup, Settings, command, typed_options
+from portfolio_app.cli.compare import compared, portfolio_in, run_settings
+from portfolio_app.cli.given import PORTFOLIO, given_from, refuse_beside_weights
 from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
-from portfolio_app.cli.values import AMOUNT, FRACTION
+from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.errors import InputError
+from portfolio_app.strategy import Strategy
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
 from portfolio_app.support.text import quoted
 
@@ -25,7 +28,8 @@ _WALK = OptionGroup(
         option("--expanding", bool, "Use all history so far, once there is --window of it."),
         option("--rebalance", REBALANCES, "How often weights are chosen.  [monthly]"),
         option("--lag", int, "Closes between a decision and its trade.  [1]"),
-        option("--benchmark", str, "A column, a ticker or a file of prices to compare with.", "NAME"),
+        option("--band", FRACTION, "Trade only if a weight is this far from its target.  [0]"),
+        options.BENCHMARK,
         click.Option(
             ["--sweep"], multiple=True, help="Try each value. Repeat it for a grid.", metavar="KEY=V1,V2"
         ),
@@ -33,13 +37,24 @@ _WALK = OptionGroup(
         option("--scheduler", str, "Run on the Dask cluster at this address instead.", "ADDRESS"),
     ],
 )
+_RIVALS = OptionGroup(
+    "In place of a strategy",
+    "--weights SPY=60% AGG=40%, or --compare safe.toml bold.toml",
+    [
+        *PORTFOLIO.options,
+        ListOption(
+            "--compare", FILE, "Config files: a run for each, beside any given portfolio.", "CONFIG..."
+        ),
+    ],
+)
 _MONEY = OptionGroup(
     "Money",
     "--cash 10000 --contribution 500 --cost-bps 10",
     [
-        option("--cash", AMOUNT, "The starting sum.  [10000]", "AMOUNT"),
-        option("--contribution", AMOUNT, "A sum added regularly; below 0, withdrawn.  [0]", "AMOUNT"),
+        option("--cash", AMOUNT, "The starting sum, or cash held beside --holdings.  [10000]", "AMOUNT"),
+        options.CONTRIBUTION,
         option("--contribution-every", CONTRIBUTION_CALENDARS, "When it is paid.  [at each rebalance]"),
+        options.INFLATION,
         *options.TRADING.only("cost_bps", "cost_horizon").options,
         *options.ORDERS.only("fee").options,
     ],
@@ -52,19 +67,56 @@ _MONEY = OptionGroup(
     options.AIM,
     options.LIMITS,
     options.ESTIMATES.only("shrinkage", "mean", "half_life"),
+    _RIVALS,
     _WALK,
     _MONEY,
-    options.SOLVER.only("solver", "tol", "seed", "max_epochs", "no_finish", example="--solver csvrg1"),
+    options.METHOD,
     options.OUTPUT,
 )
 def backtest(settings: Settings) -> None:
-    """Walk a strategy forward through history, beside equal weight.
+    """Walk a strategy or a given portfolio forward through history, beside equal weight.
 
     \b
     portfolio backtest --tickers AAPL MSFT XOM --start 2015 --benchmark SPY --cost-bps 10
+    portfolio backtest --weights SPY=60% AGG=40% --band 5% --contribution 500 --inflation 2%
     portfolio backtest --prices prices.csv --sweep risk=variance,cvar --report backtest.html
     """
-    sweep = _sweep(settings.get("sweep") or ())
+    notes = []
+    if settings["holdings"] and "holdings" not in typed_options():
+        # A config file that names them for rebalance also serves to backtest its strategy.
+        notes.append("The config file's holdings play no part. To backtest them, type --holdings FILE.")
+        settings = settings | {"holdings": None}
+    settings, files = compared(settings) if settings["compare"] else (settings, {})
+    sweep, given = _sweep(settings.get("sweep") or ()), given_from(settings)
+    if given is not None and not files:
+        remedy = "To set a strategy beside them, put it in a config file and use --compare."
+        refuse_beside_weights(settings, "window", "expanding", remedy=remedy)
+    portfolios = {name: each for name, own in files.items() if (each := portfolio_in(own)) is not None}
+    strategies = {name: _strategy(own, sweep) for name, own in files.items() if name not in portfolios}
+    alone = None if files or given else _strategy(settings, sweep)
+    if given is not None:
+        name = "weights" if given.weights else "holdings"
+        name = f"--{name}" if name in files else name
+        portfolios[name], files[name] = given, settings
+    terms: Settings = _WALK.pick(settings) | _MONEY.pick(settings | {"cost_horizon": None})
+    terms |= {"sweep": sweep, "solver": options.solver_from(settings)}
+    import portfolio_app
+    from portfolio_app.backtesting.tables import backtest_summary
+    from portfolio_app.cli.inputs.history import load_runs
+    from portfolio_app.data.returns import add_notes
+
+    source = options.source_from(settings)
+    returns, terms["benchmark"], loaded = load_runs(source, terms.get("benchmark"), list(portfolios.values()))
+    add_notes(returns, notes)
+    if given is not None and loaded[-1].value:
+        terms["cash"] = loaded[-1].value
+    entries = strategies | dict(zip(portfolios, loaded, strict=True))
+    runs = {name: (entries[name], run_settings(own)) for name, own in files.items()}
+    result = portfolio_app.backtest(returns, alone or runs, **terms)
+    emit(settings, result, as_csv=lambda: _rows(result), as_table=lambda: backtest_summary(result))
+
+
+def _strategy(settings: Settings, sweep: dict[str, list[str]]) -> Strategy:
     # An objective and a target are only valid together, so the sweep's first ones stand in for those not given.
     paired = {
         key: sweep[key][0] for key in ("objective", "target") if key in sweep and settings.get(key) is None
@@ -73,18 +125,7 @@ def backtest(settings: Settings) -> None:
         settings = settings | paired | {"target": FRACTION.convert(paired["target"], None, None)}
     elif settings.get("target") is not None:
         settings = settings | paired
-    strategy, solver = options.strategy_from(settings), options.solver_from(settings)
-    given = _WALK.pick(settings) | _MONEY.only(
-        "cash", "contribution", "contribution_every", "cost_bps", "fee"
-    ).pick(settings)
-    given["sweep"] = sweep
-    import portfolio_app
-    from portfolio_app.backtesting.tables import backtest_summary
-    from portfolio_app.cli.inputs.history import load_history
-
-    returns, given["benchmark"] = load_history(options.source_from(settings), given.get("benchmark"))
-    result = portfolio_app.backtest(returns, strategy, solver=solver, **given)
-    emit(settings, result, as_csv=lambda: _rows(result), as_table=lambda: backtest_summary(result))
+    return options.strategy_from(settings)
 
 
 def _sweep(entries: Sequence[str]) -> dict[str, list[str]]:

@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import click
 from click.core import ParameterSource
 
 from portfolio_app.cli.config import read_config
-from portfolio_app.cli.values import ListOption
+from portfolio_app.cli.values import ListOption, WeightsOption, is_file_name
 from portfolio_app.errors import InputError, PortfolioError
 from portfolio_app.support import progress
 from portfolio_app.support.choices import PICTURE_ENDINGS
@@ -23,7 +23,8 @@ Settings = dict[str, Any]
 # Settings that only a config file can hold.
 TABLES = ("bounds", "groups")
 _SOURCES = ("prices", "returns", "simulate")
-_INPUTS = ("returns", "config", "holdings", "targets", "expected_returns", "covariance", "benchmark")
+_PORTFOLIOS = ("weights", "holdings")
+_INPUTS = ("returns", "config", *_PORTFOLIOS, "targets", "expected_returns", "covariance", "benchmark")
 _DESTINATIONS = {"output": (), "plot": PICTURE_ENDINGS, "report": (".html", ".htm")}
 _BINARY_ENDINGS = (".xlsx", ".xls", ".parquet", ".npy", ".html", ".gz", *PICTURE_ENDINGS)
 _INTERRUPTED = 130
@@ -80,7 +81,9 @@ class Command(click.Command):
     def invoke(self, ctx: click.Context) -> None:
         logger, notices = logging.getLogger("compsolvers"), logging.StreamHandler(sys.stderr)
         try:
-            settings = self._with_config(ctx)
+            settings = dict(ctx.params)
+            if settings.get("config"):
+                settings = with_file(settings, Path(settings["config"]))
             _check_destinations(settings)
             if not settings.get("quiet"):
                 logger.addHandler(notices)
@@ -102,26 +105,6 @@ class Command(click.Command):
         finally:
             logger.removeHandler(notices)
 
-    def _with_config(self, ctx: click.Context) -> Settings:
-        settings = dict(ctx.params)
-        if not settings.get("config"):
-            return settings
-        path = Path(settings["config"])
-        # One file may serve several commands, so any command's option is a known key.
-        commands = getattr(ctx.find_root().command, "commands", {"": self}).values()
-        known = {str(option.name) for command in commands for option in command.params} - {"config"}
-        stored = read_config(path, sorted(known.union(TABLES)))
-        settings |= {name: stored[name] for name in TABLES if name in stored}
-        typed = typed_options()
-        if typed.intersection(_SOURCES):
-            typed.update(_SOURCES)  # a source on the command line replaces the file's
-        if "objective" in typed and settings["objective"] != stored.get("objective", settings["objective"]):
-            typed.add("target")  # the file's target belongs to the file's objective
-        for option in self.params:
-            if option.name in stored and option.name not in typed:
-                settings[option.name] = _stored_value(ctx, option, stored[option.name], path)
-        return settings
-
 
 def command(*groups: OptionGroup) -> Callable[[Callable[[Settings], None]], Command]:
     return lambda run: Command(run, groups)
@@ -133,13 +116,40 @@ def typed_options() -> set[str]:
     return {name for name in ctx.params if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE}
 
 
+def with_file(settings: Settings, path: Path, despite_flags: Sequence[str] = ()) -> Settings:
+    """With a config file's values in place of all that were not typed."""
+    ctx = click.get_current_context()
+    # One file may serve several commands, so any command's option is a known key.
+    commands = getattr(ctx.find_root().command, "commands", {"": ctx.command}).values()
+    known = {str(option.name) for command in commands for option in command.params} - {"config"}
+    stored = read_config(path, sorted(known.union(TABLES)))
+    merged = settings | {name: stored[name] for name in TABLES if name in stored}
+    typed = typed_options().difference(despite_flags)
+    for rivals in (_SOURCES, _PORTFOLIOS):
+        if typed.intersection(rivals):
+            typed.update(rivals)  # one on the command line replaces the file's
+    if stored.get("objective", settings.get("objective")) != settings.get("objective"):
+        # A target belongs to the objective that it came with.
+        if "objective" in typed:
+            typed.add("target")
+        elif "target" not in typed and "target" in merged:
+            merged["target"] = None
+    for option in ctx.command.params:
+        if option.name in stored and option.name not in typed:
+            merged[option.name] = _stored_value(ctx, option, stored[option.name], path)
+    return merged
+
+
 def _stored_value(ctx: click.Context, option: click.Parameter, value: Any, config: Path) -> Any:
     """A config value, read as if it had been typed. Files are found relative to the config file."""
+    if isinstance(option, WeightsOption) and isinstance(value, dict):
+        value = list(_pairs(value))
     items = value if option.multiple and isinstance(value, list) else [value]
     if any(isinstance(item, dict | list) for item in items):
         raise InputError(f"{config}: {option.name} cannot be {quoted(value)}. Give it a plain value.")
     words = [str(item) for item in items]
-    if isinstance(option.type, click.Path):
+    weights_file = isinstance(option, WeightsOption) and len(words) == 1 and is_file_name(words[0])
+    if isinstance(option.type, click.Path) or weights_file:
         words = [str(config.parent / Path(word).expanduser()) for word in words]
     try:
         return option.type_cast_value(ctx, words if option.multiple else words[0])
@@ -147,10 +157,20 @@ def _stored_value(ctx: click.Context, option: click.Parameter, value: Any, confi
         raise InputError(f"{config}: {option.name}: {getattr(error, 'message', error)}") from error
 
 
+def _pairs(table: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for name, value in table.items():
+        # TOML reads an unquoted BRK.B as B inside BRK.
+        yield from (
+            _pairs(value, f"{prefix}{name}.") if isinstance(value, dict) else [f"{prefix}{name}={value}"]
+        )
+
+
 def _check_destinations(settings: Settings) -> None:
     """Fail before the work and not after it, and never write over an input."""
-    sources = [settings.get(name) for name in _INPUTS] + list(settings.get("prices") or ())
-    taken = {os.path.realpath(name): "an input" for name in sources if name}
+    sources = [settings.get(name) for name in _INPUTS] + [
+        name for key in ("prices", "compare") for name in settings.get(key) or ()
+    ]
+    taken = {os.path.realpath(name): "an input" for name in sources if name and isinstance(name, str)}
     for option, endings in _DESTINATIONS.items():
         name = settings.get(option)
         if not name or (option, name) == ("output", "-"):

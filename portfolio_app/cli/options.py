@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from compsolvers import risk_names
-from portfolio_app.cli.command import TABLES, OptionGroup, Settings
+from portfolio_app.cli.command import TABLES, OptionGroup, Settings, typed_options
 from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.constraints import Constraints
 from portfolio_app.objectives import OBJECTIVES
@@ -167,7 +167,11 @@ OUTPUT = OptionGroup(
         option("--quiet", bool, "No notes or progress on standard error."),
     ],
 )
+METHOD = SOLVER.only("solver", "tol", "seed", "max_epochs", "no_finish", example="--solver csvrg1")
 
+BENCHMARK = option("--benchmark", str, "A column, a ticker or a file of prices to compare with.", "NAME")
+CONTRIBUTION = option("--contribution", AMOUNT, "A sum added regularly; below 0, withdrawn.  [0]", "AMOUNT")
+INFLATION = option("--inflation", FRACTION, "The yearly rate at which prices and contributions grow.  [0]")
 
 # What describes one optimisation problem.
 PROBLEM = SOURCE, READING, AIM, LIMITS, ESTIMATES, TRADING
@@ -195,7 +199,10 @@ def solver_from(settings: Settings) -> Solver:
 
 def solving_from(settings: Settings) -> Settings:
     """The keywords of `optimize` that say how to solve, and how to test the answer."""
-    return {"solver": solver_from(settings), "verify": bool(settings.get("verify"))} | EVIDENCE.pick(settings)
+    evidence = EVIDENCE.pick(settings)
+    if not evidence.get("resample") and "block" not in typed_options():
+        evidence.pop("block", None)  # a config file may hold it for a projection
+    return {"solver": solver_from(settings), "verify": bool(settings.get("verify"))} | evidence
 
 
 def inputs_from(settings: Settings) -> "tuple[pd.DataFrame | None, Inputs]":

@@ -70,9 +70,7 @@ def emit(
         result.plot().save(settings["plot"])
     if isinstance(result, Reportable) and settings.get("report"):
         unsaid = ("format", "output", "plot", "report", "quiet", "bounds", "groups")
-        given = {
-            name: " ".join(value) if isinstance(value, tuple) else value for name, value in settings.items()
-        }
+        given = {name: _as_typed(value) for name, value in settings.items()}
         result.report(
             settings["report"], {k: v for k, v in given.items() if k not in unsaid and v not in (None, "")}
         )
@@ -93,6 +91,12 @@ def require_optimal(reports: "Iterable[SolverReport]", tol: float) -> None:
 def records(rows: Sequence[dict[str, Any]]) -> list[Sequence[object]]:
     """Dictionaries with the same keys as CSV rows, under a header."""
     return [list(rows[0]), *(list(row.values()) for row in rows)]
+
+
+def _as_typed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return " ".join(f"{name}={item}" for name, item in value.items())
+    return " ".join(value) if isinstance(value, tuple) else value
 
 
 def _without_nan(value: Any) -> Any:

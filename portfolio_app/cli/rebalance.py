@@ -21,7 +21,9 @@ def rebalance(settings: Settings) -> None:
     strategy, solving = options.strategy_from(settings), options.solving_from(settings)
     terms = options.ORDERS.pick(settings)
     targets = terms.pop("targets", None)
-    idle = typed_options().intersection(options.AIM.pick(settings) | options.ESTIMATES.pick(settings))
+    idle = typed_options().intersection(
+        options.AIM.pick(settings) | options.ESTIMATES.pick(settings) | options.EVIDENCE.pick(settings)
+    )
     if targets and idle:
         raise InputError(
             f"--targets gives the weights, so {listed(map(flag, sorted(idle)))} can play no part. Drop one."

@@ -50,6 +50,37 @@ class ListOption(click.Option):
         return [piece.strip() for piece in item.split(",") if piece.strip()]
 
 
+class WeightsOption(ListOption):
+    """NAME=FRACTION pairs, which become a dictionary, or the name of one file."""
+
+    def __init__(self, flag: str, text: str) -> None:
+        super().__init__(flag, str, text, "NAME=WEIGHT...|FILE")
+
+    def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
+        words = super().type_cast_value(ctx, value)
+        if not words or (len(words) == 1 and is_file_name(words[0])):
+            return words[0] if words else None
+        weights: dict[str, float] = {}
+        for word in words:
+            name, _, weight = (part.strip() for part in word.rpartition("="))
+            if not name:
+                raise click.BadParameter(f"{quoted(word)} has no weight. Write AAPL=60% AGG=40%.", ctx, self)
+            if name in weights:
+                raise click.BadParameter(f"{quoted(name)} is named twice. Keep one.", ctx, self)
+            weights[name] = FRACTION.convert(weight, self, ctx)
+        return weights
+
+    def split(self, item: str) -> list[str]:
+        if _exists(item):
+            return [item]
+        # Pairs in one pair of quotes, but not a name with spaces in it.
+        return [pair for piece in super().split(item) for pair in re.split(r"(?<=[\d%]) +(?=\S+=)", piece)]
+
+
+def is_file_name(word: str) -> bool:
+    return "=" not in word or _exists(word)
+
+
 def _exists(name: str) -> bool:
     try:
         return Path(name).exists()

@@ -33,6 +33,18 @@ def rows_per_day(dates: pd.DatetimeIndex) -> int:
     return int(np.quantile(counts, 0.5, method="higher" if counts.max() > 2 else "lower"))
 
 
+def step_before(dates: pd.DatetimeIndex) -> pd.Timestamp:
+    """The date that a row before the first would have had."""
+    first, code = dates[0], calendar_period(dates)
+    if code is not None and code != "W":
+        earlier = first - pd.DateOffset(months=12 // _CALENDAR_STEPS[code][0])
+        return earlier + pd.offsets.MonthEnd(0) if first.days_in_month - first.day < LONG_WEEKEND else earlier
+    usual = float(np.median(steps_in_days(dates))) if len(dates) > 1 else 0.0
+    if usual == 0 or (usual == 1 and (dates.day_of_week < 5).all()):
+        return first - pd.offsets.BDay()
+    return first - pd.Timedelta(seconds=round(86_400 * usual))
+
+
 def years_since_first(dates: pd.DatetimeIndex) -> Vector:
     """Calendar time at each date: days / 365.25, or months / 12 where every step is a whole number of months."""
     days = steps_in_days(dates)

@@ -83,6 +83,14 @@ class Source:
         return bool(self.prices or self.returns or self.simulate)
 
     @property
+    def is_named(self) -> bool:
+        return self.is_local or bool(len(self.tickers))
+
+    def or_tickers(self, assets: Sequence[str]) -> "Source":
+        """With no source named, a portfolio's own assets are the tickers."""
+        return self if self.is_named else replace(self, tickers=list(assets))
+
+    @property
     def hints(self) -> Hints:
         sheet = None if self.sheet is None else str(self.sheet)
         return Hints(
@@ -95,7 +103,7 @@ class Source:
 
     def quotes(self) -> Quotes:
         """The prices or returns from `start` to `end`, with their gaps."""
-        if not self.is_local and not len(self.tickers):
+        if not self.is_named:
             raise InputError(
                 "Give a source: --tickers AAPL MSFT, --prices FILE, --returns FILE or --simulate."
             )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_app.data.files.tables.dates import looks_like_date, to_dates
 from portfolio_app.data.files.tables.table import Hints, Table
-from portfolio_app.data.frequency import infer_periods_per_year
+from portfolio_app.data.frequency import infer_periods_per_year, step_before
 from portfolio_app.errors import InputError
 from portfolio_app.support.arguments import check_number
 from portfolio_app.support.arrays import Rows, Vector
@@ -192,6 +192,14 @@ def opening_of(frame: pd.DataFrame) -> pd.Timestamp | None:
     """The date of the prices before the first return, if it was recorded and the table still starts there."""
     opening, first = frame.attrs.get(_ATTRIBUTE, {}).get("opening") or (None, None)
     return pd.Timestamp(opening) if opening and first == day(frame.index[0]) else None
+
+
+def likely_opening(frame: pd.DataFrame) -> pd.Timestamp | None:
+    """As `opening_of`, or else one usual step before the first return. None without dates."""
+    dates = frame.index
+    if not isinstance(dates, pd.DatetimeIndex):
+        return None
+    return opening_of(frame) or step_before(dates)
 
 
 def data_line(data: DataInfo) -> str:

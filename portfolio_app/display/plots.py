@@ -7,11 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from portfolio_app.display.chart import COLOURS, Chart, caption, in_percent
-from portfolio_app.support.text import ROUNDS_TO_ZERO
+from portfolio_app.support.text import FEW_ASSETS, ROUNDS_TO_ZERO
 
 _MOST_BARS = 20
-# Up to this many assets are all shown and named, held or not.
-FEW_ASSETS = 12
 
 
 def holding_bars(table: pd.DataFrame, main: str, ranges: pd.DataFrame | None = None) -> Chart:
@@ -38,15 +36,6 @@ def holding_bars(table: pd.DataFrame, main: str, ranges: pd.DataFrame | None = N
     axes.grid(visible=False, axis="y")
     chart.key(*axes.get_legend_handles_labels())
     return chart
-
-
-def largest_places(weights: "pd.Series[float]") -> list[int]:
-    """Of the assets that a map of correlations has room for."""
-    sizes = np.abs(weights.to_numpy())
-    count = len(sizes)
-    if count > FEW_ASSETS:
-        count = int(np.clip(np.count_nonzero(sizes >= ROUNDS_TO_ZERO), 2, FEW_ASSETS))
-    return list(np.argsort(-sizes, kind="stable")[:count].tolist())
 
 
 def correlation_map(table: pd.DataFrame, assets: int) -> Chart:

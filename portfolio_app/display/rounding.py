@@ -8,6 +8,11 @@ def figure(value: float | None, form: str) -> str:
     return "n/a" if value is None or not math.isfinite(value) else format(value, "z" + form)
 
 
+def money(amount: float, decimals: int = 0) -> str:
+    """A sum too large to read digit by digit is given by its power of ten."""
+    return figure(amount, f",.{decimals}f" if abs(amount) < 1e15 else ".2e")
+
+
 def rounded_percents(fractions: Sequence[float]) -> tuple[list[str], str]:
     """Percentages with two decimals, and their total, which they add up to exactly.
 

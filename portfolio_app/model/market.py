@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from os import PathLike
 from typing import TypeAlias
 
 import numpy as np
@@ -11,8 +10,8 @@ import pandas as pd
 from compsolvers.scenario import Scenarios
 from portfolio_app.data import calendar, plausibility
 from portfolio_app.data.files import headings
-from portfolio_app.data.files.named import ByAsset, by_asset, matched, read_covariance
-from portfolio_app.data.files.tables.opening import File, name_of
+from portfolio_app.data.files.named import ByAsset, by_asset, covariance_table, matched
+from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.returns import DataInfo, Returns, day, describe, to_array, to_vector, was_loaded
 from portfolio_app.errors import InputError
@@ -68,13 +67,9 @@ def market_from(
     elif covariance is None:
         raise InputError("Give returns, or a covariance in their place.")
     if covariance is not None:
-        if isinstance(covariance, str | PathLike):
-            table, source = read_covariance(covariance, hints, notes), name_of(covariance)
-        elif isinstance(covariance, pd.DataFrame):
-            table, source = covariance, covariance.attrs.get("source", "the covariance")
-            notes += table.attrs.get("notes", ())
-        else:
-            raise InputError("The covariance must be a DataFrame labelled by asset, or the name of a file.")
+        table = covariance_table(covariance, hints)
+        source = table.attrs.get("source", "the covariance")
+        notes += table.attrs.get("notes", ())
         if estimates is None:
             labels = table.columns
             data = DataInfo(source, tuple(map(str, labels)), None, None, 0, periods_per_year or 1, None)

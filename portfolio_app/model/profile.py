@@ -11,6 +11,7 @@ from compsolvers.scenario import ScenarioProblem, Solution
 from portfolio_app.data.returns import by_name
 from portfolio_app.model.formulation import Model
 from portfolio_app.support.arrays import Vector
+from portfolio_app.support.text import FEW_ASSETS, ROUNDS_TO_ZERO
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +67,12 @@ def correlations(model: Model, places: list[int]) -> pd.DataFrame:
     np.fill_diagonal(table, 1.0)
     names = [model.assets[place] for place in places]
     return pd.DataFrame(table, names, names)
+
+
+def largest_places(weights: "pd.Series[float]") -> list[int]:
+    """Of the assets that a map of correlations has room for."""
+    sizes = np.abs(weights.to_numpy())
+    count = len(sizes)
+    if count > FEW_ASSETS:
+        count = int(np.clip(np.count_nonzero(sizes >= ROUNDS_TO_ZERO), 2, FEW_ASSETS))
+    return list(np.argsort(-sizes, kind="stable")[:count].tolist())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import Any
 
 from portfolio_app.errors import InputError
 from portfolio_app.support.text import quoted, suggestion
@@ -53,3 +54,11 @@ def parse_fraction(text: str) -> float:
 def check_cost(cost_bps: float) -> None:
     """A cost of half the trade or more is surely a slip, and no trade could pay it."""
     check_number("cost_bps", cost_bps, 0, 5000)
+
+
+def check_rate(setting: str, value: Any, most: float = 1) -> None:
+    """One of `most` or more in size is far likelier to be a percentage without its sign."""
+    check_number(setting, value)
+    if abs(value) >= most:
+        hint = f" For {value:g}%, type the % sign." if value != 1 else ""
+        raise InputError(f"{flag(setting)} is a fraction, and must be below {100 * most}%.{hint}")

@@ -23,12 +23,15 @@ DECIMALS = ("point", "comma")
 
 # Name -> pandas' code for the period, and how many there are in a year.
 REBALANCES = {
+    "daily": ("D", 252),
     "weekly": ("W", 52),
     "monthly": ("M", 12),
     "quarterly": ("Q", 4),
     "yearly": ("Y", 1),
     "never": ("", 0),
 }
-CONTRIBUTION_CALENDARS = tuple(name for name in REBALANCES if name != "never")
+CONTRIBUTION_CALENDARS = tuple(name for name in REBALANCES if name not in ("daily", "never"))
 
 FOLDS = 10
+STARTING_SUM = 10_000.0
+TIMINGS = ("end", "start")

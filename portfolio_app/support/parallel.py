@@ -64,6 +64,7 @@ def _on_cluster(
     work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], address: str
 ) -> Iterator[Answer]:
     try:
+        import cloudpickle  # unlike pickle, it can send a strategy that is a lambda
         import distributed
     except ImportError as error:
         raise InputError(
@@ -105,7 +106,9 @@ def _on_cluster(
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 data = client.submit(pickle.loads, pickle.dumps(shared))
-            futures = [client.submit(checked, data, pickle.dumps((work, task)), pure=False) for task in tasks]
+            futures = [
+                client.submit(checked, data, cloudpickle.dumps((work, task)), pure=False) for task in tasks
+            ]
             for future in futures:
                 stranger, answer = future.result()
                 _refuse_strangers([stranger] if stranger else [])

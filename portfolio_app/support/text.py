@@ -9,6 +9,8 @@ from portfolio_app.errors import InputError
 
 # A fraction below this shows as 0.00%, and a weight below it counts as not held.
 ROUNDS_TO_ZERO = 5e-5
+# Up to this many assets are all shown and named, held or not.
+FEW_ASSETS = 12
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -10,6 +10,7 @@ from portfolio_app.constraints import Constraints
 from portfolio_app.data.files.named import ByAsset
 from portfolio_app.data.files.positions import Positions, positions_from
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.portfolio import Portfolio, read_weights
 from portfolio_app.data.returns import to_vector
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
@@ -19,7 +20,6 @@ from portfolio_app.support.text import listed
 from portfolio_app.trading.lots import Terms, nearest_orders
 from portfolio_app.trading.record import OrdersRecord
 from portfolio_app.trading.tables import orders_grid
-from portfolio_app.trading.targets import Targets, read_targets
 
 if TYPE_CHECKING:
     from portfolio_app.display.chart import Chart
@@ -55,7 +55,7 @@ class Orders(OrdersRecord, Reportable):
 
 def rebalance(
     holdings: "ByAsset | Positions | None",
-    targets: "Allocation | Targets | ByAsset",
+    targets: "Allocation | Portfolio | ByAsset",
     prices: "pd.DataFrame | ByAsset",
     *,
     cash: float = 0.0,
@@ -85,16 +85,18 @@ def rebalance(
     if isinstance(targets, Allocation):
         wanted, constraints = targets.weights.rename(index=str), constraints or targets.strategy.constraints
     else:
-        wanted = (
-            targets.weights if isinstance(targets, Targets) else read_targets(targets, Hints(), notes).weights
-        )
+        stated = targets if isinstance(targets, Portfolio) else read_weights(targets, "targets", Hints())
+        wanted = stated.weights
+        notes += stated.notes
+        if wanted.empty:
+            raise InputError(f"There is no asset in {wanted.name}. To sell one, give it a weight of 0.")
     assets = wanted.index.tolist()
     positions = (
         holdings if isinstance(holdings, Positions) else positions_from(holdings, 0.0, Hints(), assets)
     )
     check_number("cash", cash, -1e15, 1e15)
     cash += positions.cash
-    table = positions.valued(wanted, prices, notes)
+    table = positions.priced(wanted, prices, notes)
     price, held = to_vector(table["price"]), to_vector(table["shares"])
     value = float(price @ held) + cash
     if not value > 0:

@@ -1,13 +1,18 @@
-"""Loads a backtest's returns together with its benchmark."""
+"""Loads the returns that a portfolio is followed through, together with its benchmark."""
 
 import difflib
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from portfolio_app.cli.given import Given
+from portfolio_app.cli.inputs.portfolio import load_portfolios
 from portfolio_app.data.load import Source
+from portfolio_app.data.portfolio import Portfolio
+from portfolio_app.data.quotes import Quotes
 from portfolio_app.data.returns import add_notes, describe, notes_of
 from portfolio_app.errors import InputError
 from portfolio_app.support.text import match_name
@@ -16,24 +21,54 @@ from portfolio_app.support.text import match_name
 _MARGIN = pd.Timedelta(days=40)
 
 
+def load_runs(
+    source: dict[str, Any], benchmark: str | None, given: Sequence[Given]
+) -> "tuple[pd.DataFrame, str | pd.Series[float] | None, list[Portfolio]]":
+    """For a backtest. `source` holds the keywords of `load_returns`."""
+    settings, quotes, portfolios = load_portfolios(Source(**source), given)
+    returns = settings.to_returns(quotes, ragged=True)
+    return (
+        returns,
+        None if benchmark is None else _benchmark(settings, quotes, returns, benchmark),
+        portfolios,
+    )
+
+
 def load_history(
     source: dict[str, Any], benchmark: str | None
 ) -> "tuple[pd.DataFrame, str | pd.Series[float] | None]":
-    """`source` holds the keywords of `load_returns`. The benchmark is a column, a file of prices or a ticker."""
-    settings = Source(**source)
-    returns = settings.to_returns(settings.quotes(), ragged=True)
+    """`load_runs` with no given portfolio, for programs that call it by this name."""
+    return load_runs(source, benchmark, ())[:2]
+
+
+def load_held(
+    source: dict[str, Any], given: Given, benchmark: str | None = None
+) -> "tuple[pd.DataFrame, Portfolio, pd.Series[float] | None]":
+    """The returns of the held assets alone, so that no other column's gaps cost a row, and the benchmark's."""
+    settings, quotes, (portfolio,) = load_portfolios(Source(**source), [given])
+    held = portfolio.weights.index.tolist() or quotes.values.columns.tolist()
+    returns = settings.to_returns(replace(quotes, values=quotes.values[held]))
     if benchmark is None:
-        return returns, None
-    everything = replace(settings, tickers=()) if settings.is_local and settings.tickers else None
-    columns = (everything.quotes().values if everything else returns).columns.tolist()
+        return returns, portfolio, None
+    found = _benchmark(settings, quotes, returns, benchmark)
+    return returns, portfolio, returns[found] if isinstance(found, str) else found
+
+
+def _benchmark(
+    settings: Source, quotes: Quotes, returns: pd.DataFrame, benchmark: str
+) -> "str | pd.Series[float]":
+    """The returns of a column, a file of prices or a ticker; or the name of a column that `returns` has."""
+    if settings.is_local and settings.tickers:
+        quotes = replace(settings, tickers=()).quotes()
+    columns = quotes.values.columns.tolist()
     alike = difflib.get_close_matches(
         benchmark.casefold(), [name.casefold() for name in columns], cutoff=0.8 if settings.is_local else 1
     )
     if alike and not Path(benchmark).is_file():
         name = match_name(benchmark, columns, "--benchmark: the data has no column")
         if name in returns:  # an asset that was asked for by name stays one
-            return returns, returns[name] if settings.tickers else name
-        alone = replace(settings, tickers=[name])
+            return returns[name] if settings.tickers else name
+        table = replace(settings, min_history=None).to_returns(replace(quotes, values=quotes.values[[name]]))
     elif not isinstance(returns.index, pd.DatetimeIndex) or settings.simulate:
         raise InputError(
             f"--benchmark {benchmark} is no column of the data, which has no real dates to match another source by."
@@ -54,8 +89,8 @@ def load_history(
                 refresh=settings.refresh,
                 **span,
             )
-    table = alone.to_returns(alone.quotes())
+        table = alone.to_returns(alone.quotes())
     if table.shape[1] != 1:
         raise InputError(f"--benchmark {benchmark} holds {table.shape[1]} assets. Give one.")
     add_notes(returns, [f"Benchmark: {note}" for note in notes_of(table) if note not in notes_of(returns)])
-    return returns, table.iloc[:, 0]
+    return table.iloc[:, 0]

@@ -10,10 +10,10 @@ from portfolio_app.cli.inputs.problem import load_inputs
 from portfolio_app.data.files.positions import positions_from
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.load import Source
+from portfolio_app.data.portfolio import read_weights
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy
 from portfolio_app.trading.result import Orders, rebalance
-from portfolio_app.trading.targets import read_targets
 
 
 def orders_for_strategy(
@@ -37,15 +37,14 @@ def orders_for_targets(
 ) -> Orders:
     """With no source named, the prices are those in the holdings file if it has them all, or else Yahoo's."""
     settings = Source(**source)
-    named = settings.is_local or bool(settings.tickers)
     notes: list[str] = []
-    wanted = read_targets(targets, settings.hints, notes)
+    wanted = read_weights(targets, "targets", settings.hints)
     assets = wanted.weights.index.tolist()
     positions = positions_from(inputs.get("holdings"), inputs.get("cash", 0.0), settings.hints, assets)
     prices: pd.DataFrame | None = None
     data = None
-    if named or positions.named_as(assets)["price"].reindex(assets).isna().any():
-        quotes = (settings if named else replace(settings, tickers=assets)).quotes()
+    if assets and (settings.is_named or positions.named_as(assets)["price"].reindex(assets).isna().any()):
+        quotes = settings.or_tickers(assets).quotes()
         prices, data = quotes.latest(), settings.described(quotes)
         notes += quotes.notes
     result = rebalance(

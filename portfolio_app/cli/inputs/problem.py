@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from portfolio_app.data.files.named import read_covariance
-from portfolio_app.data.files.positions import Positions, current_weights, positions_from
+from portfolio_app.data.files.named import covariance_table
+from portfolio_app.data.files.positions import Positions, positions_from, values_of
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.load import Source
 from portfolio_app.data.quotes import pick
@@ -22,6 +22,8 @@ class Loaded:
     keywords: Inputs
     positions: Positions | None
     prices: pd.DataFrame | None
+    # The worth of the holdings and the cash, if it is known.
+    value: float | None
 
 
 def load_inputs(
@@ -35,29 +37,32 @@ def load_inputs(
 ) -> Loaded:
     """`source` holds the keywords of `load_returns`.
 
-    Beside a covariance file, as beside any other, tickers pick assets and nothing is downloaded.
+    Beside a covariance file, as beside any other, tickers pick assets and nothing is downloaded. With no source
+    at all, the holdings' assets are the tickers.
     """
     settings = Source(**source)
     inputs = Inputs(
         expected_returns=expected_returns, covariance=covariance, cost_bps=cost_bps, hints=settings.hints
     )
-    returns = prices = positions = None
+    returns = prices = positions = value = None
     notes: list[str] = []
     if covariance is None or settings.is_local:
+        if holdings is not None and not settings.is_named:
+            positions = positions_from(holdings, cash or 0.0, settings.hints)
+            settings = settings.or_tickers(positions.table.index.tolist())
         quotes = settings.quotes()
         returns = settings.to_returns(quotes)
         assets = returns.columns.tolist()
         prices = quotes.latest() if holdings is not None or cash else None
     else:
-        table = pick(read_covariance(covariance, settings.hints, notes), settings.tickers, str(covariance))
-        table.attrs = {"source": str(covariance), "notes": notes}
+        table = pick(covariance_table(covariance, settings.hints), settings.tickers, str(covariance))
+        notes = table.attrs["notes"]
         inputs["covariance"], inputs["periods_per_year"] = table, settings.periods_per_year
         assets = table.columns.tolist()
     if holdings is not None or cash:
-        positions = positions_from(holdings, cash or 0.0, settings.hints, assets)
-        inputs["holdings"] = current_weights(
-            positions, assets, None if prices is None else prices["price"], notes
-        )
+        positions = positions or positions_from(holdings, cash or 0.0, settings.hints, assets)
+        amounts, value = values_of(positions, assets, None if prices is None else prices["price"], notes)
+        inputs["holdings"] = amounts / (value or 1.0)
     if returns is not None:
         add_notes(returns, notes)
-    return Loaded(returns, inputs, positions, prices)
+    return Loaded(returns, inputs, positions, prices, value)

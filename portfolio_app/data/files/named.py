@@ -1,5 +1,6 @@
 """Tables with a row for each asset: expected returns, targets and covariances. They are matched by name."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from typing import TypeAlias
@@ -68,7 +69,25 @@ def matched(index: Collection[str], assets: Sequence[str], source: str, notes: l
     return names
 
 
-def read_covariance(file: File, hints: Hints, notes: list[str]) -> pd.DataFrame:
+def respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
+    """With rows whose names differ from an asset's only in case, or in . / and -, spelled as that asset."""
+    spelling, known = {_key(asset): asset for asset in assets}, set(assets)
+    return table.rename(index=lambda name: name if name in known else spelling.get(_key(str(name)), name))
+
+
+def covariance_table(given: "pd.DataFrame | File", hints: Hints) -> pd.DataFrame:
+    """With its source and any notes in `attrs`."""
+    if isinstance(given, pd.DataFrame):
+        return given
+    if not isinstance(given, str | PathLike):
+        raise InputError("The covariance must be a DataFrame labelled by asset, or the name of a file.")
+    notes: list[str] = []
+    table = _read_covariance(given, hints, notes)
+    table.attrs = {"source": name_of(given), "notes": notes}
+    return table
+
+
+def _read_covariance(file: File, hints: Hints, notes: list[str]) -> pd.DataFrame:
     """A square table with the assets' names above it, and usually beside it. One triangle may be empty."""
     table = read_table(file, hints, headings.ASSET)
     notes += [f"{table.name}: {note}." for note in table.notes]
@@ -121,3 +140,7 @@ def _read_column(
         notes.append(f"{table.name}: skipped the row {quoted(assets[-1])}.")
         values = values.iloc[:-1]
     return values
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[./ ]", "-", name.casefold())

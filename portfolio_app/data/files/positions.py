@@ -1,7 +1,7 @@
 """What someone holds: a plain table of assets and shares, or a broker's export of positions."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data.files import headings
-from portfolio_app.data.files.named import ByAsset, asset_column, by_asset
+from portfolio_app.data.files.named import ByAsset, asset_column, by_asset, respelled
 from portfolio_app.data.files.tables.numbers import CURRENCY_CODES, looks_like_number, to_numbers
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.reader import read_table
@@ -73,9 +73,15 @@ class Positions:
 
     def named_as(self, assets: Sequence[str]) -> pd.DataFrame:
         """The table, with names that differ from the assets' only in case or in . / - spelled as theirs."""
-        return _added_up(_respelled(self.table, assets))
+        return _added_up(respelled(self.table, assets))
 
-    def valued(
+    def none_among(self, assets: Sequence[str]) -> InputError:
+        return InputError(
+            f"None of {listed(self.table.index)} in {self.source} is among the assets ({listed(assets)}). Check the "
+            "names."
+        )
+
+    def priced(
         self, wanted: "pd.Series[float]", prices: "pd.DataFrame | ByAsset", notes: list[str]
     ) -> pd.DataFrame:
         """The shares, price and price's date of each of the assets with a target that is priced, held or wanted."""
@@ -94,8 +100,8 @@ class Positions:
         notes += [*self.notes, *notes_of(prices)]
         outside = held.index.difference(assets)
         if len(outside):
-            notes.append(_left_alone(outside))
-        table = _respelled(prices[["price", "date"]], assets)
+            notes.append(_left_alone(held, outside))
+        table = respelled(prices[["price", "date"]], assets)
         table = table[~table.index.duplicated()].reindex(assets)
         inside = held.reindex(assets)
         borrowed = table["price"].isna() & inside["price"].notna()
@@ -139,25 +145,23 @@ def positions_from(
     return Positions(table, cash + float(shares[is_cash].sum()))
 
 
-def current_weights(
+def values_of(
     positions: Positions, assets: Sequence[str], prices: "pd.Series[float] | None", notes: list[str]
-) -> "pd.Series[float]":
-    """Each asset's share of the value of the assets and the cash."""
+) -> "tuple[pd.Series[float], float | None]":
+    """Each asset's value, and their total with the cash. If the file gives only weights: those, and None."""
     table = positions.named_as(assets)
     notes += positions.notes
     outside = table.index.difference(list(assets))
     if len(outside) == len(table) > 0 and not positions.cash > 0:
-        raise InputError(
-            f"None of {listed(outside)} in {positions.source} is among the assets ({listed(assets)}). Check the names."
-        )
+        raise positions.none_among(assets)
     if table[["shares", "value"]].isna().all(axis=None):
         if positions.cash and len(table):
             raise InputError(
                 f"{positions.source} gives weights, so --cash has no scale. Leave its share out of the weights."
             )
-        return table["weight"].rename(positions.source)
+        return table["weight"].rename(positions.source), None
     if len(outside):
-        notes.append(_left_alone(outside))
+        notes.append(_left_alone(table, outside))
     table = table.drop(outside)
     price = table["price"] if prices is None else prices.reindex(table.index).fillna(table["price"])
     values = (table["shares"] * price).fillna(table["value"])
@@ -172,7 +176,7 @@ def current_weights(
         raise InputError(
             f"{positions.source} and the cash are worth {total:,.2f} together. It must be above 0."
         )
-    return values / total
+    return values, total
 
 
 def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> "pd.Series[float]":
@@ -281,17 +285,11 @@ def _added_up(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
-    spelling, known = {_key(asset): asset for asset in assets}, set(assets)
-    return table.rename(index=lambda name: name if name in known else spelling.get(_key(str(name)), name))
-
-
-def _left_alone(names: Iterable[str]) -> str:
+def _left_alone(held: pd.DataFrame, outside: "pd.Index[str]") -> str:
+    values = held["value"].fillna(held["shares"] * held["price"]).abs()
+    known = values.notna().all() and values.sum() > 0
+    share = f" That is {percent(values[outside].sum() / values.sum())} of the positions." if known else ""
     return (
-        f"Held, but outside the universe, and so neither sold nor counted in the value: {listed(names, 30)}. To trade "
-        "one, add it to the assets or the targets."
+        f"Held, but outside the universe, and so neither sold nor counted in the value: {listed(outside, 30)}.{share} "
+        "To include one, add it to the assets or the targets."
     )
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[./ ]", "-", name.casefold())

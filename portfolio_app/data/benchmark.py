@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from portfolio_app.backtesting.history import History
 from portfolio_app.data.frequency import (
     LONG_WEEKEND,
     calendar_period,
@@ -14,16 +13,23 @@ from portfolio_app.data.frequency import (
     rows_per_day,
     steps_in_days,
 )
+from portfolio_app.data.history import History
 from portfolio_app.data.plausibility import check_table
 from portfolio_app.data.returns import day, describe, to_array, to_vector
 from portfolio_app.errors import InputError
 from portfolio_app.support.arrays import Indices, Vector
-from portfolio_app.support.text import counted
+from portfolio_app.support.text import counted, match_name
 
 _PERIOD_NAMES = {"W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 # One way of lining two series up is clearly better if its correlation is higher by this, over this many rows.
 _CLEARLY, _FEWEST_ROWS = 0.3, 12
 _DAY = np.timedelta64(1, "D")
+
+
+def benchmark_column(returns: pd.DataFrame, name: str) -> Any:
+    """The label of the column with that name."""
+    names = list(map(str, returns.columns))
+    return returns.columns[names.index(match_name(name, names, "--benchmark: the data has no column"))]
 
 
 def benchmark_history(

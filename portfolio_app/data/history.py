@@ -1,4 +1,4 @@
-"""The market that a backtest walks through. Close k is the one that ends the k-th return; close 0 opens the data."""
+"""Returns with the closes between them. Close k is the one that ends the k-th return; close 0 opens the data."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +14,8 @@ from portfolio_app.errors import InputError
 from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
 from portfolio_app.support.choices import REBALANCES
 from portfolio_app.support.text import counted, listed
+
+HINDSIGHT = "Assets picked today flatter the past: those that failed on the way are not among them."
 
 
 @dataclass(frozen=True, eq=False)

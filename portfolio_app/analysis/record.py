@@ -1,0 +1,105 @@
+"""The figures of an analysis, as pandas objects."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.analysis import periods
+from portfolio_app.analysis.crises import crisis_returns
+from portfolio_app.data.returns import DataInfo, by_name, day
+from portfolio_app.model.formulation import Model
+from portfolio_app.model.profile import correlations
+
+_DRAWDOWNS = 5
+_MOST_CORRELATED_IN_JSON = 50
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysisRecord:
+    """`Analysis` without its plots and report, which are drawn from this. The fields are described there."""
+
+    weights: "pd.Series[float]"
+    cash: float
+    value: float | None
+    risk_shares: "pd.Series[float]"
+    volatility: float
+    risk: float
+    metrics: dict[str, float]
+    wealth: pd.DataFrame = field(repr=False)
+    benchmark: str | None
+    benchmark_metrics: dict[str, float] | None
+    data: DataInfo
+    notes: tuple[str, ...]
+    _model: Model = field(repr=False)
+
+    @property
+    def has_history(self) -> bool:
+        """It has none if it was made from a covariance alone."""
+        return not self.wealth.empty
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        return (self.wealth / self.wealth.shift() - 1).iloc[1:]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each holding's weight, share of risk and own yearly mean return and volatility, largest weight first."""
+        estimates, year = self._model.estimates, self.data.periods_per_year
+        own = {
+            "expected_return": np.nan if estimates.means is None else year * estimates.means,
+            "volatility": np.sqrt(year * np.maximum(estimates.scenarios.variances(), 0.0)),
+        }
+        table = pd.concat([self.weights, self.risk_shares], axis=1).assign(**own)
+        return table.sort_values("weight", ascending=False, kind="stable")
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        return correlations(self._model, list(range(len(self.weights))))
+
+    @property
+    def drawdowns(self) -> pd.DataFrame:
+        """The five deepest that do not overlap, deepest first."""
+        found = periods.deepest_drawdowns(self.wealth["portfolio"], _DRAWDOWNS) if self.has_history else []
+        return pd.DataFrame(found, columns=list(periods.Drawdown._fields))
+
+    @property
+    def yearly(self) -> pd.DataFrame:
+        """Returns by calendar year. The first and last may be partial."""
+        return periods.by_year(self.returns, self.data.periods_per_year)
+
+    @property
+    def extremes(self) -> pd.DataFrame:
+        """The worst and best row, month, quarter and year, and the share of each that gained."""
+        return periods.extremes(self.wealth["portfolio"], self.data.periods_per_year)
+
+    @property
+    def rolling(self) -> pd.DataFrame:
+        """The worst, median and best yearly growth over any 1, 3, 5 and 10 years, and the share that gained."""
+        return periods.rolling_summary(self.wealth["portfolio"], self.data.periods_per_year)
+
+    @property
+    def crises(self) -> pd.DataFrame:
+        """Returns in the well-known falls that the data covers. Simulated dates cover none."""
+        return crisis_returns(self.wealth.iloc[:0] if self.data.simulated else self.wealth)
+
+    def to_dict(self) -> dict[str, Any]:
+        largest = np.argsort(-self.weights.abs().to_numpy(), kind="stable")[:_MOST_CORRELATED_IN_JSON]
+        return {
+            "weights": by_name(self.weights),
+            "cash": self.cash,
+            "value": self.value,
+            "risk_shares": by_name(self.risk_shares),
+            "volatility": self.volatility,
+            "risk": {"measure": self._model.strategy.risk, "value": self.risk},
+            "correlations": correlations(self._model, sorted(largest.tolist())).to_dict(),
+            "metrics": self.metrics,
+            "benchmark": self.benchmark and {"name": self.benchmark, "metrics": self.benchmark_metrics},
+            "drawdowns": self.drawdowns.to_dict("records"),
+            "extremes": self.extremes.rename(index=str.lower).to_dict("index"),
+            "rolling": self.rolling.rename(index=str).to_dict("index"),
+            "crises": self.crises.to_dict("index"),
+            "returns_by_year": by_name(self.yearly["portfolio"]),
+            "wealth": by_name(self.wealth["portfolio"].rename(index=day)),
+        }

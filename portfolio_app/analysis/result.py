@@ -1,0 +1,164 @@
+"""`analyze`, and what it returns."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.analysis import metrics
+from portfolio_app.analysis.record import AnalysisRecord
+from portfolio_app.analysis.tables import holdings_grid, metrics_grid
+from portfolio_app.data.benchmark import benchmark_column, benchmark_history
+from portfolio_app.data.files.named import covariance_table
+from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.history import HINDSIGHT, History, history_of
+from portfolio_app.data.portfolio import Portfolio, Weights, held_returns, portfolio_of
+from portfolio_app.data.returns import Returns, day, describe, likely_opening, to_vector
+from portfolio_app.display.reportable import Reportable
+from portfolio_app.errors import InputError
+from portfolio_app.model.formulation import Inputs, formulate
+from portfolio_app.model.market import Covariance
+from portfolio_app.model.profile import profile_of
+from portfolio_app.strategy import Strategy
+from portfolio_app.support.arrays import Vector
+from portfolio_app.support.choices import STARTING_SUM
+
+if TYPE_CHECKING:
+    from portfolio_app.display.chart import Chart
+    from portfolio_app.display.page import Page
+
+
+class Analysis(AnalysisRecord, Reportable):
+    """`wealth` starts at 1, and has the columns portfolio and, if there is one, benchmark.
+
+    `metrics` has a backtest's keys. `volatility` (yearly, over n), `risk` (per period) and `risk_shares` are as in an
+    `Allocation`. `cash` is the weight of cash, and `value` the worth of the holdings if that is known.
+
+    >>> returns = pd.DataFrame({"A": [0.25, -0.5, 1.0]}, pd.date_range("2024-01-31", periods=3, freq="ME"))
+    >>> analyze(returns, {"A": 1}).drawdowns.iloc[0].tolist()[:4]
+    [np.float64(0.5), '2024-01-31', '2024-02-29', '2024-03-31']
+    """
+
+    def plot(self) -> "Chart":
+        """Growth above drawdowns; or, from a covariance alone, weights beside shares of risk."""
+        from portfolio_app.analysis.figures import growth_figure, shares_figure
+
+        return growth_figure(self) if self.has_history else shares_figure(self)
+
+    def _page(self) -> "Page":
+        from portfolio_app.analysis.page import analysis_page
+
+        return analysis_page(self)
+
+    def _repr_html_(self) -> str:
+        return (metrics_grid(self) if self.has_history else holdings_grid(self)).to_html()
+
+
+def analyze(
+    returns: "Returns | None",
+    weights: Weights,
+    *,
+    benchmark: "str | pd.Series[float] | None" = None,
+    risk: str = "variance",
+    confidence: float = 0.95,
+    risk_free: float = 0.0,
+    covariance: Covariance | None = None,
+    periods_per_year: float | None = None,
+) -> Analysis:
+    """How a portfolio that kept these weights in every period has done, without costs, and where its risk lies.
+
+    `weights` maps assets to fractions that total 1, with CASH for any cash; or names a file; or comes from
+    `load_holdings`. `benchmark` is a Series of returns, or names a column. `risk` is the measure that is shared among
+    the holdings. A yearly `covariance` takes the place of history for those shares, and `returns` may then be None.
+
+    >>> from portfolio_app import load_returns
+    >>> result = analyze(load_returns(simulate=True, assets=3), {"SIM1": 0.6, "SIM2": 0.4}, benchmark="SIM3")
+    >>> round(float(result.risk_shares.sum()), 9), list(result.wealth)
+    (1.0, ['portfolio', 'benchmark'])
+    """
+    strategy = Strategy(objective="equal-weight", risk=risk, confidence=confidence, risk_free=risk_free)
+    inputs, frame = Inputs(covariance=covariance, periods_per_year=periods_per_year), None
+    if returns is not None:
+        everything = describe(returns, periods_per_year)[0]
+        portfolio, frame = held_returns(everything, weights)
+        if isinstance(benchmark, str):
+            benchmark = everything[benchmark_column(everything, benchmark)]
+    elif covariance is None:
+        raise InputError("Give returns, or a covariance in their place.")
+    elif benchmark is not None:
+        raise InputError(
+            "--benchmark needs past returns, and --covariance has none. Add a source, or drop it."
+        )
+    else:
+        table = covariance_table(covariance, Hints()).rename(index=str, columns=str)
+        portfolio = portfolio_of(weights, table.columns.tolist())
+        inputs["covariance"] = table[portfolio.weights.index]
+    model, market, notes = formulate(frame, strategy, inputs)
+    x, data = to_vector(portfolio.weights), market.data
+    profile, notes = profile_of(model, market.labels, x), [*portfolio.notes, *notes]
+    analysis = Analysis(
+        weights=profile.weights,
+        cash=portfolio.cash,
+        value=portfolio.value,
+        risk_shares=profile.risk_shares,
+        volatility=profile.volatility,
+        risk=profile.risk,
+        metrics=dict.fromkeys(metrics.FORMATS, math.nan) | {"volatility": profile.volatility},
+        wealth=pd.DataFrame({"portfolio": []}, dtype=np.float64),
+        benchmark=None,
+        benchmark_metrics=None,
+        data=data,
+        notes=tuple(notes),
+        _model=model,
+    )
+    if market.returns is None:
+        return analysis
+    history = history_of(market.returns, data, likely_opening(market.returns), notes)
+    return _with_history(analysis, portfolio, history, market.returns.index, benchmark, notes)
+
+
+def _with_history(
+    analysis: Analysis,
+    portfolio: Portfolio,
+    history: History,
+    labels: "pd.Index[int] | pd.DatetimeIndex",
+    benchmark: "pd.Series[float] | None",
+    notes: list[str],
+) -> Analysis:
+    strategy, x = analysis._model.strategy, to_vector(portfolio.weights)
+    earned = np.maximum(
+        portfolio.returns(history.returns, strategy.risk_free / history.periods_per_year), -1.0
+    )
+    count = int(np.argmin(earned)) + 1 if earned.min() == -1 else len(earned)
+    if earned[count - 1] == -1:
+        notes.append(f"Everything was lost by {day(history.closes[count])}. Metrics end there.")
+    series, name = {"portfolio": earned[:count]}, None
+    if benchmark is not None:
+        reference = benchmark_history(benchmark, labels, history, 0, notes)
+        series["benchmark"], name = reference.returns[:count, 0].astype(np.float64), reference.assets[0]
+    years, year = float(history.years_from(0)[count]), history.rows_a_year(0, count)
+
+    def measured(returns: Vector, turnover: float) -> dict[str, float]:
+        figures = metrics.performance(returns, year, years, strategy.risk_free, strategy.confidence)
+        figures |= metrics.against(returns, series.get("benchmark"), year, strategy.risk_free)
+        final_value = (portfolio.value or STARTING_SUM) * (1 + figures["total_return"])
+        money = {"turnover": turnover, "irr": figures["cagr"], "final_value": final_value}
+        return figures | money | dict.fromkeys(("costs", "costs_paid", "contributions"), 0.0)
+
+    # Keeping the weights means trading away each period's drift.
+    drifts = (history.returns[: count - 1] - earned[: count - 1, None]) / (1 + earned[: count - 1, None])
+    if not analysis.data.simulated:
+        notes.append(HINDSIGHT)
+    return replace(
+        analysis,
+        metrics=measured(series["portfolio"], float((np.abs(drifts) @ np.abs(x)).sum()) / years),
+        wealth=pd.DataFrame(
+            {key: np.append(1.0, np.cumprod(1 + part)) for key, part in series.items()},
+            history.closes[: count + 1],
+        ),
+        benchmark=name,
+        benchmark_metrics=None if name is None else measured(series["benchmark"], 0.0),
+        notes=tuple(notes),
+    )

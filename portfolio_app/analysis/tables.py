@@ -1,0 +1,121 @@
+"""An analysis as lines and grids of text."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+import pandas as pd
+
+from portfolio_app.analysis.metrics import FORMATS
+from portfolio_app.analysis.record import AnalysisRecord
+from portfolio_app.data.returns import data_line
+from portfolio_app.display.grid import Blocks, Grid
+from portfolio_app.display.rounding import figure, rounded_percents
+from portfolio_app.model.descriptions import risk_name
+from portfolio_app.model.profile import correlations, largest_places
+from portfolio_app.support.text import percent
+
+_ABOUT_MONEY = "turnover", "costs", "costs_paid", "contributions", "irr", "final_value"
+# A grid of correlations with more columns than this does not fit a terminal.
+_MOST_CORRELATED = 8
+
+
+def metric_cells(runs: Sequence[Mapping[str, float]], hidden: Collection[str]) -> dict[str, list[str]]:
+    """By title, each run's figure, for the metrics that any of them has."""
+    return {
+        title: [figure(run.get(key), form) for run in runs]
+        for key, (title, form) in FORMATS.items()
+        if key not in hidden and not all(math.isnan(run.get(key, math.nan)) for run in runs)
+    }
+
+
+def percent_grid(table: pd.DataFrame, corner: str) -> Grid:
+    rows = [(str(label), *(figure(value, ".1%") for value in row)) for label, *row in table.itertuples()]
+    return Grid((corner, *table.columns), rows)
+
+
+def run_names(result: AnalysisRecord) -> list[str]:
+    return ["Portfolio"] if result.benchmark is None else ["Portfolio", result.benchmark]
+
+
+def metrics_grid(result: AnalysisRecord) -> Grid:
+    runs = (
+        [result.metrics] if result.benchmark_metrics is None else [result.metrics, result.benchmark_metrics]
+    )
+    rows = [(title, *cells) for title, cells in metric_cells(runs, _ABOUT_MONEY).items()]
+    return Grid(("", *run_names(result)), rows)
+
+
+def holdings_grid(result: AnalysisRecord) -> Grid:
+    table = result.table
+    weights, total = rounded_percents([*table["weight"], result.cash])
+    shares, all_shares = rounded_percents(table["risk_share"].tolist())
+    rows = [
+        (str(name), weights[k], shares[k], figure(mean, ".1%"), figure(volatility, ".1%"))
+        for k, (name, _, _, mean, volatility) in enumerate(table.itertuples())
+    ]
+    rows += [("Cash", weights[-1], "", "", "")] * bool(result.cash)
+    header = "Asset", "Weight", f"Share of {risk_name(result._model.strategy)}", "Yearly return", "Volatility"
+    return Grid(header, rows, ("Total", total, all_shares, "", figure(result.volatility, ".2%")))
+
+
+def correlation_grid(result: AnalysisRecord) -> Grid:
+    table = correlations(result._model, largest_places(result.weights)[:_MOST_CORRELATED])
+    corner = "Correlation" + f", largest {len(table)}" * (len(table) < len(result.weights))
+    return Grid(
+        (corner, *table.columns), [(name, *(f"{v:z.2f}" for v in row)) for name, *row in table.itertuples()]
+    )
+
+
+def drawdown_grid(result: AnalysisRecord) -> Grid:
+    rows = [
+        (f"{depth:.2%}", peak, trough, "not yet" if pd.isna(recovery) else recovery)
+        for depth, peak, trough, recovery, _ in result.drawdowns.itertuples(index=False)
+    ]
+    return Grid(("Drawdown", "Peak", "Trough", "Recovery"), rows)
+
+
+def extremes_grid(result: AnalysisRecord) -> Grid:
+    rows = [
+        (name, f"{worst:z.2%}", worst_on, f"{best:z.2%}", best_on, f"{gaining:.0%}")
+        for name, worst, worst_on, best, best_on, gaining in result.extremes.itertuples()
+    ]
+    return Grid(("One", "Worst", "When", "Best", "When", "Gained"), rows)
+
+
+def rolling_grid(result: AnalysisRecord) -> Grid:
+    rows = [
+        (f"{years} year{'s' * (years > 1)}", *(figure(rate, ".1%") for rate in rates), f"{gaining:.0%}")
+        for years, *rates, gaining in result.rolling.itertuples()
+    ]
+    return Grid(("Yearly growth over any", "Worst", "Median", "Best", "Gained"), rows)
+
+
+def crisis_grid(result: AnalysisRecord) -> Grid:
+    rows = [
+        (name, start, end, *(figure(change, ".1%") for change in changes))
+        for name, start, end, *changes in result.crises.itertuples()
+    ]
+    return Grid(("Crisis", "From", "To", *run_names(result)), rows)
+
+
+def basis_line(result: AnalysisRecord) -> str:
+    worth = "" if result.value is None else f"The holdings are worth {result.value:,.2f}. "
+    if not result.has_history:
+        return f"{worth}The yearly volatility is {result.volatility:.2%}."
+    return (
+        f"{worth}As if these weights had been kept in every period, without costs. VaR and CVaR are at "
+        f"{percent(result._model.strategy.confidence)}."
+    )
+
+
+def analysis_summary(result: AnalysisRecord) -> Blocks:
+    grids = [holdings_grid(result)]
+    if result.has_history:
+        grids += [
+            grid(result) for grid in (metrics_grid, drawdown_grid, crisis_grid, extremes_grid, rolling_grid)
+        ]
+    grids += [correlation_grid(result)] * (len(result.weights) > 1)
+    yield from (basis_line(result), "")
+    for grid in (grid for grid in grids if grid.rows):
+        yield from (grid, "")
+    yield data_line(result.data)

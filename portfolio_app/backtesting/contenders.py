@@ -1,0 +1,69 @@
+"""Turns whatever is given as a backtest's strategy into plans."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from portfolio_app.backtesting.plan import Plan, StrategyFunction
+from portfolio_app.backtesting.sweeps import with_settings
+from portfolio_app.data.portfolio import Weights, portfolio_of
+from portfolio_app.errors import InputError
+from portfolio_app.strategy import Strategy, objective_of
+
+Contender: TypeAlias = "Strategy | Weights | StrategyFunction"
+Contenders: TypeAlias = "Contender | Mapping[str, Contender | tuple[Contender, Mapping[str, Any]]]"
+
+
+def plans_for(
+    given: Contenders, base: Plan, assets: Sequence[str], shared: Mapping[str, float], notes: list[str]
+) -> list[Plan]:
+    """`base` has the timing and the money. `shared` has the rate and the confidence, if they were given for all."""
+    named: Any = given if _is_named(given) else {_name_of(given): given}
+    entries: dict[str, Any] = {
+        name: entry if _has_settings(entry) else (entry, {}) for name, entry in named.items()
+    }
+    # So that all runs are measured alike, those with no strategy of their own borrow from the first that has one.
+    first = next((entry for entry, _ in entries.values() if isinstance(entry, Strategy)), Strategy())
+    plans = []
+    for name, (entry, settings) in entries.items():
+        plan = replace(base, name=str(name), strategy=plain_like(first))
+        if isinstance(entry, Strategy):
+            plan = replace(plan, strategy=entry)
+        elif callable(entry):
+            plan = replace(plan, given=entry)
+        else:
+            portfolio = portfolio_of(entry, assets)
+            plan = replace(plan, given=portfolio, window=0, expanding=False)
+            notes += portfolio.notes
+        plans.append(with_settings(plan, {**shared, **settings}))
+    return plans
+
+
+def plain_like(strategy: Strategy) -> Strategy:
+    """Equal weights, measured as that strategy is."""
+    return Strategy(objective="equal-weight", risk_free=strategy.risk_free, confidence=strategy.confidence)
+
+
+def _is_named(given: object) -> bool:
+    """A mapping to numbers is weights."""
+    if not isinstance(given, Mapping):
+        return False
+    numbers = [hasattr(value, "__float__") and not hasattr(value, "__len__") for value in given.values()]
+    if any(numbers) and not all(numbers):
+        raise InputError(
+            "The strategy maps some names to numbers and others not. Give weights, or named strategies."
+        )
+    return bool(numbers) and not any(numbers)
+
+
+def _has_settings(entry: object) -> bool:
+    return isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Mapping)
+
+
+def _name_of(given: object) -> str:
+    if isinstance(given, Strategy):
+        any_risk = objective_of(given).needs_returns and objective_of(given).risks is None
+        return f"{given.objective} ({given.risk})" if any_risk else given.objective
+    if callable(given):
+        return str(getattr(given, "__name__", type(given).__name__)).replace("<lambda>", "function")
+    return "weights"

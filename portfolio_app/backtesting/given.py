@@ -1,0 +1,56 @@
+"""Policies that solve nothing: weights that were given, and the user's own function."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.backtesting.plan import StrategyFunction
+from portfolio_app.backtesting.policy import Situation
+from portfolio_app.data.portfolio import Portfolio, portfolio_of
+from portfolio_app.errors import InfeasibleError, InputError
+from portfolio_app.support.arrays import Vector
+from portfolio_app.support.text import listed
+
+
+class GivenPolicy:
+    """It answers as `Policy` does."""
+
+    def __init__(self, name: str, given: "Portfolio | StrategyFunction", assets: tuple[str, ...]) -> None:
+        self._name, self._given, self._assets = name, given, pd.Index(assets)
+        self.solvers: Counter[str] = Counter()
+        self._ended: dict[str, None] = {}
+
+    def target(self, now: Situation) -> Vector | None:
+        """Weights for all assets, or None to keep the holdings."""
+        portfolio = self._given if isinstance(self._given, Portfolio) else self._ask(self._given, now)
+        if portfolio is None:
+            return np.zeros(len(self._assets)) if now.holdings is None else None
+        weights = np.zeros(len(self._assets))
+        weights[self._assets.get_indexer(portfolio.weights.index)] = portfolio.weights
+        self._ended |= dict.fromkeys(self._assets[now.ended & (weights != 0)])
+        return np.where(now.ended, 0.0, weights)
+
+    def notes(self) -> list[str]:
+        return [f"Once the prices of {listed(self._ended)} end, that weight stays in cash."] * bool(
+            self._ended
+        )
+
+    def _ask(self, function: StrategyFunction, now: Situation) -> Portfolio | None:
+        if not len(now.universe):
+            raise InfeasibleError("No asset has a price and a full window of returns.")
+        # Copies, since a view would reach the later rows through its base, and could be written to.
+        names = self._assets[now.universe].tolist()
+        past = pd.DataFrame(np.array(now.past, dtype=np.float64), now.dates.copy(deep=True), names)
+        holdings = pd.Series(0.0 if now.holdings is None else now.holdings.copy(), names, name="weight")
+        try:
+            weights = function(past, holdings)
+        except Exception as error:
+            error.add_note(f"This came from the strategy {self._name}, on {now.date}.")
+            raise
+        try:
+            return None if weights is None else portfolio_of(weights, names)
+        except InputError as error:
+            raise InputError(
+                f"On {now.date}, {self._name} returned weights that cannot be used. {error}"
+            ) from error

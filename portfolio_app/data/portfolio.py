@@ -1,0 +1,145 @@
+"""A portfolio that the user gives: weights, or holdings that are valued."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.data.files import headings
+from portfolio_app.data.files.named import ByAsset, by_asset, respelled
+from portfolio_app.data.files.positions import Positions, checked_weights, positions_from, values_of
+from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.returns import to_vector
+from portfolio_app.errors import InputError
+from portfolio_app.support.arrays import Rows, Vector
+from portfolio_app.support.text import ROUNDS_TO_ZERO, listed, percent, quoted, suggestion
+
+# Weights that miss 100% by no more than this were rounded, as 33% three times is.
+_ROUNDING = 0.0101
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """Checked `weights` by asset. What they leave of 1 is cash. `value` is its worth in money, if that is known.
+
+    >>> load_holdings({"A": 3, "CASH": 100}, {"A": 100.0}).cash
+    0.25
+    """
+
+    weights: "pd.Series[float]"
+    value: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cash(self) -> float:
+        left = 1 - float(self.weights.sum())
+        return left if abs(left) > 1e-12 else 0.0
+
+    def returns(self, rows: Rows, interest: float) -> Vector:
+        """At these weights in every period. `rows` has a column for each, and cash earns `interest` a period."""
+        return np.asarray(rows @ to_vector(self.weights) + self.cash * interest, dtype=np.float64)
+
+    def among(self, assets: Sequence[str]) -> Self:
+        """With only what is held, spelled as in `assets`, which must have it all."""
+        weights = respelled(self.weights.to_frame(), assets).iloc[:, 0]
+        unknown = weights.index[~weights.index.isin(assets)]
+        if len(unknown):
+            raise InputError(
+                f"The data has no {listed(map(quoted, unknown))}, named in {self.weights.name}. "
+                f"{suggestion(unknown[0], assets)} Correct the name, or give a source that has it."
+            )
+        if not weights.index.is_unique:
+            twice = weights.index[weights.index.duplicated()][0]
+            raise InputError(f"{quoted(twice)} is named twice in {self.weights.name}. Keep one.")
+        return replace(self, weights=weights[weights != 0] if weights.any() else weights)
+
+
+Weights: TypeAlias = "Portfolio | ByAsset | Sequence[float] | Vector"
+
+
+def portfolio_of(given: Weights, assets: Sequence[str], what: str = "weights") -> Portfolio:
+    """Any form of weights, matched to `assets`. Numbers without names are in their order."""
+    if isinstance(given, list | tuple | np.ndarray):
+        if np.shape(given) != (len(assets),):
+            raise InputError(
+                f"The {what} have no names, so there must be one for each of {listed(assets)}. Or give a dict."
+            )
+        given = dict(zip(assets, given, strict=True))
+    if hasattr(type(given), "held_out"):
+        raise InputError(
+            "An allocation has seen these returns, so their past would flatter it. Pass its .strategy to backtest or "
+            "project, or its .weights to go ahead anyway."
+        )
+    if not isinstance(given, Portfolio):
+        given = read_weights(given, what, Hints(), assets)  # type: ignore[arg-type]
+    return given.among(assets)
+
+
+def held_returns(returns: pd.DataFrame, given: Weights) -> tuple[Portfolio, pd.DataFrame]:
+    """The portfolio, and the columns that it holds, so that a gap in any other costs no row."""
+    names = pd.Index(map(str, returns.columns))
+    portfolio = portfolio_of(given, names.tolist())
+    if portfolio.weights.empty:
+        raise InputError(f"There is only cash in {portfolio.weights.name}. Add an asset.")
+    return portfolio, returns.iloc[:, names.get_indexer(portfolio.weights.index)]
+
+
+def read_weights(given: ByAsset, what: str, hints: Hints, assets: Sequence[str] = ()) -> Portfolio:
+    """They must total 100%, with any row named CASH. That name is an asset only if it is among `assets`."""
+    notes: list[str] = []
+    weights = by_asset(given, what, headings.TARGET, hints, notes)
+    total, where = float(weights.sum()), str(weights.name)
+    subject = where.capitalize() if where == f"the {what}" else f"The weights in {where}"
+    if abs(total / 100 - 1) <= _ROUNDING:
+        notes.append(f"{subject} total {total:g}, so they were read as percentages.")
+    elif abs(total - 1) > _ROUNDING:
+        whole, hint = 100 if total > 10 else 1, ""
+        if total < whole:
+            rest = f"{whole - total:g}" if whole > 1 else percent(1 - total)
+            hint = f" To keep the rest as cash, add CASH with a weight of {rest}."
+        raise InputError(f"{subject} total {percent(total / whole)}, not 100%. Correct them.{hint}")
+    elif abs(total - 1) > 1e-12:
+        notes.append(f"{subject} total {100 * total:.6g}%, and were rescaled to 100%.")
+    is_cash = (weights.index.str.casefold() == "cash") & ~weights.index.isin(assets)
+    return Portfolio((weights / total)[~is_cash], None, tuple(notes))
+
+
+def load_holdings(
+    holdings: "ByAsset | Positions", prices: "pd.DataFrame | ByAsset | None" = None, *, cash: float = 0.0
+) -> Portfolio:
+    """The weights and value of a broker's export, or of shares by asset, with `cash` held beside them.
+
+    `prices` gives one by asset, or is a table from `load_prices`. A holding that is not among them is left out,
+    with a note. Without `prices`, the file's own are used.
+
+    >>> load_holdings({"A": 1, "B": 6}, {"A": 100.0, "B": 50.0}).weights.to_dict()
+    {'A': 0.25, 'B': 0.75}
+    """
+    latest: Any = prices["price"] if isinstance(prices, pd.DataFrame) and "price" in prices else prices
+    if latest is not None:
+        latest = by_asset(latest, "prices", ("price",), Hints(), [])
+    assets = [] if latest is None else latest.index.tolist()
+    if not isinstance(holdings, Positions):
+        holdings = positions_from(holdings, cash, Hints(), assets)
+    return valued(holdings, assets or holdings.table.index.tolist(), latest)
+
+
+def valued(positions: Positions, assets: Sequence[str], prices: "pd.Series[float] | None") -> Portfolio:
+    notes: list[str] = []
+    if positions.table.empty:
+        raise InputError(
+            f"There is no asset in {positions.source}. Give one with what you hold, or --weights."
+        )
+    if not positions.named_as(assets).index.isin(assets).any():
+        raise positions.none_among(assets)
+    amounts, total = values_of(positions, assets, prices, notes)
+    if total is not None:
+        portfolio = Portfolio((amounts / total).rename(positions.source), total)
+    else:
+        checked_weights(amounts, assets, [])
+        portfolio = Portfolio(amounts)
+    if abs(portfolio.cash) >= ROUNDS_TO_ZERO:
+        notes.append(f"{percent(portfolio.cash)} of the portfolio is cash, at the --risk-free rate.")
+    return replace(portfolio, notes=tuple(notes)).among(assets)

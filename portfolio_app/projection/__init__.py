@@ -1,0 +1,1 @@
+"""What may become of a portfolio, with savings or withdrawals."""

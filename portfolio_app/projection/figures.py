@@ -1,0 +1,46 @@
+"""The figure of a projection."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from portfolio_app.display.chart import COLOURS, Chart, in_percent
+from portfolio_app.display.timelines import log_scale
+from portfolio_app.projection.record import ProjectionRecord
+
+
+def fan_figure(result: ProjectionRecord) -> Chart:
+    risky = result.terms.contribution < 0 or result.success < 1
+    chart, fan = Chart(height=4.2 + 1.8 * risky), result.percentiles
+    axes = chart.panel("Value in today's money", "" if risky else "Years from now", at=(2 + risky, 1, (1, 2)))
+    for low, high, shade in ((5, 95, 0.18), (25, 75, 0.35)):
+        label = f"{low}% to {high}%"
+        axes.fill_between(
+            fan.index, fan[low], fan[high], color=COLOURS[0], alpha=shade, linewidth=0, label=label
+        )
+    axes.plot(fan.index, fan[50], color=COLOURS[0], linewidth=1.8, label="Median")
+    _scale(axes, result)
+    chart.key(*axes.get_legend_handles_labels())
+    if risky:
+        below = chart.panel("Paths that still have money", "Years from now", at=(3, 1, 3))
+        below.plot(fan.index, result.lasting, color=COLOURS[1], linewidth=1.8)
+        below.set_ylim(min(result.success, 0.9) - 0.02, 1.01)
+        in_percent(below.yaxis)
+    for panel in chart.axes:
+        panel.margins(x=0)
+        panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    return chart
+
+
+def _scale(axes: Axes, result: ProjectionRecord) -> None:
+    """The lucky paths would flatten the unlucky ones, which matter more. So a wide fan is drawn by ratios."""
+    values = result.percentiles.to_numpy()
+    least, most = float(values.min()), float(values.max())
+    usual = result.terms.cash or result.terms.payments_a_year * result.terms.contribution
+    if most <= 8 * usual:
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+        return
+    floor = max(0.8 * least, usual / 20)
+    log_scale(axes, most / floor)
+    axes.set_ylim(floor, 1.2 * most)
+    axes.set_title("Value in today's money (log scale)", loc="left", fontsize=11)
