@@ -8,10 +8,21 @@ from importlib import metadata
 import click
 
 from benchmarks import scaling
+from benchmarks.calibration import calibration
 from benchmarks.cases import RISKS, Case, wide_panel
 from benchmarks.comparisons import Comparison
 
-_SUITES = ("peers", "hard", "backtest", "large", "growth", "frontier", "start-up", "beyond-memory")
+_SUITES = (
+    "peers",
+    "hard",
+    "backtest",
+    "large",
+    "growth",
+    "frontier",
+    "start-up",
+    "beyond-memory",
+    "calibration",
+)
 
 
 @click.command()
@@ -47,6 +58,7 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
         "frontier": lambda: scaling.frontiers(sizes),
         "start-up": lambda: scaling.start_up(1 if quick else 7),
         "beyond-memory": lambda: scaling.beyond_memory(*((20_000, 200) if quick else (1_000_000, 1000))),
+        "calibration": calibration,
     }
     versions = (
         f"{name} {metadata.version(name)}"

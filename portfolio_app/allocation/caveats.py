@@ -16,8 +16,8 @@ from portfolio_app.support.text import listed, percent
 
 # Over fewer years than this, the standard error of a stock's mean return is larger than the mean.
 _FEW_YEARS = 3
-# Weights are concentrated if they spread like fewer equal holdings than this, and than half of the assets.
-_FEW_HOLDINGS = 3
+# Weights are concentrated if they spread like equal holdings of under a third of the assets, within these ends.
+_FEW_HOLDINGS = 1.4, 3
 # Two risks that are this close, as a share of the least, are the same for any purpose.
 _SAME_RISK = 1e-3
 
@@ -33,7 +33,7 @@ def on_noise(
     past_means = seeks_return and "expected_returns" not in market.stated
     sizes, years = np.abs(x) / np.abs(x).sum(), market.data.periods / model.periods_per_year
     signs, remedies = [], []
-    if past_means and 1 / float(sizes @ sizes) < max(min(_FEW_HOLDINGS, count / 2), 1.1):
+    if past_means and 1 / float(sizes @ sizes) < np.clip(count / 3, *_FEW_HOLDINGS):
         signs.append(f"{sizes.max():.0%} is in {model.assets[int(sizes.argmax())]}")
         remedies += ["a lower --max-weight"] * bool(model.rules)
     if past_means and years < _FEW_YEARS:

@@ -13,25 +13,23 @@ from portfolio_app.display.rounding import figure
 from portfolio_app.errors import PortfolioError
 from portfolio_app.model.descriptions import aim, largest_holdings, risk_figure_name, settings_of
 from portfolio_app.strategy import Solver
-from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, listed
+from portfolio_app.support.text import capitalised, listed
 
 _FRONTIER_POINTS = 15
 _IN_SAMPLE = "In-sample figures describe the data that chose the weights, and so flatter them."
 
 
 def allocation_page(allocation: AllocationRecord) -> Page:
-    strategy, held = allocation.strategy, int((allocation.weights.abs() >= ROUNDS_TO_ZERO).sum())
-    held_out = allocation.held_out
+    strategy, held_out = allocation.strategy, allocation.held_out
     shown, basis = (allocation, "in-sample") if held_out is None else (held_out, "held out")
-    error = "" if held_out is None else f" ± {held_out.standard_error:.1%}"
     figures = {
-        f"Yearly return, {basis}": figure(shown.expected_return, ".1%") + error,
+        f"Yearly return, {basis}": figure(shown.expected_return, ".1%"),
+        **({} if held_out is None else {"Its standard error": f"± {held_out.standard_error:.1%}"}),
         f"Volatility, {basis}": figure(shown.volatility, ".1%"),
         f"Sharpe ratio, {basis}": figure(shown.sharpe, ".2f"),
-        "Assets held": f"{held} of {len(allocation.weights)}",
     }
     sections = [
-        Section("What to expect", [*outlook(allocation), _IN_SAMPLE, *allocation.caveats]),
+        Section("Return and risk", [*outlook(allocation), _IN_SAMPLE, *allocation.caveats]),
         Section("Weights and shares of risk", [weights_figure(allocation), weights_grid(allocation)]),
         Section("Its place on the frontier, in-sample", [_frontier_round(allocation)]),
         Section("Correlations", [correlation_figure(allocation)]),

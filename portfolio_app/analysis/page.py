@@ -13,7 +13,8 @@ _CRISES = "The return from the close at the S&P 500's high to the one at its low
 
 def analysis_page(result: AnalysisRecord) -> Page:
     strategy, shares = result._model.strategy, result.risk_shares
-    lead = f"A portfolio of {largest_holdings(result.weights, 4) or 'cash'}"
+    lead = f"A portfolio of {largest_holdings(result.weights, 4)}"
+    lead += f", with {result.cash:.0%} in cash," * (abs(result.cash) >= 0.005 and result.has_history)
     headline = {"Volatility": figure(result.metrics["volatility"], ".2%")}
     sections = [Section("Where the risk lies", [figures.shares_figure(result), tables.holdings_grid(result)])]
     if len(shares) > 1:

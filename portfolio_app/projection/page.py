@@ -16,13 +16,16 @@ _READING = (
 def projection_page(result: ProjectionRecord) -> Page:
     terms, last = result.terms, result.percentiles.iloc[-1]
     figures = {"Chance that it lasts": tables.chance(result.success)} if terms.contribution < 0 else {}
-    figures |= {"Median at the end": money(last[50]), "1 in 20 ends below": money(last[5])}
+    figures |= {"Median at the end": money(last[50]), "5th percentile": money(last[5])}
     if terms.cash:
         figures[f"Safe to take a {tables.period_name(result)}"] = tables.safe_sum(result)
     # What limits the answer stands beside it, and not only among the notes at the foot.
     cautions = [note for note in result.notes if "--expected-return" in note or "for the horizon" in note]
     sections = [
-        Section("The range of outcomes", [fan_figure(result), _READING, *cautions, tables.fan_grid(result)]),
+        Section(
+            "The range of outcomes",
+            [fan_figure(result), _READING, *cautions, tables.fan_grid(result, (5, 50, 95))],
+        ),
         Section("What it assumes", [*tables.assumptions(result), tables.safe_line(result)]),
     ]
     settings: dict[str, object] = {}

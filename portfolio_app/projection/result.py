@@ -172,7 +172,7 @@ def _described(history: Vector, drawn: Vector, year: float, block: int, held_out
 def _on_short_history(draws: Draws, years: int, recentred: bool) -> str:
     fact = f"The history is short for the horizon: {draws.years:.3g} years of returns stand in for {years}."
     if recentred:
-        return f"{fact} No path has a fall of a kind that they lack. Give more history with --start."
+        return f"{fact} The paths can only repeat the falls that are in them. Give more history with --start."
     return (
         f"{fact} Their mean of {percent(draws.past_return)} a year has a standard error of "
         f"{100 * draws.standard_error:.1f} points, which the fan leaves out. Give more history with --start, or your "

@@ -1,12 +1,13 @@
 """A projection as lines and grids of text."""
 
 import math
+from collections.abc import Sequence
 
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import money
 from portfolio_app.model.descriptions import aim, largest_holdings
-from portfolio_app.projection.paths import UNSAFE
+from portfolio_app.projection.paths import PERCENTILES, UNSAFE
 from portfolio_app.projection.record import ProjectionRecord
 from portfolio_app.support.text import counted, percent
 
@@ -48,7 +49,7 @@ def safe_line(result: ProjectionRecord) -> str | None:
     )
 
 
-def fan_grid(result: ProjectionRecord) -> Grid:
+def fan_grid(result: ProjectionRecord, levels: Sequence[int] = PERCENTILES) -> Grid:
     """Of a long horizon, every fifth or tenth year."""
     years, risky = result.terms.years, result.terms.contribution < 0 or result.success < 1
     step = 1 if years <= 10 else 5 if years <= 50 else 10
@@ -56,12 +57,13 @@ def fan_grid(result: ProjectionRecord) -> Grid:
     rows = [
         (
             str(year or "Now"),
-            *(money(value, decimals) for value in result.percentiles.iloc[year]),
+            *(money(value, decimals) for value in result.percentiles[list(levels)].iloc[year]),
             *[chance(result.lasting.iloc[year])] * risky,
         )
         for year in sorted({*range(0, years, step), 1, years})
     ]
-    return Grid(("Year", "5%", "25%", "Median", "75%", "95%", *["Lasted"] * risky), rows)
+    titles = ["Median" if level == 50 else f"{level}%" for level in levels]
+    return Grid(("Year", *titles, *["Lasted"] * risky), rows)
 
 
 def assumptions(result: ProjectionRecord) -> list[str]:

@@ -7,7 +7,7 @@ from portfolio_app.model.descriptions import aim, settings_of
 from portfolio_app.support.text import counted
 from portfolio_app.trading.figures import orders_figure
 from portfolio_app.trading.record import OrdersRecord
-from portfolio_app.trading.tables import orders_grid, positions_grid, prices_line
+from portfolio_app.trading.tables import comparison_blocks, orders_grid, positions_grid, prices_line
 
 
 def orders_page(result: OrdersRecord) -> Page:
@@ -37,9 +37,11 @@ def orders_page(result: OrdersRecord) -> Page:
         ),
         Section("Weights before, wanted and after", [orders_figure(result), positions_grid(result)]),
     ]
+    if result.comparison:
+        sections.append(Section("Return and risk", list(comparison_blocks(result.comparison))))
     settings: dict[str, object] = {}
     if allocation := result.allocation:
-        sections.append(Section("What to expect", [*outlook(allocation), *allocation.caveats]))
+        sections.append(Section("Return and risk", [*outlook(allocation), *allocation.caveats]))
         sections.append(
             Section(
                 "Where the targets come from", [f"{aim(allocation.strategy)}.", *proof_paragraphs(allocation)]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from portfolio_app.allocation.result import Allocation
 from portfolio_app.data.returns import DataInfo
+from portfolio_app.trading.comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class OrdersRecord:
     notes: tuple[str, ...]
     terms: dict[str, object] = field(repr=False)
     allocation: Allocation | None = field(default=None, repr=False)
+    comparison: Comparison | None = field(default=None, repr=False)
 
     @property
     def weights_after(self) -> "pd.Series[float]":
@@ -49,4 +51,5 @@ class OrdersRecord:
             "gross_exposure": float(self.weights_after.abs().sum()),
             "net_exposure": float(self.weights_after.sum()),
         }
+        reply |= self.comparison.to_dict() if self.comparison else {}
         return reply if self.allocation is None else reply | {"allocation": self.allocation.to_dict()}

@@ -11,12 +11,13 @@ from portfolio_app.data.files.named import ByAsset
 from portfolio_app.data.files.positions import Positions, positions_from
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.portfolio import Portfolio, read_weights
-from portfolio_app.data.returns import to_vector
+from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
 from portfolio_app.model.rules import rules_for
 from portfolio_app.support.arguments import check_cost, check_number
 from portfolio_app.support.text import listed
+from portfolio_app.trading.comparison import compare
 from portfolio_app.trading.lots import Terms, nearest_orders
 from portfolio_app.trading.record import OrdersRecord
 from portfolio_app.trading.tables import orders_grid
@@ -65,13 +66,16 @@ def rebalance(
     fee: float = 0.0,
     no_sell: bool = False,
     constraints: Constraints | None = None,
+    returns: "Returns | None" = None,
+    risk_free: float = 0.0,
 ) -> Orders:
     """The orders with the least squared distance from `targets` that never overdraw the cash.
 
     `holdings` gives shares by asset, or names a file. `prices` gives one by asset, or is a table from `load_prices`.
     Orders are multiples of `lot` shares (0 for any fraction), except to close a position. `min_trade` and `fee` are
     sums of money for each order. A held asset that has no target is left as it is, with a note. The result is
-    checked against `constraints`, by default those of the allocation.
+    checked against `constraints`, by default those of the allocation. With past `returns`, `comparison` sets the
+    holdings beside the targets.
 
     >>> result = rebalance({"A": 10}, {"A": 0.5, "B": 0.5}, {"A": 100.0, "B": 50.0})
     >>> result.orders["shares"].to_dict()
@@ -155,6 +159,7 @@ def rebalance(
         tuple(dict.fromkeys(notes)),
         given,
         allocation,
+        None if returns is None else compare(summary, returns, risk_free),
     )
 
 

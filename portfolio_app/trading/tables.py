@@ -4,7 +4,8 @@ from portfolio_app.allocation.tables import RANGE_TITLE, outlook, range_cells
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure
 from portfolio_app.model.descriptions import aim, proof
-from portfolio_app.support.text import ROUNDS_TO_ZERO, percent
+from portfolio_app.support.text import ROUNDS_TO_ZERO, counted, percent
+from portfolio_app.trading.comparison import Comparison
 from portfolio_app.trading.record import OrdersRecord
 
 
@@ -50,6 +51,31 @@ def prices_line(result: OrdersRecord) -> str:
     return f"Prices are the closes of {span}{currency}. No order has been placed."
 
 
+def comparison_blocks(comparison: Comparison) -> Blocks:
+    current, proposed = comparison.current, comparison.proposed
+    rows = [
+        (
+            name,
+            figure(each.expected_return, ".2%"),
+            figure(each.volatility, ".2%"),
+            figure(each.sharpe, ".2f"),
+        )
+        for name, each in (("Targets", proposed), ("Current holdings", current))
+    ]
+    header = (
+        f"Over the last {counted(comparison.data.periods, 'return')}",
+        "Yearly return",
+        "Volatility",
+        "Sharpe",
+    )
+    yield from (Grid(header, rows), "")
+    known = proposed.sharpe is not None and current.sharpe is not None
+    change = (
+        f". It changes the Sharpe ratio by {(proposed.sharpe or 0) - (current.sharpe or 0):+z.2f}." * known
+    )
+    yield f"Turnover from the holdings: {comparison.turnover:.2%}{change}"
+
+
 def orders_summary(result: OrdersRecord) -> Blocks:
     yield (
         orders_grid(result)
@@ -64,6 +90,8 @@ def orders_summary(result: OrdersRecord) -> Blocks:
     after = result.weights_after
     if after.min() < 0:
         yield f"Exposure after: gross {percent(after.abs().sum())}, net {percent(after.sum())}"
+    if result.comparison:
+        yield from ("", *comparison_blocks(result.comparison))
     if result.allocation:
         yield from ("", *outlook(result.allocation))
         yield f"{aim(result.allocation.strategy)}. {proof(result.allocation.solver)}"

@@ -1,5 +1,6 @@
 """Orders straight from files and tickers, as the command line asks for them."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from portfolio_app.data.files.positions import positions_from
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.load import Source
 from portfolio_app.data.portfolio import read_weights
+from portfolio_app.data.returns import notes_of
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy
 from portfolio_app.trading.result import Orders, rebalance
@@ -42,17 +44,24 @@ def orders_for_targets(
     assets = wanted.weights.index.tolist()
     positions = positions_from(inputs.get("holdings"), inputs.get("cash", 0.0), settings.hints, assets)
     prices: pd.DataFrame | None = None
-    data = None
+    data = returns = None
     if assets and (settings.is_named or positions.named_as(assets)["price"].reindex(assets).isna().any()):
         quotes = settings.or_tickers(assets).quotes()
         prices, data = quotes.latest(), settings.described(quotes)
         notes += quotes.notes
+        # The orders need only the last prices, so a history that gives no returns must not stop them.
+        with contextlib.suppress(InputError):
+            returns = settings.to_returns(quotes, ragged=True)
     result = rebalance(
         positions,
         wanted,
         pd.Series(dtype=float) if prices is None else prices,
         cost_bps=inputs.get("cost_bps", 0.0),
         constraints=strategy.constraints,
+        returns=returns,
+        risk_free=strategy.risk_free,
         **terms,
     )
-    return replace(result, data=data, notes=(*notes, *result.notes))
+    if result.comparison is not None and returns is not None:
+        notes += notes_of(returns)
+    return replace(result, data=data, notes=tuple(dict.fromkeys((*notes, *result.notes))))

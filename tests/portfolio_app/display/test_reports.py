@@ -3,6 +3,7 @@
 import html
 import shutil
 
+import pandas as pd
 import pytest
 
 from portfolio_app import Constraints, Strategy, optimize
@@ -13,7 +14,21 @@ NAMES = ["<script>alert(1)</script>", "$x^$", "_日本 & a very long name " * 4]
 COMMANDS = {
     "optimize": (
         ["--max-weight", "40%"],
-        ["Correlations", "frontier", "--max-weight (40%)", "No portfolio within these"],
+        [
+            "Yearly return, held out",
+            "Correlations",
+            "frontier",
+            "--max-weight (40%)",
+            "No portfolio within these",
+        ],
+    ),
+    "analyze": (
+        ["--benchmark", "$x^$"],
+        ["Where the risk lies", "COVID-19 crash", "Up capture", "Rolling returns"],
+    ),
+    "project": (
+        ["--contribution=-50"],
+        ["Chance that it lasts", "end of each month", "short for the horizon"],
     ),
     "frontier": (["--points", 5], ["least certain point"]),
     "backtest": (["--window", 100], ["Weights over time", "Rolling volatility", "Sortino", "flatter"]),
@@ -39,9 +54,10 @@ def report(portfolio, write, tmp_path):
         prices = 100 * (1 + market(300, assets)).cumprod()
         prices.columns = [*(name.strip() for name in NAMES), *prices.columns[3:]]
         path = tmp_path / "report.html"
-        portfolio(
-            command, "--prices", write("p.csv", prices), *COMMANDS[command][0], "--seed", 7, "--report", path
-        )
+        words = [*COMMANDS[command][0], "--seed", 7, "--report", path]
+        if command == "analyze":
+            words += ["--weights", write("w.csv", pd.DataFrame({"weight": 1 / assets}, prices.columns))]
+        portfolio(command, "--prices", write("p.csv", prices), *words)
         return path
 
     return make
@@ -73,7 +89,7 @@ def test_it_opens_offline_and_fits_a_phone(browser, report, command, assets):
         assert drawn
         assert all(0 < pixels <= (700 if width == 360 else 1100) for pixels in drawn)
         if (command, assets) == ("optimize", 3):
-            assert NAMES[0] in page.inner_text("table")
+            assert NAMES[0] in page.inner_text("table >> nth=1")
             assert page.pdf().startswith(b"%PDF")
         page.close()
 
@@ -91,6 +107,12 @@ def test_what_a_limit_costs():
     [
         ["optimize", "--unconstrained"],
         ["optimize", "--assets", 1],
+        ["optimize", "--resample", 5, "--folds", 0, "--min-weight=-0.1"],
+        ["rebalance", "--resample", 5, "--cash", 1e5],
+        ["analyze", "--weights", "SIM01=100%", "--periods", 3],
+        ["project", "--cash", 0, "--contribution", 100, "--years", 1],
+        ["project", "--weights", "SIM01=100%", "--years", 100, "--paths", 10, "--expected-return", "90%"],
+        ["backtest", "--weights", "CASH=100%"],
         ["optimize", "--risk", "evar", "--objective", "max-sharpe", "--verify"],
         ["backtest", "--sweep", "risk_aversion=1,2,3,4,5,6", "--benchmark", "SIM01", "--rebalance", "never"],
     ],

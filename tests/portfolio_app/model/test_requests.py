@@ -215,7 +215,7 @@ def test_holdings_are_valued_at_the_last_price(portfolio, write):
     values = prices.iloc[-1].to_numpy() * [5, 12, 0]
     request = cvxpy_model.Request(prices.pct_change()[1:], holdings=values / values.sum(), cost=0.02 / 21)
     assert list(reply["weights"].values()) == pytest.approx(request.solve(), abs=1e-6)
-    assert "ZZZ" in reply["notes"][-1]
+    assert any("ZZZ" in note for note in reply["notes"])
 
 
 def test_any_data_frame_is_checked():
