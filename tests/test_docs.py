@@ -49,6 +49,21 @@ def test_examples_run(page, portfolio, yahoo, tmp_path, monkeypatch):
         exec(block, namespace)
 
 
+def test_the_walk_through_finds_what_it_says(portfolio, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    replies = (portfolio.json(*shlex.split(line)[1:]) for line in commands(ROOT / "docs/walkthrough.md"))
+    analysis, default, safer, as_held, as_planned, history, orders = replies
+    assert analysis["value"] == orders["value_before"] == pytest.approx(200_000, rel=1e-3)
+    rivals = [default["held_out"][name]["sharpe"] for name in ("equal_weight", "current")]
+    assert default["held_out"]["sharpe"] < min(rivals) < max(rivals) < default["sharpe"]
+    assert "--objective min-risk" in default["notes"][-1]
+    assert safer["held_out"]["volatility"] / analysis["volatility"] == pytest.approx(0.75, abs=0.03)
+    assert as_planned["success"] > as_held["success"]
+    assert {run["name"] for run in history["runs"]} == {"holdings", "config", "equal weight"}
+    assert orders["weights_after"] == pytest.approx(safer["weights"], abs=1e-3)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):

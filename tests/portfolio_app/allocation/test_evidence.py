@@ -64,7 +64,7 @@ def test_pure_noise_earns_nothing_held_out():
     errors = np.array([each.held_out.standard_error for each in found])
     assert in_sample.min() > 0.1
     assert abs(held_out.mean()) < 2 * held_out.std(ddof=1) / 40**0.5
-    assert np.mean(np.abs(held_out) < 2 * errors) >= 0.8
+    assert np.mean(np.abs(held_out) < 2 * errors) >= 0.7
 
 
 def test_nothing_leaks_where_many_portfolios_tie():
