@@ -38,4 +38,5 @@ def calibration() -> Iterator[str]:
             assert held_out is not None
             promised = allocation.expected_return, held_out.expected_return
             rows.append([*promised, means @ allocation.weights, held_out.standard_error, means.mean()])
-        yield f"| {name} | {len(rows)} | {' | '.join(f'{mean:.1%}' for mean in np.array(rows, dtype=float).mean(axis=0))} |"
+        cells = (f"{mean:.1%}" for mean in np.array(rows, dtype=float).mean(axis=0))
+        yield f"| {name} | {len(rows)} | {' | '.join(cells)} |"

@@ -13,7 +13,7 @@ from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.constraints import Constraints
 from portfolio_app.objectives import OBJECTIVES
 from portfolio_app.strategy import Solver, Strategy
-from portfolio_app.support.choices import DECIMALS, MEANS, MISSING, MODELS, SOLVERS
+from portfolio_app.support.choices import DECIMALS, DUPLICATES, MEANS, MISSING, MODELS, SOLVERS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,6 +65,15 @@ READING = OptionGroup(
             "--column", str, "The column of prices, where each asset has several.  [adjusted close]", "NAME"
         ),
         option("--sheet", str, "A workbook's sheet, by name or by number from 1.  [the first]", "NAME"),
+        option("--table", int, "Of several tables in a file, this one, from 1.  [the one that fits]", "N"),
+        ListOption("--exclude", str, "Leave these columns out, such as an index.", "NAME..."),
+        option(
+            "--duplicates", DUPLICATES, "Of differing values for one date, keep the file's first or last."
+        ),
+        option("--asset-column", str, "The column that names the assets, by heading or number.", "NAME"),
+        option("--shares-column", str, "In --holdings, the column of numbers of shares.", "NAME"),
+        option("--value-column", str, "In --holdings, the column of market values.", "NAME"),
+        option("--weight-column", str, "The column of weights.", "NAME"),
         option("--offline", bool, "Use only cached downloads."),
         option("--refresh", bool, "Download again, whatever is cached."),
     ],
@@ -169,7 +178,7 @@ OUTPUT = OptionGroup(
 )
 METHOD = SOLVER.only("solver", "tol", "seed", "max_epochs", "no_finish", example="--solver csvrg1")
 
-BENCHMARK = option("--benchmark", str, "A column, a ticker or a file of prices to compare with.", "NAME")
+BENCHMARK = option("--benchmark", str, "A column, a ticker or a file to compare with.", "NAME")
 CONTRIBUTION = option("--contribution", AMOUNT, "A sum added regularly; below 0, withdrawn.  [0]", "AMOUNT")
 INFLATION = option("--inflation", FRACTION, "The yearly rate at which prices and contributions grow.  [0]")
 

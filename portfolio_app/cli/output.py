@@ -61,7 +61,11 @@ def emit(
         text = buffer.getvalue()
     else:
         text = _render(as_table(), styled=target is None and sys.stdout.isatty())
-    if target is None:
+    if target is None and kind == "csv":
+        click.echo(
+            text.encode("utf-8", "backslashreplace"), nl=False
+        )  # it is data, whatever the terminal shows
+    elif target is None:
         encoding = sys.stdout.encoding or "utf-8"
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=False)
     else:

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -12,17 +13,17 @@ import pandas as pd
 from portfolio_app.data import calendar, plausibility
 from portfolio_app.data.files.quotes import from_array_file, from_price_files, from_returns_file
 from portfolio_app.data.files.tables.opening import File
-from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.files.tables.table import COLUMN_HINTS, Hints
 from portfolio_app.data.frequency import infer_periods_per_year
-from portfolio_app.data.quotes import Quotes, pick
+from portfolio_app.data.quotes import Quotes, chosen_names, pick
 from portfolio_app.data.returns import DataInfo, day, describe, label
 from portfolio_app.data.simulate import Simulation
 from portfolio_app.data.spans import date_range
 from portfolio_app.data.yahoo.currency import currency_code
 from portfolio_app.data.yahoo.quotes import from_yahoo
 from portfolio_app.errors import InputError
-from portfolio_app.support.arguments import check_choice, check_number, flag
-from portfolio_app.support.choices import DECIMALS, MISSING
+from portfolio_app.support.arguments import check_choice, check_count, check_number, flag
+from portfolio_app.support.choices import DECIMALS, DUPLICATES, MISSING
 from portfolio_app.support.text import counted, listed
 
 _TRADING_DAYS = 252
@@ -56,6 +57,13 @@ class Source:
     encoding: str | None = None
     column: str | None = None
     sheet: str | int | None = None
+    table: int | None = None
+    duplicates: str | None = None
+    exclude: Sequence[str] | str = ()
+    asset_column: str | int | None = None
+    shares_column: str | int | None = None
+    value_column: str | int | None = None
+    weight_column: str | int | None = None
     offline: bool = False
     refresh: bool = False
 
@@ -74,6 +82,9 @@ class Source:
             raise InputError(f"{flag(stray[0])} describes a simulation. Add --simulate, or drop it.")
         check_choice("missing", self.missing, MISSING)
         check_choice("decimal", self.decimal or "point", DECIMALS)
+        check_choice("duplicates", self.duplicates or "first", DUPLICATES)
+        if self.table is not None:
+            check_count("table", self.table, 1, 10_000)
         if self.periods_per_year is not None:
             check_number("periods_per_year", self.periods_per_year, 0, 1e8, above=True)
 
@@ -90,15 +101,21 @@ class Source:
         """With no source named, a portfolio's own assets are the tickers."""
         return self if self.is_named else replace(self, tickers=list(assets))
 
-    @property
+    @cached_property
     def hints(self) -> Hints:
-        sheet = None if self.sheet is None else str(self.sheet)
+        names: dict[str, Any] = {
+            name: str(value)
+            for name in ("sheet", "column", *COLUMN_HINTS)
+            if (value := getattr(self, name)) is not None
+        }
         return Hints(
             date_format=self.date_format,
             decimal=self.decimal,
             encoding=self.encoding,
-            sheet=sheet,
-            column=self.column,
+            table=self.table,
+            duplicates=self.duplicates,
+            exclude=tuple(_names(self.exclude)),
+            **names,
         )
 
     def quotes(self) -> Quotes:
@@ -173,8 +190,7 @@ class Source:
         return replace(data, periods=data.periods - quotes.holds_prices)
 
     def _open(self, start: dt.date | None, end: dt.date | None) -> Quotes:
-        typed = self.tickers.split(",") if isinstance(self.tickers, str) else self.tickers
-        tickers = [name for ticker in typed if (name := str(ticker).strip())]
+        tickers, exclude = _names(self.tickers), self.hints.exclude
         currency = None if self.currency is None else currency_code(self.currency)
         if self.prices:
             files = [self.prices] if isinstance(self.prices, str | PathLike) else list(self.prices)
@@ -186,12 +202,13 @@ class Source:
                 if (value := getattr(self, name)) is not None
             }
             simulation = Simulation(**sizes, seed=self.seed)
-            table = pick(simulation.frame(), tickers, "The simulation")
+            table = pick(simulation.frame(), tickers, "The simulation", exclude)
             quotes = Quotes(table, False, simulation.label, untouched=True, priced_from_100=True)
         elif self.returns is None:
+            tickers = chosen_names(tickers, (), exclude, "the list of tickers") if exclude else tickers
             return from_yahoo(tickers, start, end, currency, self.offline, self.refresh)
         elif str(self.returns).lower().endswith(".npy"):
-            quotes = from_array_file(self.returns, tickers, self.percent)
+            quotes = from_array_file(self.returns, tickers, exclude, self.percent)
         else:
             quotes = from_returns_file(self.returns, tickers, self.hints, self.percent, self.periods_per_year)
         if currency:
@@ -237,6 +254,14 @@ class Source:
         if known is None:
             notes.append(f"There are no dates, so yearly figures assume --periods-per-year {_TRADING_DAYS}.")
         return known or _TRADING_DAYS
+
+
+def _names(typed: Sequence[str] | str) -> list[str]:
+    return [
+        name
+        for each in (typed.split(",") if isinstance(typed, str) else typed)
+        if (name := str(each).strip())
+    ]
 
 
 def load_returns(*, ragged: bool = False, **source: Any) -> pd.DataFrame:

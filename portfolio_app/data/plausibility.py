@@ -16,6 +16,10 @@ _STALE_ROWS = 20
 _LARGE_FALL, _LARGE_RISE = -0.45, 1.0
 
 
+class LooksLikeReturnsError(InputError):
+    """What was given as prices holds returns."""
+
+
 def checked_prices(prices: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
     """Prices that are all above 0, with zeros in the middle of a series taken as gaps."""
     values = prices.to_numpy()
@@ -27,7 +31,9 @@ def checked_prices(prices: pd.DataFrame, name: str, notes: list[str]) -> pd.Data
     erratic = np.isfinite(moves).any() and np.median(moves[np.isfinite(moves)]) > 0.25
     if np.mean(known < 0) > 0.1 or (known.max() < 1 and (erratic or known.min() < 0)):
         sample = listed([f"{value:g}" for value in known[:3]])
-        raise InputError(f"{name} holds {sample}, which look like returns, not prices. Pass it as --returns.")
+        raise LooksLikeReturnsError(
+            f"{name} holds {sample}, which look like returns, not prices. Pass it as --returns."
+        )
     if known.min() > 0:
         return prices
     priced_later = np.maximum.accumulate((values > 0)[::-1])[::-1]
@@ -35,7 +41,8 @@ def checked_prices(prices: pd.DataFrame, name: str, notes: list[str]) -> pd.Data
         raise InputError(
             f"{name}: {quoted(prices.columns[column])} has the price {values[row, column]:g} on "
             f"{day(prices.index[row])}. Prices must be above 0. For a gap, leave the cell empty. "
-            "For a total loss, give one tiny last price."
+            "For a total loss, give one tiny last price. "
+            f"If it is no asset, add --exclude {quoted(prices.columns[column])}."
         )
     zeros = values == 0
     notes.append(

@@ -7,10 +7,18 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files import headings
-from portfolio_app.data.files.named import ByAsset, by_asset, respelled
-from portfolio_app.data.files.positions import Positions, checked_weights, positions_from, values_of
+from portfolio_app.data.files.named import ByAsset, by_asset
+from portfolio_app.data.files.names import respelled
+from portfolio_app.data.files.positions import (
+    Positions,
+    checked_weights,
+    positions_from,
+    price_table,
+    values_of,
+)
+from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.load import Source
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import InputError
 from portfolio_app.support.arrays import Rows, Vector
@@ -89,9 +97,12 @@ def held_returns(returns: pd.DataFrame, given: Weights) -> tuple[Portfolio, pd.D
 def read_weights(given: ByAsset, what: str, hints: Hints, assets: Sequence[str] = ()) -> Portfolio:
     """They must total 100%, with any row named CASH. That name is an asset only if it is among `assets`."""
     notes: list[str] = []
-    weights = by_asset(given, what, headings.TARGET, hints, notes)
+    weights = by_asset(given, what, headings.TARGET, hints, notes, assets)
     total, where = float(weights.sum()), str(weights.name)
     subject = where.capitalize() if where == f"the {what}" else f"The weights in {where}"
+    if len(weights) and not weights.any():
+        other = ", or name another column with --weight-column" * (where != f"the {what}")
+        raise InputError(f"{subject} are all 0. Correct them{other}.")
     if abs(total / 100 - 1) <= _ROUNDING:
         notes.append(f"{subject} total {total:g}, so they were read as percentages.")
     elif abs(total - 1) > _ROUNDING:
@@ -102,28 +113,29 @@ def read_weights(given: ByAsset, what: str, hints: Hints, assets: Sequence[str] 
         raise InputError(f"{subject} total {percent(total / whole)}, not 100%. Correct them.{hint}")
     elif abs(total - 1) > 1e-12:
         notes.append(f"{subject} total {100 * total:.6g}%, and were rescaled to 100%.")
-    is_cash = (weights.index.str.casefold() == "cash") & ~weights.index.isin(assets)
+    is_cash = (weights.index.str.casefold() == "cash") & ~weights.index.isin(assets) | (weights.index == "")
     return Portfolio((weights / total)[~is_cash], None, tuple(notes))
 
 
 def load_holdings(
-    holdings: "ByAsset | Positions", prices: "pd.DataFrame | ByAsset | None" = None, *, cash: float = 0.0
+    holdings: ByAsset, prices: "pd.DataFrame | ByAsset | None" = None, *, cash: float = 0.0, **reading: Any
 ) -> Portfolio:
     """The weights and value of a broker's export, or of shares by asset, with `cash` held beside them.
 
     `prices` gives one by asset, or is a table from `load_prices`. A holding that is not among them is left out,
-    with a note. Without `prices`, the file's own are used.
+    with a note. Without `prices`, the file's own are used. The further keywords are those of `load_returns` that say
+    how to read a file, such as `table` and `shares_column`.
 
     >>> load_holdings({"A": 1, "B": 6}, {"A": 100.0, "B": 50.0}).weights.to_dict()
     {'A': 0.25, 'B': 0.75}
     """
-    latest: Any = prices["price"] if isinstance(prices, pd.DataFrame) and "price" in prices else prices
-    if latest is not None:
-        latest = by_asset(latest, "prices", ("price",), Hints(), [])
-    assets = [] if latest is None else latest.index.tolist()
-    if not isinstance(holdings, Positions):
-        holdings = positions_from(holdings, cash, Hints(), assets)
-    return valued(holdings, assets or holdings.table.index.tolist(), latest)
+    latest = None if prices is None else price_table(prices, []).rename(index=str)
+    assets, hints = [] if latest is None else latest.index.tolist(), Source(**reading).hints
+    positions = positions_from(holdings, cash, hints, assets, latest)
+    hints.check_found()
+    return valued(
+        positions, assets or positions.table.index.tolist(), None if latest is None else latest["price"]
+    )
 
 
 def valued(positions: Positions, assets: Sequence[str], prices: "pd.Series[float] | None") -> Portfolio:
@@ -132,8 +144,7 @@ def valued(positions: Positions, assets: Sequence[str], prices: "pd.Series[float
         raise InputError(
             f"There is no asset in {positions.source}. Give one with what you hold, or --weights."
         )
-    if not positions.named_as(assets).index.isin(assets).any():
-        raise positions.none_among(assets)
+    replace(positions, cash=0.0).check_among(assets)
     amounts, total = values_of(positions, assets, prices, notes)
     if total is not None:
         portfolio = Portfolio((amounts / total).rename(positions.source), total)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from portfolio_app.data.frequency import LONG_WEEKEND
 from portfolio_app.data.returns import add_notes, day
+from portfolio_app.errors import InputError
 from portfolio_app.support.text import listed, match_name
 
 _RECENT = pd.Timedelta(days=LONG_WEEKEND + 1)
@@ -49,16 +50,39 @@ class Quotes:
         return latest
 
 
-def pick(table: pd.DataFrame, tickers: Sequence[str], source: str) -> pd.DataFrame:
-    """The named columns, in that order; all if none is named."""
-    if not tickers:
+def pick(
+    table: pd.DataFrame,
+    tickers: Sequence[str],
+    source: str,
+    exclude: Sequence[str] = (),
+    assets: Sequence[str] = (),
+) -> pd.DataFrame:
+    """The named columns, in that order, or else all; less those to `exclude`.
+
+    `assets` are all that the source has, where only some were read.
+    """
+    if not tickers and not exclude:
         return table
-    names = table.columns.tolist()
-    # A quoted list is several names, unless it is one name with spaces in it.
+    names = list(dict.fromkeys([*assets, *table.columns]))
+    return table[chosen_names(names, tickers, exclude, source)]
+
+
+def chosen_names(
+    names: Sequence[str], tickers: Sequence[str], exclude: Sequence[str], source: str
+) -> list[str]:
     known = {name.casefold() for name in names}
-    words = [
-        word
-        for text in tickers
-        for word in (text.split() if set(text.casefold().split()) <= known else [text])
-    ]
-    return table[list(dict.fromkeys(match_name(word, names, f"{source} has no column") for word in words))]
+
+    def matched(texts: Sequence[str], absent: str) -> list[str]:
+        # A quoted list is several names, unless it is one name with spaces in it.
+        words = (
+            word
+            for text in texts
+            for word in (text.split() if set(text.casefold().split()) <= known else [text])
+        )
+        return list(dict.fromkeys(match_name(word, names, absent) for word in words))
+
+    dropped = set(matched(exclude, f"--exclude: {source} has no column"))
+    kept = [name for name in matched(tickers, f"{source} has no column") or names if name not in dropped]
+    if not kept:
+        raise InputError("--exclude leaves no asset. Exclude fewer.")
+    return kept

@@ -9,8 +9,8 @@ import pandas as pd
 
 from compsolvers.scenario import Scenarios
 from portfolio_app.data import calendar, plausibility
-from portfolio_app.data.files import headings
 from portfolio_app.data.files.named import ByAsset, by_asset, covariance_table, matched
+from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.returns import DataInfo, Returns, day, describe, to_array, to_vector, was_loaded
@@ -81,7 +81,14 @@ def market_from(
         )
     assert estimates is not None
     if expected_returns is not None:
-        yearly = by_asset(expected_returns, "expected returns", headings.EXPECTED_RETURN, hints, notes)
+        yearly = by_asset(
+            expected_returns,
+            "expected returns",
+            headings.AMOUNTS["expected_return"],
+            hints,
+            notes,
+            data.assets,
+        )
         if yearly.abs().median() > 1:
             raise InputError(
                 f"In {yearly.name}, a typical return is {percent(float(yearly.median()))} "

@@ -19,6 +19,7 @@ MODELS = ("market", "paper")
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 MISSING = ("common", "fill")
+DUPLICATES = ("first", "last")
 DECIMALS = ("point", "comma")
 
 # Name -> pandas' code for the period, and how many there are in a year.

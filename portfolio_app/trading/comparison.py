@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from portfolio_app.data.files.named import respelled
+from portfolio_app.data.files.names import respelled
 from portfolio_app.data.returns import DataInfo, Returns, describe, to_vector
 from portfolio_app.model.formulation import formulate
 from portfolio_app.model.profile import Profile, profile_of

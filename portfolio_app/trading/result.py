@@ -1,6 +1,7 @@
 """The orders that take holdings to target weights. Nothing here places them."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,8 @@ import pandas as pd
 from portfolio_app.allocation.result import Allocation
 from portfolio_app.constraints import Constraints
 from portfolio_app.data.files.named import ByAsset
-from portfolio_app.data.files.positions import Positions, positions_from
-from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.files.positions import Positions, positions_from, price_table
+from portfolio_app.data.load import Source
 from portfolio_app.data.portfolio import Portfolio, read_weights
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.display.reportable import Reportable
@@ -68,6 +69,7 @@ def rebalance(
     constraints: Constraints | None = None,
     returns: "Returns | None" = None,
     risk_free: float = 0.0,
+    **reading: Any,
 ) -> Orders:
     """The orders with the least squared distance from `targets` that never overdraw the cash.
 
@@ -75,7 +77,7 @@ def rebalance(
     Orders are multiples of `lot` shares (0 for any fraction), except to close a position. `min_trade` and `fee` are
     sums of money for each order. A held asset that has no target is left as it is, with a note. The result is
     checked against `constraints`, by default those of the allocation. With past `returns`, `comparison` sets the
-    holdings beside the targets.
+    holdings beside the targets. The further keywords say how to read files, as in `load_holdings`.
 
     >>> result = rebalance({"A": 10}, {"A": 0.5, "B": 0.5}, {"A": 100.0, "B": 50.0})
     >>> result.orders["shares"].to_dict()
@@ -85,22 +87,28 @@ def rebalance(
     for name, value in (("lot", lot), ("min_trade", min_trade), ("fee", fee)):
         check_number(name, value, 0, 1e15)
     allocation = targets if isinstance(targets, Allocation) else None
-    notes = list(allocation.notes) if allocation else []
+    notes, hints = list(allocation.notes) if allocation else [], Source(**reading).hints
+    latest = price_table(prices, notes)
     if isinstance(targets, Allocation):
         wanted, constraints = targets.weights.rename(index=str), constraints or targets.strategy.constraints
     else:
-        stated = targets if isinstance(targets, Portfolio) else read_weights(targets, "targets", Hints())
+        stated = (
+            targets
+            if isinstance(targets, Portfolio)
+            else read_weights(targets, "targets", hints, list(map(str, latest.index)))
+        )
         wanted = stated.weights
         notes += stated.notes
         if wanted.empty:
             raise InputError(f"There is no asset in {wanted.name}. To sell one, give it a weight of 0.")
     assets = wanted.index.tolist()
-    positions = (
-        holdings if isinstance(holdings, Positions) else positions_from(holdings, 0.0, Hints(), assets)
-    )
+    positions = holdings
+    if not isinstance(positions, Positions):
+        positions = positions_from(positions, 0.0, replace(hints, weight_column=None), assets, latest)
+    hints.check_found()
     check_number("cash", cash, -1e15, 1e15)
     cash += positions.cash
-    table = positions.priced(wanted, prices, notes)
+    table = positions.priced(wanted, latest, notes)
     price, held = to_vector(table["price"]), to_vector(table["shares"])
     value = float(price @ held) + cash
     if not value > 0:

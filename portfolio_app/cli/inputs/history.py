@@ -11,6 +11,7 @@ import pandas as pd
 from portfolio_app.cli.given import Given
 from portfolio_app.cli.inputs.portfolio import load_portfolios
 from portfolio_app.data.load import Source
+from portfolio_app.data.plausibility import LooksLikeReturnsError
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.quotes import Quotes
 from portfolio_app.data.returns import add_notes, describe, notes_of
@@ -58,8 +59,9 @@ def _benchmark(
     settings: Source, quotes: Quotes, returns: pd.DataFrame, benchmark: str
 ) -> "str | pd.Series[float]":
     """The returns of a column, a file of prices or a ticker; or the name of a column that `returns` has."""
-    if settings.is_local and settings.tickers:
-        quotes = replace(settings, tickers=()).quotes()
+    if settings.is_local and (settings.tickers or settings.exclude):
+        others = [name for name in settings.hints.exclude if name.casefold() != benchmark.casefold()]
+        quotes = replace(settings, tickers=(), exclude=others).quotes()
     columns = quotes.values.columns.tolist()
     alike = difflib.get_close_matches(
         benchmark.casefold(), [name.casefold() for name in columns], cutoff=0.8 if settings.is_local else 1
@@ -79,7 +81,14 @@ def _benchmark(
         span: dict[str, Any] = {"start": returns.index[0] - margin, "end": returns.index[-1] + margin}
         if Path(benchmark).is_file():
             alone = replace(
-                settings, tickers=(), prices=[benchmark], returns=None, percent=None, min_history=None, **span
+                settings,
+                tickers=(),
+                prices=[benchmark],
+                returns=None,
+                percent=None,
+                min_history=None,
+                exclude=(),
+                **span,
             )
         else:
             alone = Source(
@@ -89,7 +98,12 @@ def _benchmark(
                 refresh=settings.refresh,
                 **span,
             )
-        table = alone.to_returns(alone.quotes())
+        try:
+            table = alone.to_returns(alone.quotes())
+        except LooksLikeReturnsError:
+            alone = replace(alone, prices=(), returns=benchmark, percent=settings.percent)
+            table = alone.to_returns(alone.quotes())
+            add_notes(table, [f"{benchmark} was read as returns."])
     if table.shape[1] != 1:
         raise InputError(f"--benchmark {benchmark} holds {table.shape[1]} assets. Give one.")
     add_notes(returns, [f"Benchmark: {note}" for note in notes_of(table) if note not in notes_of(returns)])

@@ -39,15 +39,23 @@ def orders_for_targets(
 ) -> Orders:
     """With no source named, the prices are those in the holdings file if it has them all, or else Yahoo's."""
     settings = Source(**source)
-    notes: list[str] = []
-    wanted = read_weights(targets, "targets", settings.hints)
+    hints, notes = settings.hints, list[str]()
+    quotes = settings.quotes() if settings.is_named else None
+    prices = None if quotes is None else quotes.latest()
+    wanted = read_weights(targets, "targets", hints, [] if quotes is None else quotes.values.columns.tolist())
     assets = wanted.weights.index.tolist()
-    positions = positions_from(inputs.get("holdings"), inputs.get("cash", 0.0), settings.hints, assets)
-    prices: pd.DataFrame | None = None
+    holdings, cash = inputs.get("holdings"), inputs.get("cash", 0.0)
+    positions = positions_from(holdings, cash, replace(hints, weight_column=None), assets, prices)
+    hints.check_found()
+    positions.check_among(assets)
+    held = positions.named_as(assets)
+    needed = [asset for asset in assets if wanted.weights[asset] or asset in held.index]
+    if quotes is None and held["price"].reindex(needed).isna().any():
+        quotes = settings.or_tickers(needed).quotes()
+        prices = quotes.latest()
     data = returns = None
-    if assets and (settings.is_named or positions.named_as(assets)["price"].reindex(assets).isna().any()):
-        quotes = settings.or_tickers(assets).quotes()
-        prices, data = quotes.latest(), settings.described(quotes)
+    if quotes is not None:
+        data = settings.described(quotes)
         notes += quotes.notes
         # The orders need only the last prices, so a history that gives no returns must not stop them.
         with contextlib.suppress(InputError):

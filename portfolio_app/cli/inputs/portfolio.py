@@ -16,11 +16,15 @@ from portfolio_app.data.quotes import Quotes, pick
 def load_portfolios(source: Source, given: Sequence[Given]) -> tuple[Source, Quotes, list[Portfolio]]:
     """With no source named, the portfolios' own assets are the tickers."""
     quotes = source.quotes() if source.is_named or not given else None
-    read = [_read(each, source, [] if quotes is None else quotes.values.columns.tolist()) for each in given]
+    assets = [] if quotes is None else quotes.values.columns.tolist()
+    valuing = any(each.weights is None for each in given)
+    latest = quotes.latest() if quotes is not None and valuing else None
+    read = [_read(each, source, assets, latest) for each in given]
+    source.hints.check_found()
     if quotes is None:
         source = source.or_tickers(list(dict.fromkeys(name for each in read for name in _names(each))))
         quotes = source.quotes()
-    latest = quotes.latest() if any(isinstance(each, Positions) for each in read) else None
+        latest = quotes.latest() if valuing else None
     prices = None if latest is None else latest["price"]
     return source, quotes, [_matched(each, quotes.values.columns.tolist(), prices) for each in read]
 
@@ -28,14 +32,16 @@ def load_portfolios(source: Source, given: Sequence[Given]) -> tuple[Source, Quo
 def load_with_covariance(source: Source, given: Given, covariance: File) -> tuple[pd.DataFrame, Portfolio]:
     """For a covariance in place of a source. Holdings are then valued as their own file values them."""
     table = covariance_table(covariance, source.hints)
-    assets = pick(table, source.tickers, str(covariance)).columns.tolist()
-    return table, _matched(_read(given, source, assets), assets, None)
+    assets = pick(table, source.tickers, str(covariance), source.hints.exclude).columns.tolist()
+    return table, _matched(_read(given, source, assets, None), assets, None)
 
 
-def _read(given: Given, source: Source, assets: Sequence[str]) -> Portfolio | Positions:
+def _read(
+    given: Given, source: Source, assets: Sequence[str], latest: pd.DataFrame | None
+) -> Portfolio | Positions:
     if given.weights is not None:
         return read_weights(given.weights, "weights", source.hints, assets)
-    return positions_from(given.holdings, given.cash, source.hints, assets)
+    return positions_from(given.holdings, given.cash, source.hints, assets, latest)
 
 
 def _names(read: Portfolio | Positions) -> list[str]:

@@ -41,26 +41,27 @@ def load_inputs(
     at all, the holdings' assets are the tickers.
     """
     settings = Source(**source)
-    inputs = Inputs(
-        expected_returns=expected_returns, covariance=covariance, cost_bps=cost_bps, hints=settings.hints
-    )
+    hints = settings.hints
+    inputs = Inputs(expected_returns=expected_returns, covariance=covariance, cost_bps=cost_bps, hints=hints)
     returns = prices = positions = value = None
     notes: list[str] = []
     if covariance is None or settings.is_local:
         if holdings is not None and not settings.is_named:
-            positions = positions_from(holdings, cash or 0.0, settings.hints)
+            positions = positions_from(holdings, cash or 0.0, hints)
             settings = settings.or_tickers(positions.table.index.tolist())
         quotes = settings.quotes()
         returns = settings.to_returns(quotes)
         assets = returns.columns.tolist()
         prices = quotes.latest() if holdings is not None or cash else None
     else:
-        table = pick(covariance_table(covariance, settings.hints), settings.tickers, str(covariance))
+        table = pick(covariance_table(covariance, hints), settings.tickers, str(covariance), hints.exclude)
         notes = table.attrs["notes"]
         inputs["covariance"], inputs["periods_per_year"] = table, settings.periods_per_year
         assets = table.columns.tolist()
     if holdings is not None or cash:
-        positions = positions or positions_from(holdings, cash or 0.0, settings.hints, assets)
+        positions = positions or positions_from(holdings, cash or 0.0, hints, assets, prices)
+        if expected_returns is None:  # that file is yet to be read
+            hints.check_found()
         amounts, value = values_of(positions, assets, None if prices is None else prices["price"], notes)
         inputs["holdings"] = amounts / (value or 1.0)
     if returns is not None:

@@ -1,41 +1,45 @@
-"""Tables with a row for each asset: expected returns, targets and covariances. They are matched by name."""
+"""Tables with a row for each asset: expected returns, weights and covariances. They are matched by name."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files import headings
+from portfolio_app.data.files.columns import Columns, asset_column, by_heading, number_columns
+from portfolio_app.data.files.names import Universe
+from portfolio_app.data.files.rows import classify
+from portfolio_app.data.files.tables import headings
+from portfolio_app.data.files.tables.headings import AMOUNTS, TOTALS, fold
 from portfolio_app.data.files.tables.numbers import looks_like_number, to_numbers
 from portfolio_app.data.files.tables.opening import File, name_of
-from portfolio_app.data.files.tables.reader import read_table
-from portfolio_app.data.files.tables.table import TOTALS, Hints, Table, fold, text_of
+from portfolio_app.data.files.tables.reader import read_sections, read_square
+from portfolio_app.data.files.tables.sections import Section, numbered, outside_note
+from portfolio_app.data.files.tables.table import Hints, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.support.text import listed, near_miss, quoted
 
 ByAsset: TypeAlias = "pd.Series[float] | Mapping[str, float] | File"
 
-
-def asset_column(table: Table) -> int:
-    column = table.find(headings.ASSET)
-    if column is None:
-        texts = (k for k, cells in enumerate(table.columns) if not all(map(looks_like_number, cells)))
-        column = next(texts, 0)
-    return column
+# In a list of weights, the name of all that is not an asset.
+CASH = "CASH"
 
 
 def by_asset(
-    given: ByAsset, what: str, names: Sequence[str], hints: Hints, notes: list[str]
+    given: ByAsset,
+    what: str,
+    names: Sequence[str],
+    hints: Hints,
+    notes: list[str],
+    assets: Sequence[str] = (),
 ) -> "pd.Series[float]":
     """One number for each asset, from a file or a mapping. `names` are its column's usual headings, folded.
 
-    The result's name says where it came from.
+    The result's name says where it came from. A file of weights has its cash and unnamed rows added up under `CASH`.
     """
     if isinstance(given, str | PathLike):
-        values = _read_column(given, what, names, hints, notes)
+        values = _read_column(given, what, names, hints, Universe(assets), notes)
     else:
         try:
             values = pd.Series(given, dtype=np.float64).rename(index=str).rename(f"the {what}")
@@ -69,12 +73,6 @@ def matched(index: Collection[str], assets: Sequence[str], source: str, notes: l
     return names
 
 
-def respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
-    """With rows whose names differ from an asset's only in case, or in . / and -, spelled as that asset."""
-    spelling, known = {_key(asset): asset for asset in assets}, set(assets)
-    return table.rename(index=lambda name: name if name in known else spelling.get(_key(str(name)), name))
-
-
 def covariance_table(given: "pd.DataFrame | File", hints: Hints) -> pd.DataFrame:
     """With its source and any notes in `attrs`."""
     if isinstance(given, pd.DataFrame):
@@ -89,7 +87,7 @@ def covariance_table(given: "pd.DataFrame | File", hints: Hints) -> pd.DataFrame
 
 def _read_covariance(file: File, hints: Hints, notes: list[str]) -> pd.DataFrame:
     """A square table with the assets' names above it, and usually beside it. One triangle may be empty."""
-    table = read_table(file, hints, headings.ASSET)
+    table = read_square(file, hints)
     notes += [f"{table.name}: {note}." for note in table.notes]
     numeric = [k for k, cells in enumerate(table.columns) if any(map(looks_like_number, cells))]
     label = next((k for k in range(len(table.columns)) if k not in numeric), None)
@@ -107,40 +105,117 @@ def _read_covariance(file: File, hints: Hints, notes: list[str]) -> pd.DataFrame
     return pd.DataFrame(values[:count], rows[:count], names)
 
 
-def _read_column(
-    file: File, what: str, names: Sequence[str], hints: Hints, notes: list[str]
-) -> "pd.Series[float]":
-    table = read_table(file, hints, (*headings.ASSET, *names))
-    notes += [f"{table.name}: {note}." for note in table.notes]
-    label = asset_column(table)
-    if (
-        len(table.lines) == 1
-        and all(any(h) for h in table.headings)
-        and all(looks_like_number(c[0]) for c in table.columns)
-    ):
-        across = {table.heading(k): to_numbers(table, k).values[0] for k in range(len(table.columns))}
-        return pd.Series(across, name=table.name)
-    others = [k for k, cells in enumerate(table.columns) if k != label and any(map(looks_like_number, cells))]
-    column = table.find(names)
-    column = others[0] if column is None and len(others) == 1 else column
-    if column is None:
-        raise InputError(
-            f"{name_of(file)} needs a column of assets and one of {what}. Head them asset and {names[0]}."
+class _Candidate(NamedTuple):
+    section: Section
+    asset: int
+    matches: int
+    column: int | None
+    numeric: list[int]
+
+    def merit(self, names: Sequence[str]) -> tuple[int, ...]:
+        table = self.section.table
+        headed = self.column is not None and headings.rank(table.heading(self.column), names) is not None
+        named = headings.rank(table.heading(self.asset), headings.ASSET) is not None
+        return (
+            table.answers_hints(),
+            bool(self.matches),
+            named,
+            headed,
+            self.column is not None,
+            len(table.lines),
         )
-    if len(others) > 1:
-        notes.append(f"{table.name}: took the {what} from the column {quoted(table.heading(column))}.")
-    numbers, assets = to_numbers(table, column), list(map(text_of, table.columns[label]))
-    if "" in assets:
-        raise table.fault(assets.index(""), label, "the asset's name is missing. Add it, or remove the row.")
-    values = pd.Series(numbers.values, assets, name=table.name)
-    if "%" in table.heading(column) and "%" not in numbers.units:
+
+
+def _read_column(
+    file: File, what: str, names: Sequence[str], hints: Hints, universe: Universe, notes: list[str]
+) -> "pd.Series[float]":
+    sections, weights = read_sections(file, hints, notes), AMOUNTS["weight"][0] in names
+    tables = [section for section in sections if section.number]
+    asked = numbered(tables, hints, notes)
+    candidates = [_candidate(each, names, weights, universe) for each in tables if asked in (None, each)]
+    section, asset, _, column, numeric = max(candidates, key=lambda each: each.merit(names))
+    table = section.table
+    if section.fault:
+        raise section.fault
+    across = _across(table)
+    if across is not None:
+        return across
+    notes += outside_note(sections, [section])
+    if column is None:
+        remedy = f"Head that column {names[0]}."
+        if weights and numeric:
+            remedy = f"Name it, as in --weight-column {quoted(table.title_of(numeric[0]))}."
+        found = listed(quoted(table.title_of(place)) for place in numeric) or "its columns"
+        raise InputError(f"{table.name}: it is not clear which of {found} holds the {what}. {remedy}")
+    if len(numeric) > 1:
+        notes.append(f"{table.name}: took the {what} from the column {quoted(table.title_of(column))}.")
+    shares, price, value = (
+        by_heading(table, numeric, AMOUNTS[role], role) for role in ("shares", "price", "value")
+    )
+    kinds = classify(table, Columns(asset, 0, shares, price, value, column), universe)
+    labels, values = np.array(kinds.labels), kinds.amounts["weight"]
+    unnamed = (values.index == "") & kinds.positions & values.notna().to_numpy()
+    cash = kinds.cash & weights
+    kept = (values.index != "") & ~kinds.totals & ~cash
+    if unnamed.any() and not (weights and all(labels[unnamed])):
+        raise table.fault(
+            int(unnamed.argmax()), asset, "the asset's name is missing. Add it, or remove the row."
+        )
+    units = to_numbers(table.only(np.flatnonzero(kept).tolist()), column).units
+    if "%" in table.heading(column) and "%" not in units:
         notes.append(f"{table.name}: read {quoted(table.heading(column))} as percentages.")
-        values /= 100
-    if len(values) > 1 and fold(assets[-1]) in TOTALS:
-        notes.append(f"{table.name}: skipped the row {quoted(assets[-1])}.")
-        values = values.iloc[:-1]
-    return values
+        values = values / 100
+    elif (
+        weights
+        and table.hints.weight_column
+        and headings.rank(table.heading(column), AMOUNTS["value"]) is not None
+    ):
+        values = values / (values[~kinds.totals].sum() or 1.0)
+    if kinds.totals.any():
+        notes.append(f"{table.name}: skipped the row {listed(map(quoted, labels[kinds.totals]))}.")
+    if set(map(fold, labels[cash])) - {"cash"}:
+        notes.append(f"{table.name}: counted {listed(labels[cash])} as cash.")
+    if unnamed.any():
+        notes.append(
+            f"{table.name}: no symbol is given for {listed(labels[unnamed])}, so that weight stays in cash."
+        )
+    read: pd.Series[float] = values[kept].rename(name_of(file))
+    if (cash | unnamed).any():
+        read["" if CASH in read.index else CASH] = values[cash | unnamed].sum()
+    return read
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[./ ]", "-", name.casefold())
+def _candidate(section: Section, names: Sequence[str], weights: bool, universe: Universe) -> _Candidate:
+    table = section.table
+    asset, matches = asset_column(table, universe)
+    numbers = number_columns(table, asset)
+    column = table.hinted("weight_column") if weights else None
+    if column is None:
+        wordy = [
+            place for place in range(min(len(table.columns), 200)) if place != asset and place not in numbers
+        ]
+        column = by_heading(table, [*numbers, *wordy], names, "weight" * weights)
+    if column is None:
+        # The total of a column of weights tells it, with or without a row of totals.
+        wholes = [
+            place
+            for place, each in numbers.items()
+            if weights and any(abs(np.nansum(each.values) / whole - 1) < 0.0101 for whole in (1, 2, 100, 200))
+        ]
+        wholes = [k for k in wholes if headings.rank(table.heading(k), headings.OF_A_LIST) is None]
+        column = next(iter(numbers)) if len(numbers) == 1 else wholes[0] if len(wholes) == 1 else None
+    return _Candidate(section, asset, matches, column, list(numbers))
+
+
+def _across(table: Table) -> "pd.Series[float] | None":
+    """A row of names above one row of numbers."""
+    if len(table.lines) > 1 or not all(map(any, table.headings)):
+        return None
+    if not all(looks_like_number(cells[0]) for cells in table.columns):
+        return None
+    values = {table.heading(place): to_numbers(table, place).values[0] for place in range(len(table.columns))}
+    return (
+        None
+        if headings.rank(table.heading(0), headings.ASSET) is not None
+        else pd.Series(values, name=table.name)
+    )

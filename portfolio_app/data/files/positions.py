@@ -1,102 +1,69 @@
-"""What someone holds: a plain table of assets and shares, or a broker's export of positions."""
+"""What someone holds, and what it is worth."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
 
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files import headings
-from portfolio_app.data.files.named import ByAsset, asset_column, by_asset, respelled
-from portfolio_app.data.files.tables.numbers import CURRENCY_CODES, looks_like_number, to_numbers
-from portfolio_app.data.files.tables.opening import File
-from portfolio_app.data.files.tables.reader import read_table
-from portfolio_app.data.files.tables.table import TOTALS, Hints, Table, fold, text_of
+from portfolio_app.data.files.named import ByAsset, by_asset
+from portfolio_app.data.files.names import respelled
+from portfolio_app.data.files.rows import AMOUNTS, is_cash_name
+from portfolio_app.data.files.statement import read_statement
+from portfolio_app.data.files.tables import headings
+from portfolio_app.data.files.tables.opening import name_of
+from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.returns import notes_of
 from portfolio_app.errors import InputError
 from portfolio_app.support.arguments import check_number
-from portfolio_app.support.text import counted, listed, near_miss, percent
+from portfolio_app.support.text import listed, near_miss, percent, quoted
 
-_FIELDS = {
-    "shares": (
-        "shares",
-        "quantity",
-        "qty",
-        "qtyquantity",
-        "units",
-        "position",
-        "stuck",
-        "anzahl",
-        "quantite",
-        "aantal",
-    ),
-    "value": (
-        "currentvalue",
-        "marketvalue",
-        "mktvalmarketvalue",
-        "totalvalue",
-        "positionvalue",
-        "value",
-        "wert",
-    ),
-    "price": (
-        "lastprice",
-        "currentprice",
-        "shareprice",
-        "markprice",
-        "marketprice",
-        "price",
-        "close",
-        "kurs",
-    ),
-    "weight": headings.WEIGHT,
-}
 _STALE = pd.Timedelta(days=7)
-# Brokers mark a cash fund with two stars, or name the row.
-_CASH = re.compile(
-    rf"(?i:\w+\*\*|\$?cash\$?|cash (&|and) .*|cash balance|core|pending activity)|{CURRENCY_CODES}"
-)
-_TRADE_HEADINGS = ("action", "side", "type", "transaction", "transactiontype", "buysell", "activity", "typ")
-_TRADES = {"buy", "sell", "bought", "sold", "youbought", "yousold", "kauf", "verkauf"}
+_MAPPING = "the holdings"
+# No price moves by this factor between an export and its use, but a unit or a split does.
+_FAR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """`table` has a row for each asset, and the columns shares, value, price and weight: NaN where not given."""
+    """`table` has a row for each asset, and the columns shares, value, price and weight: NaN where not given.
+
+    `doubt` and `other_names` are as in a `Statement`.
+    """
 
     table: pd.DataFrame
     cash: float = 0.0
-    source: str = "the holdings"
-    notes: tuple[str, ...] = field(default=())
+    source: str = _MAPPING
+    notes: tuple[str, ...] = ()
+    doubt: str | None = None
+    other_names: Sequence[str] = ()
 
     def named_as(self, assets: Sequence[str]) -> pd.DataFrame:
         """The table, with names that differ from the assets' only in case or in . / - spelled as theirs."""
         return _added_up(respelled(self.table, assets))
 
-    def none_among(self, assets: Sequence[str]) -> InputError:
-        return InputError(
-            f"None of {listed(self.table.index)} in {self.source} is among the assets ({listed(assets)}). Check the "
-            "names."
-        )
+    def check_among(self, assets: Sequence[str]) -> None:
+        """A file none of whose holdings is an asset was misread, or is the wrong one. Its cash proves nothing."""
+        table = self.named_as(assets)
+        if (
+            len(table)
+            and not table.index.isin(assets).any()
+            and (self.source != _MAPPING or not self.cash > 0)
+        ):
+            columns = " or ".join(f"--asset-column {quoted(title)}" for title in self.other_names[:3])
+            raise InputError(
+                f"None of {listed(table.index)} in {self.source} is among the assets ({listed(assets)}). Name them as "
+                f"the assets are named{f', perhaps with {columns}' if columns else ''}. To sell one, give it a target "
+                "of 0; to invest only new money, give --cash alone."
+            )
 
-    def priced(
-        self, wanted: "pd.Series[float]", prices: "pd.DataFrame | ByAsset", notes: list[str]
-    ) -> pd.DataFrame:
+    def priced(self, wanted: "pd.Series[float]", prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         """The shares, price and price's date of each of the assets with a target that is priced, held or wanted."""
         assets = wanted.index.tolist()
-        if not isinstance(prices, pd.DataFrame):
-            prices = (
-                by_asset(prices, "prices", _FIELDS["price"], Hints(), notes)
-                .to_frame("price")
-                .assign(date=None)
-            )
-        if not {"price", "date"} <= set(prices.columns):
-            raise InputError(
-                "The prices must give one for each asset, as load_prices or table.iloc[-1] does."
-            )
         held = self.named_as(assets)
+        if self.source != _MAPPING:
+            self.check_among(assets)
         notes += [*self.notes, *notes_of(prices)]
         outside = held.index.difference(assets)
         if len(outside):
@@ -108,6 +75,15 @@ class Positions:
         if borrowed.any():
             notes.append(f"The prices of {listed(table.index[borrowed])} are those in {self.source}.")
         table["price"] = table["price"].fillna(inside["price"])
+        _note_far_prices(inside, table["price"], self.source, notes)
+        derived = inside.index[inside["shares"].isna() & inside["value"].notna()]
+        if len(derived):
+            if self.doubt:
+                raise InputError(self.doubt)
+            notes.append(
+                f"{self.source} gives no shares for {listed(derived)}, so they were worked out as its value over the "
+                "last price. Check them before you trade."
+            )
         table["shares"] = (
             inside["shares"].fillna(inside["value"] / table["price"]).where(table.index.isin(held.index), 0.0)
         )
@@ -120,7 +96,8 @@ class Positions:
             )
         if table["shares"].isna().any():
             raise InputError(
-                f"{self.source} gives weights, but orders need numbers of shares. Add a column of shares."
+                self.doubt
+                or f"{self.source} gives weights, but orders need numbers of shares. Add a column of shares."
             )
         dates = pd.to_datetime(table["date"], format="ISO8601", errors="coerce")
         stale = dates < dates.max() - _STALE
@@ -131,17 +108,48 @@ class Positions:
         return table
 
 
+def price_table(prices: "pd.DataFrame | ByAsset", notes: list[str]) -> pd.DataFrame:
+    """With the columns price and date, as `load_prices` gives."""
+    if not isinstance(prices, pd.DataFrame):
+        return (
+            by_asset(prices, "prices", headings.AMOUNTS["price"], Hints(), notes)
+            .to_frame("price")
+            .assign(date=None)
+        )
+    if not {"price", "date"} <= set(prices.columns):
+        raise InputError("The prices must give one for each asset, as load_prices or table.iloc[-1] does.")
+    return prices
+
+
 def positions_from(
-    holdings: "ByAsset | None", cash: float, hints: Hints, assets: Sequence[str] = ()
+    holdings: "ByAsset | None",
+    cash: float,
+    hints: Hints,
+    assets: Sequence[str] = (),
+    prices: pd.DataFrame | None = None,
 ) -> Positions:
-    """From a file, or a mapping of assets to shares. `cash` is added to any cash rows."""
+    """From a file, or a mapping of assets to shares. `cash` is added to any cash rows.
+
+    `assets` and their latest `prices` help to read a file, if they are known.
+    """
     check_number("cash", cash, -1e15, 1e15)
     if isinstance(holdings, str | PathLike):
-        return _read(holdings, cash, hints, set(assets))
+        market = {} if prices is None else dict(zip(map(str, prices.index), prices["price"], strict=True))
+        rows, own_cash, notes, doubt, others = read_statement(holdings, hints, assets, market)
+        if (
+            len(rows)
+            and not rows[["shares", "value", "weight"]].fillna(0).any(axis=None)
+            and (rows["weight"].notna().any() or not cash + own_cash > 0)
+        ):
+            raise InputError(
+                f"Every {'weight' if rows['weight'].notna().any() else 'position'} in {name_of(holdings)} is 0. If the "
+                "holdings are in another column or table, name it with --shares-column, --weight-column or --table."
+            )
+        return Positions(_added_up(rows), cash + own_cash, name_of(holdings), tuple(notes), doubt, others)
     given: Mapping[str, float] = {}
     shares = by_asset(given if holdings is None else holdings, "holdings", (), hints, [])
-    is_cash = np.array([_is_cash(name, assets) for name in shares.index], dtype=bool)
-    table = shares[~is_cash].to_frame("shares").reindex(columns=list(_FIELDS))
+    is_cash = np.array([is_cash_name(name) and name not in assets for name in shares.index], dtype=bool)
+    table = shares[~is_cash].to_frame("shares").reindex(columns=list(AMOUNTS))
     return Positions(table, cash + float(shares[is_cash].sum()))
 
 
@@ -152,8 +160,7 @@ def values_of(
     table = positions.named_as(assets)
     notes += positions.notes
     outside = table.index.difference(list(assets))
-    if len(outside) == len(table) > 0 and not positions.cash > 0:
-        raise positions.none_among(assets)
+    positions.check_among(assets)
     if table[["shares", "value"]].isna().all(axis=None):
         if positions.cash and len(table):
             raise InputError(
@@ -164,6 +171,7 @@ def values_of(
         notes.append(_left_alone(table, outside))
     table = table.drop(outside)
     price = table["price"] if prices is None else prices.reindex(table.index).fillna(table["price"])
+    _note_far_prices(table, price, positions.source, notes)
     values = (table["shares"] * price).fillna(table["value"])
     if values.isna().any():
         raise InputError(
@@ -181,100 +189,28 @@ def values_of(
 
 def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> "pd.Series[float]":
     """Current weights for each of the assets. What they leave of 100% is cash."""
-    weights = by_asset(given, "holdings", headings.WEIGHT, Hints(), notes)
+    weights = by_asset(given, "holdings", headings.AMOUNTS["weight"], Hints(), notes, assets)
     if weights.sum() >= 10:
         raise InputError(
             f"The weights in {weights.name} total {percent(float(weights.sum()))}. Give "
             "fractions of the portfolio's value."
         )
-    table = Positions(weights.to_frame("weight").reindex(columns=list(_FIELDS))).named_as(assets)
+    table = Positions(weights.to_frame("weight").reindex(columns=list(AMOUNTS))).named_as(assets)
     outside = table.index.difference(list(assets))
     if len(outside):
         notes.append(f"Held, but not among the assets, and so counted as cash: {listed(outside, 20)}.")
     return table["weight"].reindex(list(assets), fill_value=0.0)
 
 
-def _read(file: File, cash: float, hints: Hints, assets: set[str]) -> Positions:
-    table = read_table(file, hints, (*headings.ASSET, *_FIELDS["shares"]))
-    notes, label = [f"{table.name}: {note}." for note in table.notes], asset_column(table)
-    places = {name: table.find(words) for name, words in _FIELDS.items()}
-    if (
-        len(table.columns) == 2
-        and set(places.values()) == {None}
-        and any(map(looks_like_number, table.columns[1 - label]))
-    ):
-        notes.append(f"{table.name}: took the column of numbers as shares.")
-        places["shares"] = 1 - label
-    if {places["shares"], places["value"], places["weight"]} == {None}:
-        raise InputError(
-            f"{table.name} needs a column of assets and one of shares. Head them asset and shares."
-        )
-    if places["shares"] is not None:
-        places["weight"] = None
-    names = list(map(text_of, table.columns[label]))
-    columns = {
-        name: np.nan if place is None else to_numbers(table, place).values for name, place in places.items()
-    }
-    rows = _signed(table, pd.DataFrame(columns, names, dtype=np.float64), label)
-    is_total = np.array([fold(name) in TOTALS and name not in assets for name in names])
-    is_cash = np.array([_is_cash(name, assets) for name in names])
-    if is_total.any():
-        notes.append(f"{table.name}: skipped {counted(int(is_total.sum()), 'row')} of totals.")
-    place = table.find(("currency", "ccy", "wahrung", "devise"))
-    stated = [""] * len(names) if place is None else list(map(text_of, table.columns[place]))
-    currencies = np.array(
-        [name if re.fullmatch(CURRENCY_CODES, name) else own for name, own in zip(names, stated, strict=True)]
-    )
-    if len(set(currencies[is_cash]) - {""}) > 1:
-        found = listed(sorted(set(currencies[is_cash]) - {""}))
-        raise InputError(
-            f"{table.name} has cash in {found}. Remove those rows, and give their sum in one currency as --cash."
-        )
-    if len(set(currencies[~is_total]) - {""}) > 1:
+def _note_far_prices(held: pd.DataFrame, prices: "pd.Series[float]", source: str, notes: list[str]) -> None:
+    own = (held["value"] / held["shares"]).abs().fillna(held["price"])
+    far = held.index[(own > _FAR * prices) | ((own > 0) & (_FAR * own < prices))]
+    if len(far):
+        pairs = listed((f"{name} ({own[name]:,.6g} against {prices[name]:,.6g})" for name in far), 4)
         notes.append(
-            f"{table.name} mixes currencies: its prices are not used, and its cash is taken as the base currency."
+            f"The value of a share in {source} is far from its last price, for {pairs}. Look for a split, or for "
+            "another currency or unit, such as pence. Cash is taken to be in the unit of the prices."
         )
-        rows.loc[~is_cash, ["price", "value"]] = np.nan
-    amounts = rows["value"].fillna(rows["shares"] * rows["price"].fillna(1.0))[is_cash].dropna()
-    if len(amounts):
-        notes.append(
-            f"{table.name}: counted {listed(amounts.index.unique())} as {amounts.sum():,.2f} of cash."
-        )
-    empty = rows[["shares", "value", "weight"]].isna().all(axis=1).to_numpy()
-    for row in np.flatnonzero(~is_total & ~is_cash & (empty | (rows.index == ""))).tolist():
-        if not any(names):
-            raise table.fault(row, label, "no row names its asset. Fill in that column.")
-        if names[row]:
-            raise table.fault(
-                row, label, f"{names[row]} has no number of shares. Give it one, or remove the row."
-            )
-        notes.append(
-            f"{table.name}: line {table.lines[row]} names no asset, so it cannot be valued and is left out."
-        )
-    rows = rows[~is_total & ~is_cash & (rows.index != "")]
-    if not rows.index.is_unique:
-        notes.append(
-            f"{table.name}: added up the rows of {listed(rows.index[rows.index.duplicated()].unique())}."
-        )
-    return Positions(_added_up(rows), cash + float(amounts.sum()), table.name, tuple(notes))
-
-
-def _is_cash(name: str, assets: Collection[str]) -> bool:
-    return bool(_CASH.fullmatch(name)) and name not in assets
-
-
-def _signed(table: Table, rows: pd.DataFrame, label: int) -> pd.DataFrame:
-    """Short positions below 0, where a column of words tells them. A list of trades is not one of positions."""
-    for place, cells in enumerate(table.columns):
-        words = np.array([fold(text_of(cell)) for cell in cells])
-        if place != label and _TRADES & set(words) and fold(table.heading(place)) in _TRADE_HEADINGS:
-            raise InputError(
-                f"{table.name} lists trades, not positions. Give the shares of each asset held now."
-            )
-        if place != label and set(words) <= {"long", "short", ""}:
-            sizes = ["shares", "value", "weight"]
-            rows.loc[words == "short", sizes] = -rows.loc[words == "short", sizes].abs().to_numpy()
-    return rows
 
 
 def _added_up(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data import plausibility
-from portfolio_app.data.files.series import Series, merge_repeats, to_series
+from portfolio_app.data.files.repeats import merge_repeats
+from portfolio_app.data.files.series import Series, to_series
 from portfolio_app.data.files.tables.opening import File, name_of
-from portfolio_app.data.files.tables.reader import read_table
+from portfolio_app.data.files.tables.reader import read_series
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.frequency import infer_periods_per_year
 from portfolio_app.data.quotes import Quotes, pick
@@ -37,18 +38,15 @@ def from_price_files(
     units = {asset: signs for part in parts for asset, signs in part.units.items() if signs}
     source = listed(map(name_of, files), 3)
     if any("%" in signs for signs in units.values()):
-        raise InputError(
+        raise plausibility.LooksLikeReturnsError(
             f"{source} holds percentages, which look like returns, not prices. Pass it as --returns."
         )
-    if len({isinstance(part.values.index, pd.DatetimeIndex) or len(part.values) for part in parts}) > 1:
-        raise InputError(f"{source} cannot be lined up: give them all dates, or all the same number of rows.")
-    merges: list[str] = []
-    prices, closes = (
-        frames[0] if len(frames) == 1 else merge_repeats(pd.concat(frames, axis=1, sort=True), source, merges)
-        for frames in ([p.values for p in parts], [p.values if p.closes is None else p.closes for p in parts])
+    prices = _joined([part.values for part in parts], source, hints, notes)
+    closes = _joined(
+        [part.values if part.closes is None else part.closes for part in parts], source, hints, []
     )
-    notes += [f"{source}: {merge}." for merge in merges[:1]]
-    prices = plausibility.checked_prices(pick(prices, tickers, source), source, notes)
+    prices = pick(prices, tickers, source, hints.exclude, [asset for part in parts for asset in part.assets])
+    prices = plausibility.checked_prices(prices, source, notes)
     signs = sorted({sign for asset in prices.columns for sign in units.get(asset, ())})
     codes = [set(_SIGNS.get(sign, sign).split()) for sign in signs]
     if codes and currency and any(currency not in possible for possible in codes):
@@ -71,21 +69,27 @@ def from_returns_file(
 ) -> Quotes:
     source = name_of(file)
     notes: list[str] = []
-    (series,) = _read([file], False, tickers, hints, notes)
-    returns = pick(series.values, tickers, source)
+    parts = _read([file], False, tickers, hints, notes)
+    returns = _joined([part.values for part in parts], source, hints, notes)
+    returns = pick(
+        returns, tickers, source, hints.exclude, [asset for part in parts for asset in part.assets]
+    )
+    units = {asset: signs for part in parts for asset, signs in part.units.items()}
     if isinstance(returns.index, pd.DatetimeIndex):
         periods_per_year = periods_per_year or infer_periods_per_year(returns.index)
-    bare = [asset for asset in returns.columns if "%" not in series.units[asset]]
+    bare = [asset for asset in returns.columns if "%" not in units[asset]]
     plausibility.refuse_impossible(returns.drop(columns=bare), source, "Correct it.")
     if bare:
         fractions = plausibility.as_fractions(
-            returns[bare], source, percent, periods_per_year or 12, series.context, notes
+            returns[bare], source, percent, periods_per_year or 12, parts[0].context, notes
         )
         returns = pd.concat([returns.drop(columns=bare), fractions], axis=1)[returns.columns]
     return Quotes(returns, False, source, notes=notes)
 
 
-def from_array_file(file: File, tickers: Sequence[str], percent: bool | None) -> Quotes:
+def from_array_file(
+    file: File, tickers: Sequence[str], exclude: Sequence[str], percent: bool | None
+) -> Quotes:
     """A .npy file of returns, memory-mapped so that it may be larger than memory."""
     path = Path(file).expanduser()
     try:
@@ -107,9 +111,22 @@ def from_array_file(file: File, tickers: Sequence[str], percent: bool | None) ->
             f"{file} is read in place, so --percent cannot apply. Save the returns as fractions."
         )
     names = names_for(rows.shape[1]) if simulated else [f"asset{k + 1}" for k in range(rows.shape[1])]
-    returns = pick(pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1), names, copy=False), tickers, str(file))
+    returns = pick(
+        pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1), names, copy=False), tickers, str(file), exclude
+    )
     plausibility.as_fractions(returns.iloc[:200].astype(float), str(file), percent, 252, "", [])
     return Quotes(returns, False, str(file), untouched=True)
+
+
+def _joined(frames: list[pd.DataFrame], source: str, hints: Hints, notes: list[str]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
+    if len({isinstance(frame.index, pd.DatetimeIndex) or len(frame) for frame in frames}) > 1:
+        raise InputError(f"{source} cannot be lined up: give them all dates, or all the same number of rows.")
+    merges: list[str] = []
+    joined = merge_repeats(pd.concat(frames, axis=1, sort=True), source, hints.duplicates, merges)
+    notes += [f"{source}: {merge}." for merge in merges]
+    return joined
 
 
 def _read(
@@ -120,10 +137,10 @@ def _read(
     remarks: dict[str, list[str]] = {}
     with progress.task("Reading", len(files)) as advance:
         for file in files:
-            table = read_table(file, hints)
-            parts.append(to_series(table, holds_prices, wanted))
-            for remark in dict.fromkeys(table.notes):
-                remarks.setdefault(remark, []).append(table.name)
-            advance(table.name)
+            for table in read_series(file, hints):
+                parts += to_series(table, holds_prices, wanted)
+                for remark in dict.fromkeys(table.notes):
+                    remarks.setdefault(remark, []).append(table.name)
+            advance(name_of(file))
     notes += [f"{listed(names, 3)}: {remark}." for remark, names in remarks.items()]
     return parts

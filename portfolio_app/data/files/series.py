@@ -8,19 +8,29 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files import headings
-from portfolio_app.data.files.tables.dates import DATE_HEADINGS, looks_like_date, to_dates
-from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number, to_numbers
-from portfolio_app.data.files.tables.table import Table, fold, text_of
-from portfolio_app.data.returns import day
+from portfolio_app.data.files.bars import MANY_ROWS, Bars, find_bars
+from portfolio_app.data.files.dating import by_own_dates, index_of
+from portfolio_app.data.files.names import looks_like_symbol
+from portfolio_app.data.files.repeats import merge_repeats
+from portfolio_app.data.files.tables import headings
+from portfolio_app.data.files.tables.headings import BAR_FIELDS, BARS, fold
+from portfolio_app.data.files.tables.numbers import (
+    is_missing,
+    is_numeric,
+    numbers_among,
+    to_numbers,
+    with_cells,
+)
+from portfolio_app.data.files.tables.table import Cell, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import counted, listed, quoted, suggestion
 
-_BAR_FIELDS = frozenset((*headings.ADJUSTED, *headings.CLOSE, *headings.RETURN, *headings.OTHER_BAR_FIELDS))
 # Research data sets mark a gap with these. No price or return can have such a value.
 _GAP_CODES = (-99.99, -999.0, -9999.0)
+_CRSP_GAP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _MOST_CELLS = 250_000_000
+_NAMED_BY_PLACE = "columns with no heading are named by their place: asset1, asset2 and so on"
 
 
 class Column(NamedTuple):
@@ -35,141 +45,139 @@ class Column(NamedTuple):
 class Series:
     """`values` has a column per asset, and NaN for gaps. `closes` are unadjusted, where the file has both.
 
-    `units` gives each asset's "%" or currency signs. `context` is the file's titles and headings.
+    `units` gives each asset's "%" or currency signs. `context` is the file's titles and headings. `assets` are all
+    that it has, read or not.
     """
 
     values: pd.DataFrame
     closes: pd.DataFrame | None = None
     units: dict[str, frozenset[str]] = field(default_factory=dict)
     context: str = ""
+    assets: list[str] = field(default_factory=list)
 
 
-def to_series(table: Table, holds_prices: bool, wanted: set[str]) -> Series:
-    """`wanted` are folded names. If there are any, a wide table's other columns are not read."""
-    index, places = _index(table)
+def to_series(table: Table, holds_prices: bool, wanted: set[str]) -> list[Series]:
+    """One for each column of dates. `wanted` are folded names: if there are any, other columns are not read."""
+    return [_series(block, holds_prices, wanted) for block in by_own_dates(table)]
+
+
+def _series(table: Table, holds_prices: bool, wanted: set[str]) -> Series:
+    index, places = index_of(table)
     symbols = _symbol_column(table, places, index)
-    if symbols is None:
-        _refuse_other_dates(table, places)
     places = [place for place in places if place != symbols]
     if not places:
         raise InputError(f"{table.name} has no column of numbers beside its dates or labels.")
     columns = _columns(table, places, symbols is not None)
+    picked = {*wanted, *map(str.casefold, table.hints.exclude)}
+    if (
+        holds_prices
+        and not table.hints.column
+        and not any(c.asset.casefold() in picked and not c.field for c in columns)
+    ):
+        columns = _as_bars(table, columns, index, long=symbols is not None)
     chosen, unadjusted = _choose_field(table, columns, holds_prices)
-    chosen = [column for column in chosen if column.asset.casefold() in wanted] or chosen
     series = Series(pd.DataFrame(), context=" ".join([table.title, *map(table.heading, places[:50])]))
+    series.assets = [column.asset for column in chosen]
+    excluded = set(map(str.casefold, table.hints.exclude))
+    chosen = [column for column in chosen if column.asset.casefold() not in excluded] or chosen
+    chosen = [column for column in chosen if column.asset.casefold() in wanted] or chosen
     series.values = _assemble(table, chosen, index, symbols, series.units)
+    if symbols is not None:
+        series.assets = series.values.columns.tolist()
     if unadjusted:
         series.closes = _assemble(table, unadjusted, index, symbols, {})
-    if holds_prices and not wanted and not chosen[0].field and _resembles_bars(series.values.to_numpy()):
-        raise InputError(
-            f"{table.name} seems to hold one asset's open, high, low and close, under headings that are not "
-            f"known: {listed(map(quoted, series.values))}. Name the close with --column, or the assets with --tickers."
-        )
     return series
 
 
-def merge_repeats(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
-    """One row for each date and one column for each asset, oldest first. Repeats must agree."""
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
-        notes.append(f"merged the repeated columns of {listed(repeated)}")
-        rank = pd.Series(frame.columns).groupby(frame.columns).cumcount().to_numpy()
-        frame = pd.concat([frame.loc[:, rank == k] for k in range(rank.max() + 1)])
-    elif not frame.index.is_unique:
-        notes.append(f"merged {counted(int(frame.index.duplicated().sum()), 'repeated row')}")
-    if frame.index.is_unique:
-        return frame if frame.index.is_monotonic_increasing else frame.sort_index()
-    groups = frame.groupby(level=0)
-    least, most = groups.min(), groups.max()
-    for row, column in np.argwhere((most - least > 1e-12 * most.abs()).to_numpy())[:1]:
+def _as_bars(
+    table: Table, columns: list[Column], index: "pd.Index[int] | pd.DatetimeIndex", long: bool
+) -> list[Column]:
+    """The close alone, if the numbers show one asset's bars and no heading has said which column that is."""
+    known = {*BARS["adjusted"], *headings.CLOSE}
+    several = len({column.asset for column in columns}) > 1
+    if not 4 <= len(columns) <= 16 or any(fold(c.field) in known or (c.field and several) for c in columns):
+        return columns
+    try:
+        values = np.column_stack([numbers_among(table, column.place).values for column in columns])
+    except InputError:  # it is raised again if that column is used
+        return columns
+    bars = find_bars(values[np.argsort(index, kind="stable")], one_asset=not long)
+    if bars is None or (several and not _surely_bars(table, columns, bars)):
+        return columns
+    if bars.close is None:
+        either = " or ".join(f"--column {quoted(table.title_of(columns[k].place))}" for k in bars.either)
         raise InputError(
-            f"{name}: {quoted(least.columns[column])} has two values for {day(least.index[row])}: "
-            f"{least.to_numpy()[row, column]:.12g} and {most.to_numpy()[row, column]:.12g}. Remove the wrong one."
+            f"{table.name} seems to hold one asset's open, high, low and close, but which is the close is not clear. "
+            f"Give {either}." + " If they are several assets, name them with --tickers." * several
         )
-    return least
-
-
-def _index(table: Table) -> "tuple[pd.Index[int] | pd.DatetimeIndex, list[int]]":
-    """The dates, or else row numbers, and the columns that remain."""
-    places = list(range(len(table.columns)))
-    counts = len(places) > 1 and _counts_rows(table)
-    dates = table.date_column
-    if dates is None:
-        dates = 0 if table.hints.date_format else table.find(DATE_HEADINGS)
-        dates = None if dates == 0 and counts else dates
-    labels = table.date_column is None and len(places) > 1 and not _is_numeric(table, 0)
-    if dates != 0 and (counts or (labels and dates is None)):
-        if labels and len(set(table.columns[0])) < len(table.lines):
-            raise InputError(
-                f"{table.name} repeats names in its first column but has no dates. Add a date column."
-            )
-        table.notes.append("took the first column as row labels, not as an asset")
-        places.remove(0)
-    if dates is None and 2 * sum(looks_like_date(table.heading(place)) for place in places) > len(places):
-        raise InputError(
-            f"{table.name} has its dates across the top. Transpose it, so that each row is a date."
-        )
-    if dates is None:
-        return pd.RangeIndex(1, len(table.lines) + 1), places
-    table.date_column = dates
-    places.remove(dates)
-    return to_dates(table, dates), places
-
-
-def _refuse_other_dates(table: Table, places: list[int]) -> None:
-    """Terminals export a column of dates beside each asset. Unless they agree, a row is not one date."""
-    if table.date_column is None:
-        return
-    dates, heading = table.columns[table.date_column], table.heading(table.date_column)
-    for place in places:
-        cells = table.columns[place]
-        # Under another heading it is something else, such as an ex-dividend date.
-        repeats_dates = fold(table.heading(place)).rstrip("0123456789") in (fold(heading), "", *DATE_HEADINGS)
-        if repeats_dates and looks_like_date(cells[0]) and not looks_like_number(cells[0]):
-            for row in (row for row, cell in enumerate(cells) if cell != dates[row] and not is_missing(cell)):
-                problem = f"{quoted(cells[row])} is not this row's date, {quoted(dates[row])}"
-                raise table.fault(
-                    row, place, f"{problem}. Line the assets up by date, or give each its own file."
-                )
-
-
-def _counts_rows(table: Table) -> bool:
-    texts = (
-        [text_of(cell) for cell in table.columns[0]] if fold(table.heading(0)) in headings.ROW_COUNTER else []
+    close = columns[bars.close].place
+    table.notes[:] = [note for note in table.notes if note != _NAMED_BY_PLACE]
+    used = close if bars.adjusted is None else columns[bars.adjusted].place
+    table.notes.append(
+        f"took it for bars of open, high, low and close, and used the column {quoted(table.title_of(used))} (--column)"
+        + "; if they are several assets, name them with --tickers" * several
     )
-    named = any(map(any, table.headings))
-    if not texts or not all(text.isdecimal() and len(text) < 10 for text in texts):
+    fields = {used: "adjusted"} | {close: "close"}
+    return [Column(place, _stem(table), name) for place, name in fields.items()]
+
+
+def _surely_bars(table: Table, columns: list[Column], bars: Bars) -> bool:
+    """Headings could also be the names of assets that happen to keep their order. Where that is open, it asks."""
+    names = [table.heading(column.place) for column in columns]
+    if (
+        not any(names)
+        or {"o", "h", "l", "c"} <= set(map(fold, names))
+        or len(BAR_FIELDS & set(map(fold, names))) > 1
+    ):
+        return True
+    tickers, many = (
+        all(looks_like_symbol(name) and len(name) != 6 for name in names),
+        len(table.lines) >= MANY_ROWS,
+    )
+    if tickers and not (many or bars.has_volume):
         return False
-    numbers = list(map(int, texts))
-    in_order = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    # Beside dates, an unnamed column of whole numbers is a data frame's index, in whatever order.
-    return (in_order and numbers[0] <= 1) or (named and not table.heading(0) and table.date_column != 0)
+    if not tickers and (many or bars.has_volume):
+        return True
+    close = table.title_of(columns[bars.either[1] if bars.close is None else bars.close].place)
+    raise InputError(
+        f"{table.name} seems to hold one asset's open, high, low and close, under headings that are not known: "
+        f"{listed(map(quoted, names))}. Name the close, as in --column {quoted(close)}, or the assets with --tickers."
+    )
 
 
-def _is_numeric(table: Table, place: int) -> bool:
-    cells = [cell for cell in table.columns[place][:: len(table.lines) // 40 + 1] if not is_missing(cell)]
-    return not cells or any(map(looks_like_number, cells))
+def _stem(table: Table) -> str:
+    return re.sub(r"(\.(csv|tsv|txt|xlsx?|parquet|gz|zip))+$", "", Path(table.name).name, flags=re.IGNORECASE)
 
 
 def _symbol_column(table: Table, places: list[int], index: "pd.Index[int] | pd.DatetimeIndex") -> int | None:
     """The column that names each row's asset, in a long table."""
     if not isinstance(index, pd.DatetimeIndex) or len(places) < 2:
         return None
-    named = table.find(headings.ASSET)
+    hint = table.hints.asset_column
+    if hint and not index.is_unique and table.named(hint) in places:
+        return table.hinted("asset_column")
+    # A ticker may be missing on some dates, where a database's own number is not.
+    found = (
+        [table.find([name]) for name in headings.ASSET] if len(places) < 200 else [table.find(headings.ASSET)]
+    )
+    usable = [place for place in found if place in places]
+    named = next(
+        (k for k in usable if not any(cell == "" for cell in table.columns[k])), next(iter(usable), None)
+    )
     # Its names may be numbers, and a wide table may have a ticker such as FUND.
-    with_bars = any(fold(table.heading(place)) in _BAR_FIELDS for place in places) and len(places) < 20
+    with_bars = any(fold(table.heading(place)) in BAR_FIELDS for place in places) and len(places) < 20
     if named in places and (
-        not _is_numeric(table, named) or with_bars or 3 * index.nunique() <= 2 * len(index)
+        not is_numeric(table, named) or with_bars or 3 * index.nunique() <= 2 * len(index)
     ):
         return named
     if index.is_unique:
         return None
-    texts = [place for place in places[:8] if not _is_numeric(table, place)]
+    texts = [place for place in places[:8] if not is_numeric(table, place)]
     return next((place for place in texts if len(set(table.columns[place])) > 1), None)
 
 
 def _columns(table: Table, places: list[int], long: bool) -> list[Column]:
-    texts = [place for place in places if not _is_numeric(table, place)]
+    texts = [place for place in places if not is_numeric(table, place)]
     if texts and len(texts) < len(places):
         table.notes.append(
             f"left out {listed(quoted(table.heading(k) or k + 1) for k in texts)}: text, not numbers"
@@ -177,7 +185,7 @@ def _columns(table: Table, places: list[int], long: bool) -> list[Column]:
         places = [place for place in places if place not in texts]
     levels = [[table.headings[place][level] for place in places] for level in range(len(table.headings[0]))]
     levels = [names for names in levels if any(names)]
-    if len(levels) > 1 and not any(fold(name) in _BAR_FIELDS for names in levels for name in names):
+    if len(levels) > 1 and not any(fold(name) in BAR_FIELDS for names in levels for name in names):
         distinct = [names for names in levels if len(set(names)) == len(names)]
         if distinct and not table.hints.column:  # the other row holds units, sectors or the like
             table.notes.append(f"took the assets' names from the header row with {quoted(distinct[0][0])}")
@@ -186,22 +194,20 @@ def _columns(table: Table, places: list[int], long: bool) -> list[Column]:
         levels = _split_headings(levels[0]) or levels
     if len(levels) > 1:
         fields, assets = sorted(
-            levels[-2:], key=lambda names: -sum(fold(name) in _BAR_FIELDS for name in names)
+            levels[-2:], key=lambda names: -sum(fold(name) in BAR_FIELDS for name in names)
         )
         return list(map(Column, places, _carried(assets), _carried(fields)))
     names = levels[0] if levels else [""] * len(places)
     folded = set(map(fold, names))
-    known = len(folded & _BAR_FIELDS)
+    known = len(folded & BAR_FIELDS)
     # LOW and OPEN are tickers too, so a few such names among many prove nothing.
-    bars = not folded.isdisjoint(headings.ADJUSTED + headings.SURE_CLOSE) or known >= 4
-    bars |= 2 * known > len(names) and (known >= 3 or not folded.isdisjoint(headings.CLOSE + headings.RETURN))
+    bars = not folded.isdisjoint(BARS["adjusted"] + BARS["sure_close"]) or known >= 4
+    bars |= 2 * known > len(names) and (known >= 3 or not folded.isdisjoint(headings.CLOSE + BARS["return"]))
     if long or bars or table.hints.column or (len(places) == 1 and not names[0]):
-        stem = re.sub(r"(\.(csv|tsv|txt|xlsx|parquet|gz))+$", "", Path(table.name).name, flags=re.IGNORECASE)
-        return [
-            Column(place, stem, name or str(place + 1)) for place, name in zip(places, names, strict=True)
-        ]
+        titles = (name or table.title_of(place) for place, name in zip(places, names, strict=True))
+        return [Column(place, _stem(table), title) for place, title in zip(places, titles, strict=True)]
     # In capitals it may be a ticker, as DAY is.
-    helpers = [name for name in names if fold(name) in headings.HELPERS and not name.isupper()]
+    helpers = [name for name in names if fold(name) in headings.TIME["helper"] and not name.isupper()]
     if 0 < len(helpers) < len(names):
         table.notes.append(f"left out {listed(map(quoted, helpers))}, which can be no asset")
         return [
@@ -210,7 +216,7 @@ def _columns(table: Table, places: list[int], long: bool) -> list[Column]:
             if name not in (*helpers, "")
         ]
     if not all(names):
-        table.notes.append("columns with no heading are named by their place: asset1, asset2 and so on")
+        table.notes.append(_NAMED_BY_PLACE)
     return [
         Column(place, name or f"asset{k}")
         for k, (place, name) in enumerate(zip(places, names, strict=True), 1)
@@ -222,7 +228,7 @@ def _split_headings(names: list[str]) -> list[list[str]] | None:
     word = r"adj[ ._]?close|adjusted|close|open|high|low|volume"
     for pattern in (rf"(?P<asset>.+?)[ ._](?P<field>{word})", rf"(?P<field>{word})[ ._](?P<asset>.+)"):
         matches = [match for name in names if (match := re.fullmatch(pattern, name, re.IGNORECASE))]
-        if len(matches) == len(names) and not any(fold(name) in _BAR_FIELDS for name in names):
+        if len(matches) == len(names) and not any(fold(name) in BAR_FIELDS for name in names):
             return [[match["field"] for match in matches], [match["asset"] for match in matches]]
     return None
 
@@ -242,13 +248,20 @@ def _choose_field(
     fields = {fold(column.field): column.field for column in columns}
     if fields == {"": ""}:
         return columns, []
-    preferred = headings.ADJUSTED + headings.CLOSE if holds_prices else headings.RETURN
-    chosen = next(
-        (name for name in preferred if name in fields), next(iter(fields)) if len(fields) == 1 else None
+    preferred = BARS["adjusted"] + headings.CLOSE if holds_prices else BARS["return"]
+    # A heading may carry its currency, as "Close (USD)" does.
+    ranks = {
+        name: rank for name, typed in fields.items() if (rank := headings.rank(typed, preferred)) is not None
+    }
+    chosen = min(
+        ranks, key=lambda name: ranks[name], default=next(iter(fields)) if len(fields) == 1 else None
     )
     if table.hints.column:
+        place = table.named(table.hints.column)
         chosen = fold(table.hints.column)
         if chosen not in fields:
+            chosen = next((fold(column.field) for column in columns if column.place == place), None)
+        if chosen is None:
             hint = suggestion(table.hints.column, list(fields.values()))
             raise InputError(f"{table.name} has no column {quoted(table.hints.column)}. {hint}")
     if chosen is None:
@@ -259,7 +272,7 @@ def _choose_field(
         )
     close = (
         next((name for name in headings.CLOSE if name in fields), None)
-        if chosen in headings.ADJUSTED
+        if chosen in BARS["adjusted"]
         else None
     )
     taken, closes = ([column for column in columns if fold(column.field) == name] for name in (chosen, close))
@@ -284,21 +297,52 @@ def _assemble(
 ) -> pd.DataFrame:
     values = np.empty((len(index), len(columns)))
     for k, column in enumerate(columns):
-        numbers = to_numbers(table, column.place)
+        coded = fold(column.field) in BARS["coded_return"]
+        numbers = to_numbers(with_cells(table, column.place, _without_code) if coded else table, column.place)
         if "%" in numbers.units and numbers.bare_row is not None:
             raise table.fault(
                 numbers.bare_row, column.place, "this has no % sign, but others have. Write all alike."
             )
         values[:, k], units[column.asset] = numbers.values, numbers.units
-    coded = np.isin(values, _GAP_CODES)
-    if coded.any():
-        table.notes.append(f"took {counted(int(coded.sum()), 'value')} such as {values[coded][0]:g} as gaps")
-        values[coded] = np.nan
+    _decode(table, columns[0], values)
     if symbols is None:
-        return merge_repeats(pd.DataFrame(values, index, [c.asset for c in columns]), table.name, table.notes)
+        frame = pd.DataFrame(values, index, [column.asset for column in columns])
+        return merge_repeats(frame, table.name, table.hints.duplicates, table.notes)
     frame = _widen(table, values[:, 0], index, symbols)
     units.update(dict.fromkeys(frame.columns, units.pop(columns[0].asset)))
     return frame
+
+
+def _without_code(cell: Cell) -> Cell:
+    return "" if isinstance(cell, str) and re.fullmatch(r"\s*\.?[A-Z]\s*", cell) else cell
+
+
+def _decode(table: Table, first: Column, values: Vector) -> None:
+    """Replaces, in place, what research data sets write for a gap or for a price without a trade."""
+    field = fold(first.field)
+    codes = (
+        (*_GAP_CODES, *_CRSP_GAP_CODES)
+        if field in BARS["coded_return"] and table.find(["permno"]) is not None
+        else _GAP_CODES
+    )
+    if field in BARS["coded_return"]:
+        letters = sum(
+            _without_code(cell) != cell and not is_missing(cell) for cell in table.columns[first.place]
+        )
+        table.notes += [f"took {counted(letters, 'letter code')} as gaps"] * bool(letters)
+    coded = np.isin(values, codes)
+    if coded.any():
+        table.notes.append(f"took {counted(int(coded.sum()), 'value')} such as {values[coded][0]:g} as gaps")
+        values[coded] = np.nan
+    if field in BARS["signed_price"]:
+        if (values < 0).any():
+            table.notes.append(
+                f"took {counted(int((values < 0).sum()), 'negative price')} by size, as CRSP means them"
+            )
+        values[:] = np.where(values == 0, np.nan, np.abs(values))
+        table.notes.append(
+            f"{quoted(first.field)} is not adjusted for splits or dividends; with --returns, RET is"
+        )
 
 
 def _widen(
@@ -311,21 +355,14 @@ def _widen(
         raise InputError(
             f"{table.name} has over {_MOST_CELLS:,} pairs of asset and date, the limit. Split it."
         )
-    groups = pd.Series(values, index).groupby(np.array(names, dtype=object), sort=False)
-    parts = [merge_repeats(group.to_frame(name), table.name, table.notes) for name, group in groups]
-    return pd.concat(parts, axis=1, sort=True)
-
-
-def _resembles_bars(values: Vector) -> bool:
-    """Whether four neighbouring columns have a lasting highest and lowest, and two that keep crossing."""
-    values = values[np.isfinite(values).all(axis=1)] if 4 <= values.shape[1] <= 10 else values[:0]
-    for start in range(values.shape[1] - 3) if len(values) >= 20 else ():
-        low, first, second, high = (four := values[:, start : start + 4])[:, np.argsort(four.mean(axis=0))].T
-        inside = (low <= np.minimum(first, second)) & (np.maximum(first, second) <= high)
-        if (
-            inside.all()
-            and np.median(high - low) < 0.1 * np.median(low)
-            and np.diff(first > second).mean() > 0.25
-        ):
-            return True
-    return False
+    codes, assets = pd.factorize(np.array(names, dtype=object))
+    # A row for each date, and a further one each time that an asset repeats it.
+    again = pd.Series(codes).groupby([codes, index]).cumcount().to_numpy()
+    days, dates = pd.factorize(index, sort=True)
+    labels, rows = np.unique(again * len(dates) + days, return_inverse=True)
+    if len(labels) * len(assets) > _MOST_CELLS:
+        raise InputError(f"{table.name} repeats its dates too often. Keep one row for each asset and date.")
+    wide = np.full((len(labels), len(assets)), np.nan)
+    wide[rows, codes] = values
+    frame = pd.DataFrame(wide, pd.DatetimeIndex(dates[labels % len(dates)], name="date"), list(assets))
+    return merge_repeats(frame, table.name, table.hints.duplicates, table.notes)

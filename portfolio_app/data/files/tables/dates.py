@@ -4,17 +4,16 @@ import calendar
 import contextlib
 import datetime as dt
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files.tables.table import Cell, Table, fold, text_of
+from portfolio_app.data.files.tables.headings import fold
+from portfolio_app.data.files.tables.table import Cell, Table, text_of
+from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted
 
-DATE_HEADINGS = (
-    *("date", "dates", "datetime", "timestamp", "time", "day", "month", "year", "tradedate", "asofdate"),
-    *("datum", "data", "fecha", "dato", "pvm", "дата", "日付", "日期"),
-)
 # How each month's name starts in English, German, French, Spanish, Italian, Portuguese, Dutch and Polish.
 _MONTHS = (
     *("jan|ene|gen|sty", "feb|fev|lut", "mar|mrz|maa|mrt", "apr|avr|abr|kwi", "may|mai|mag|mei|maj"),
@@ -23,13 +22,15 @@ _MONTHS = (
 )
 _MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
 _FILLER = re.compile(
-    r"st|nd|rd|th|er|de|of|m|年|月|日|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so"
+    r"st|nd|rd|th|er|de|of|m|年|月|日|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|"
+    + "|".join(map(fold, "년월일"))
 )
 _CLOCK = re.compile(
     r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:[a-z]{1,5})?\s*(?:[-+]\d\d:?\d{0,2})?$",
     re.I,
 )
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_UNIX = "%s"
 _Readings = dict[str, dt.datetime]
 
 
@@ -40,10 +41,26 @@ def looks_like_date(cell: Cell, date_format: str | None = None) -> bool:
         return False
     if re.match(r"\d{4}([-/.])\d\d?\1\d\d?(?!\d)|\d\d?([-/.])\d\d?\2\d\d(\d\d)?(?!\d)", text):
         return True
-    if date_format and _by_format(text, date_format):
+    if date_format and date_format != _UNIX and _by_format(text, date_format):
         return True
     is_compact = re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(\d\d)?", text)
     return bool(is_compact or (not re.fullmatch(r"[-+\d.,' ]?[\d.,' ]*", text) and _readings(text)))
+
+
+def is_clock(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(
+        re.fullmatch(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?", cell, re.I)
+    )
+
+
+def looks_like_unix(cells: Sequence[Cell]) -> bool:
+    """Counts since 1970 that run one way, in whole minutes. No column of prices or volumes does that."""
+    seconds = _unix_seconds(cells[:200])
+    if seconds is None or len(seconds) < 2 or not (np.abs(seconds).max() >= 1e8 or seconds.min() < 0):
+        return False
+    steps = np.diff(seconds)
+    one_way = (steps >= 0).all() or (steps <= 0).all()
+    return bool(one_way and steps.any() and not (steps % 60).any() and np.abs(seconds).max() < 4e9)
 
 
 def to_dates(table: Table, column: int) -> pd.DatetimeIndex:
@@ -55,7 +72,18 @@ def to_dates(table: Table, column: int) -> pd.DatetimeIndex:
             return pd.DatetimeIndex(
                 np.array(cells, dtype="datetime64[D]").astype("datetime64[s]"), name="date"
             )
+    seconds = _unix_seconds(cells) if date_format in (None, _UNIX) else None
+    if seconds is not None and (date_format or np.abs(seconds).max() >= 1e8 or seconds.min() < 0):
+        if np.abs(seconds).max() >= 9e9:
+            row = int(np.abs(seconds).argmax())
+            raise table.fault(row, column, f"{quoted(text_of(cells[row]))} is not a Unix time. Correct it.")
+        return _days_unless_intraday(pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]")))
     texts = [text_of(cell) for cell in cells]
+    # A spreadsheet shows October 2023, written 2023.10, as 2023.1.
+    if all(re.fullmatch(r"\d{4}[.,](0\d|1\d?)", text) for text in texts) and any(
+        len(text) == 7 for text in texts
+    ):
+        texts = [text.ljust(7, "0") for text in texts]
     readings = {
         text: _by_format(text, date_format) if date_format else _readings(text) or _by_count(text)
         for text in dict.fromkeys(texts)
@@ -70,7 +98,11 @@ def to_dates(table: Table, column: int) -> pd.DatetimeIndex:
             )
             raise table.fault(texts.index(text), column, f"{problem} Correct it, or use --date-format.")
     candidates = {order: pd.DatetimeIndex([readings[text][order] for text in texts]) for order in orders}
-    dates = candidates[_choose(table, column, texts, candidates)].as_unit("s").rename("date")
+    return _days_unless_intraday(candidates[_choose(table, column, texts, candidates)])
+
+
+def _days_unless_intraday(moments: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    dates = moments.as_unit("s").rename("date")
     days = dates.normalize()
     # Times of day matter only in intraday data. A few rows that repeat a day are for the caller to judge.
     return dates if dates.nunique() > 1.5 * days.nunique() else days
@@ -113,6 +145,8 @@ def _choose(table: Table, column: int, texts: list[str], candidates: dict[str, p
 def _readings(text: str) -> _Readings:
     """The moment that the text means, for each order in which it is a valid date."""
     time = dt.timedelta()
+    if stamp := re.fullmatch(r"((?:19|20)\d{6})[ T]?([0-2]\d)([0-5]\d)([0-5]\d)?", text):
+        text = f"{stamp[1]} {stamp[2]}:{stamp[3]}:{stamp[4] or '00'}"
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
         time = dt.timedelta(hours=hour, minutes=int(clock[2]), seconds=int(clock[3] or 0))
@@ -169,12 +203,27 @@ def _by_format(text: str, date_format: str) -> _Readings:
 
 
 def _by_count(text: str) -> _Readings:
-    """A spreadsheet's count of days, or Unix seconds or milliseconds."""
+    """A spreadsheet's count of days."""
     if re.fullmatch(r"[1-7][0-9]{4}(\.[0-9]+)?", text):
         return dict.fromkeys(
             _ORDERS, dt.datetime(1899, 12, 30) + dt.timedelta(seconds=round(86400 * float(text)))
         )
-    if re.fullmatch(r"[0-9]{9,10}|[0-9]{12,13}", text):
-        seconds = int(text) // (1000 if len(text) > 10 else 1)
-        return dict.fromkeys(_ORDERS, dt.datetime(1970, 1, 1) + dt.timedelta(seconds=seconds))
     return {}
+
+
+def _unix_seconds(cells: Sequence[Cell]) -> Vector | None:
+    """Of counts of seconds, or of thousandths of one or less, as their size tells. None for anything else."""
+    try:
+        counts = np.array(cells, dtype=np.float64)
+    except ValueError:
+        return None
+    if not np.isfinite(counts).all():
+        return None
+    size = float(np.abs(counts).max())
+    # Milliseconds near 1970 are small, but no seconds are a thousand days apart.
+    small = len(counts) > 1 and size >= 1e8 and not (np.diff(counts) % 86_400_000).any()
+    per_second = 1e9 if size >= 1e17 else 1e6 if size >= 1e14 else 1e3 if size >= 1e10 or small else 1.0
+    stamps = size >= 1e11 and all(
+        re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){1,2}", text_of(c)) for c in cells[:50]
+    )
+    return None if stamps else np.floor(counts / per_second + 1e-4)

@@ -20,7 +20,7 @@ def split(text: str, name: str) -> tuple[list[Row], str]:
     if declared:
         text = text[declared.end() :]
     separator = declared[1] if declared else _separator(text)
-    if text.count(separator) + text.count("\n") > MOST_CELLS:
+    if text.count(separator) + max(text.count("\n"), text.count("\r")) > MOST_CELLS:
         raise too_many_cells(name)
     rows: list[Row] = []
     line = 1
@@ -39,6 +39,12 @@ def split(text: str, name: str) -> tuple[list[Row], str]:
     except (csv.Error, ValueError) as error:
         raise InputError(f"{name}, line {line}: {error}. Check the quotes on that line.") from error
     return rows, separator
+
+
+def rough_cells(content: bytes) -> int:
+    """Of text that is not decoded yet."""
+    separators = max(content.count(separator.encode()) for separator in _SEPARATORS)
+    return separators + max(content.count(b"\n"), content.count(b"\r"))
 
 
 def too_many_cells(name: str) -> InputError:

@@ -1,43 +1,98 @@
-"""Finds the table among the rows: its header and its records, apart from titles, footers and later tables."""
+"""Finds a time series among the rows: its header and its records, apart from titles, footers and other tables."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
-from portfolio_app.data.files.tables.dates import DATE_HEADINGS, looks_like_date
+from portfolio_app.data.files.tables.dates import looks_like_date
+from portfolio_app.data.files.tables.delimited import MOST_CELLS, too_many_cells
+from portfolio_app.data.files.tables.headings import ASSET, DATE, TOTALS, fold
 from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number
-from portfolio_app.data.files.tables.table import MOST_COLUMNS, TOTALS, Cell, Hints, Row, Table, fold, text_of
+from portfolio_app.data.files.tables.table import MOST_COLUMNS, Cell, Hints, Row, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.support.text import counted, quoted
 
+ONE_TABLE = "it has one table, so --table does not apply to it"
 _SAMPLE_ROWS = 120
 _SAMPLE_COLUMNS = 8
+# A table this short above a longer one is a summary.
+_SUMMARY_ROWS = 2
 _SUMMARIES = (*TOTALS, "mean", "average", "avg", "median", "std", "stdev", "min", "max", "count")
 
 
-def find_table(rows: list[Row], name: str, separator: str, hints: Hints, headings: Collection[str]) -> Table:
-    """With `headings`, the table is a list of named things under one of them. Otherwise it is a time series."""
+def choose_series(rows: list[Row], name: str, separator: str, hints: Hints) -> Table:
+    """The table that --table asks for, or else the first that is no summary."""
+    found: list[tuple[Table, list[Row], list[Row]]] = []
+    more = False
+    for table, header, records, more in islice(
+        _tables(rows, name, separator, hints, False), hints.table or 20
+    ):
+        found.append((table, header, records))
+        if (
+            hints.table is None
+            and len(records) > _SUMMARY_ROWS
+            and (table.date_column is not None or not more)
+        ):
+            break
+    number = hints.table or 1 + max(range(len(found)), key=lambda k: _merit(*found[k], first=k == 0))
+    if number > len(found) > 1:
+        raise InputError(f"{name} has {counted(len(found), 'table')}. Give a --table from 1 to {len(found)}.")
+    table, header, records = found[min(number, len(found)) - 1]
+    if more or len(found) > 1:
+        table.notes.append(f"read table {number}, from line {records[0].line}; --table chooses another")
+    elif number > 1:
+        table.notes.append(ONE_TABLE)
+    fill(table, header, records)
+    return table
+
+
+def find_square(rows: list[Row], name: str, separator: str, hints: Hints) -> Table:
+    """The first table, whose rows have names and not dates."""
+    table, header, records, _ = next(_tables(rows, name, separator, hints, True))
+    fill(table, header, records)
+    return table
+
+
+def filled_rows(rows: list[Row], name: str) -> list[Row]:
     rows = [row for row in rows if any(cell == 0 or str(cell).strip() for cell in row.cells)]
-    if not rows:
-        raise InputError(f"{name} is empty.")
-    if max(len(row.cells) for row in rows) > MOST_COLUMNS:
+    if max((len(row.cells) for row in rows), default=0) > MOST_COLUMNS:
         raise InputError(
             f"{name} has over {MOST_COLUMNS:,} columns, the limit. Is the separator a usual one?"
         )
-    table = Table(name, [], [], [], hints, separator)
-    if not headings:
-        table.date_column = find_date_column([row.cells for row in rows[:_SAMPLE_ROWS]], hints)
-    is_record = _record_test(rows, table.date_column, hints, bool(headings))
-    start = _start(rows, is_record, table.date_column is not None, headings)
-    if start == len(rows):
-        raise InputError(f"{name} has no rows of numbers. It begins {_shown(rows[0])}.")
-    header = _header(rows[:start], rows[start])
-    titles = rows[: start - len(header)]
-    if titles:
-        table.title = " ".join(text_of(cell) for row in titles for cell in row.cells)
-        table.notes.append(
-            f"skipped {counted(len(titles), 'line')} above the table, from {_shown(titles[0])}"
-        )
-    _fill(table, header, _records(table, rows[start:], header, is_record))
-    return table
+    return rows
+
+
+def _tables(
+    rows: list[Row], name: str, separator: str, hints: Hints, named: bool
+) -> Iterator[tuple[Table, list[Row], list[Row], bool]]:
+    """Each table, not yet filled, with its header, its records and whether another follows."""
+    rows, first = filled_rows(rows, name), True
+    if not rows:
+        raise InputError(f"{name} is empty.")
+    while rows:
+        table = Table(name, [], [], [], hints, separator)
+        if not named:
+            table.date_column = find_date_column([row.cells for row in rows[:_SAMPLE_ROWS]], hints)
+        is_record = _record_test(rows, table.date_column, hints, named)
+        start = _start(rows, is_record, table.date_column is not None, named)
+        if start == len(rows):
+            if first:
+                raise InputError(f"{name} has no rows of numbers. It begins {shown(rows[0])}.")
+            return
+        header = _header(rows[:start], rows[start])
+        titles = rows[: start - len(header)]
+        if titles:
+            table.title = " ".join(text_of(cell) for row in titles for cell in row.cells)
+            table.notes.append(
+                f"skipped {counted(len(titles), 'line')} above the table, from {shown(titles[0])}"
+            )
+        records, rows = _records(table, rows[start:], header, is_record)
+        yield table, header, records, bool(rows)
+        first = False
+
+
+def _merit(table: Table, header: list[Row], records: list[Row], first: bool) -> tuple[bool, bool, int]:
+    long = len(records) > _SUMMARY_ROWS
+    return long and table.date_column is not None, long and first, len(records)
 
 
 def find_date_column(rows: Sequence[Sequence[Cell]], hints: Hints) -> int | None:
@@ -58,25 +113,36 @@ def find_date_column(rows: Sequence[Sequence[Cell]], hints: Hints) -> int | None
 
 def _record_test(rows: list[Row], column: int | None, hints: Hints, named: bool) -> Callable[[Row], bool]:
     if column is not None:
-        return lambda row: column < len(row.cells) and looks_like_date(row.cells[column], hints.date_format)
+
+        def is_dated(row: Row) -> bool:
+            if column < len(row.cells) and looks_like_date(row.cells[column], hints.date_format):
+                return True
+            # Where each asset has its own dates, the first one's may end before the others'.
+            filled = (cell for cell in row.cells if not is_missing(cell))
+            ended = (
+                len(row.cells) > 3 and is_missing(row.cells[0]) and is_missing(row.cells[1]) and not column
+            )
+            return ended and looks_like_date(date := next(filled, "")) and not looks_like_number(date)
+
+        return is_dated
     sample = rows[:_SAMPLE_ROWS]
     least = 2 if named or 2 * sum(_filled(row.cells) > 1 for row in sample) >= len(sample) else 1
 
     def is_record(row: Row) -> bool:
         if not named and fold(text_of(row.cells[0])) in _SUMMARIES:
             return False
-        return (len(row.cells) >= least and _has_number(row)) or (
+        return (len(row.cells) >= least and has_number(row)) or (
             not named and all(map(is_missing, row.cells))
         )
 
     return is_record
 
 
-def _start(rows: list[Row], is_record: Callable[[Row], bool], dated: bool, headings: Collection[str]) -> int:
+def _start(rows: list[Row], is_record: Callable[[Row], bool], dated: bool, named: bool) -> int:
     """The place of the first record."""
-    for place, row in enumerate(rows[:_SAMPLE_ROWS] if headings else ()):
+    for place, row in enumerate(rows[:_SAMPLE_ROWS] if named else ()):
         words = {fold(text_of(cell)) for cell in row.cells}
-        if _filled(row.cells) > 1 and not words.isdisjoint(headings) and not _has_number(row):
+        if _filled(row.cells) > 1 and not words.isdisjoint(ASSET) and not has_number(row):
             return place + 1
     start = next((place for place, row in enumerate(rows) if is_record(row)), len(rows))
     # A title can pass for a record, as "Account, 12345" does. Then the true header follows it closely.
@@ -110,26 +176,33 @@ def _header(above: list[Row], first: Row) -> list[Row]:
     width = _filled(first.cells)
     naming = [_filled(row.cells) > 1 or width <= 2 == len(row.cells) or width == 1 for row in above[-3:]]
     index_alone = len(above) >= 2 and naming[-2] and _filled(above[-1].cells) == 1
-    if index_alone and fold(text_of(above[-1].cells[0])) in DATE_HEADINGS:
+    if index_alone and fold(text_of(above[-1].cells[0])) in DATE:
         return above[-3:] if len(above) >= 3 and naming[-3] else above[-2:]
     if not above or not naming[-1]:
         return []
     stacked = (
         len(above) >= 2 and _filled(above[-2].cells[1:]) > 1 and len(above[-2].cells) == len(above[-1].cells)
     )
+    # A terminal writes each asset's name above its own column of dates.
+    stacked |= len(above) >= 2 and _filled(above[-2].cells) == _date_headings(above[-1]) > 1
+    if stacked and _date_headings(above[-1]) > 1:
+        return above[-2:]
     # Two rows belong together if one groups the columns, or if the upper is the one that names the dates.
-    dated = [fold(text_of(row.cells[0])) in DATE_HEADINGS for row in above[-2:]]
+    dated = [fold(text_of(row.cells[0])) in DATE for row in above[-2:]]
     return (
         above[-2:] if stacked and (any(map(_repeats, above[-2:])) or dated == [True, False]) else above[-1:]
     )
 
 
-def _records(table: Table, rows: list[Row], header: list[Row], is_record: Callable[[Row], bool]) -> list[Row]:
+def _records(
+    table: Table, rows: list[Row], header: list[Row], is_record: Callable[[Row], bool]
+) -> tuple[list[Row], list[Row]]:
+    """Those of this table, and the rows from which the next one is to be found."""
     flags = list(map(is_record, rows))
     last = max((place for place, flag in enumerate(flags) if flag), default=-1)
     records: list[Row] = []
     skipped: list[Row] = []
-    key = table.date_column or 0
+    key, rest = table.date_column or 0, list[Row]()
     for place, (row, flag) in enumerate(zip(rows, flags, strict=True)):
         repeated = (
             bool(header)
@@ -141,26 +214,27 @@ def _records(table: Table, rows: list[Row], header: list[Row], is_record: Callab
             continue
         if place < last and records and (repeated or _is_heading(row)):
             following = next(later for later, kept in zip(rows[place:], flags[place:], strict=True) if kept)
-            again = table.date_column is not None and any(
-                old.cells[key] == following.cells[key] for old in records
-            )
+            again = any(old.cells[key : key + 1] == following.cells[key : key + 1] for old in records)
             if not repeated or (again and not flags[place - 1]):
-                table.notes.append(f"read the first table only; another starts at line {row.line}")
+                rest = [later for later in rows if later.line > records[-1].line]
                 skipped = [line for line in skipped if line.line < records[-1].line]
                 break
         skipped.append(row)
     if skipped:
         what = f"{counted(len(skipped), 'line')} without data"
-        table.notes.append(f"skipped {what}, from line {skipped[0].line}: {_shown(skipped[0])}")
+        table.notes.append(f"skipped {what}, from line {skipped[0].line}: {shown(skipped[0])}")
     if not records:
         raise InputError(f"{table.name} has a header but no rows of numbers.")
-    return records
+    after = [row for row in skipped if row.line > records[-1].line]
+    if not rest and sum(map(has_number, after)) > _SUMMARY_ROWS and any(map(_is_heading, after)):
+        rest = after
+    return records, rest
 
 
 def _is_incomplete_record(table: Table, row: Row, header: list[Row], inside: bool) -> bool:
     """A row that must not be skipped as text. It is kept, so that a later step names what is wrong with it."""
     if table.date_column is not None:
-        return inside and _has_number(row) and _filled(row.cells) > 1
+        return inside and has_number(row) and _filled(row.cells) > 1
     # A sentence, or units under the headings.
     is_remark = _filled(row.cells) == 1 and len(text_of(row.cells[0]).split()) != 1
     fits = (
@@ -171,8 +245,10 @@ def _is_incomplete_record(table: Table, row: Row, header: list[Row], inside: boo
     return fits and not is_remark and not (inside and _is_heading(row) and len(row.cells) > 2)
 
 
-def _fill(table: Table, header: list[Row], records: list[Row]) -> None:
+def fill(table: Table, header: list[Row], records: list[Row]) -> None:
     width = max(len(row.cells) for row in (*header, *records))
+    if width * len(records) > 2 * MOST_CELLS:  # one long row would be padded onto all the others
+        raise too_many_cells(table.name)
     padded = ([*row.cells, *[""] * (width - len(row.cells))] for row in records)
     columns = list(zip(*padded, strict=True))
     used = [any(cell == 0 or str(cell).strip() for cell in column) for column in columns]
@@ -191,7 +267,7 @@ def _fill(table: Table, header: list[Row], records: list[Row]) -> None:
             and not any(used[named_width + 1 :])
             and not decimals_split
             and all(map(looks_like_number, row.cells[1:]))
-            and fold(names[-1][0]) not in ("", *DATE_HEADINGS)
+            and fold(names[-1][0]) not in ("", *DATE)
         ):
             names = [["", *row] for row in names]
         else:
@@ -207,7 +283,7 @@ def _fill(table: Table, header: list[Row], records: list[Row]) -> None:
     headings = [tuple(row[k] if k < len(row) else "" for row in names) for k in range(width)]
     kept = [k for k in range(width) if used[k] or any(headings[k])]
     table.headings, table.columns = [headings[k] for k in kept], [columns[k] for k in kept]
-    table.lines = [row.line for row in records]
+    table.lines, table.numbers = [row.line for row in records], [k + 1 for k in kept]
     table.date_column = None if table.date_column is None else kept.index(table.date_column)
 
 
@@ -215,12 +291,16 @@ def _filled(cells: Sequence[Cell]) -> int:
     return sum(cell == 0 or bool(str(cell).strip()) for cell in cells)
 
 
-def _has_number(row: Row) -> bool:
+def has_number(row: Row) -> bool:
     return any(map(looks_like_number, row.cells))
 
 
 def _is_heading(row: Row) -> bool:
-    return sum(not is_missing(cell) for cell in row.cells) > 1 and not _has_number(row)
+    return sum(not is_missing(cell) for cell in row.cells) > 1 and not has_number(row)
+
+
+def _date_headings(row: Row) -> int:
+    return sum(fold(text_of(cell)) in ("date", "dates", "datum") for cell in row.cells)
 
 
 def _repeats(row: Row) -> bool:
@@ -228,5 +308,5 @@ def _repeats(row: Row) -> bool:
     return len(set(names)) < len(names)
 
 
-def _shown(row: Row) -> str:
+def shown(row: Row) -> str:
     return quoted(", ".join(filter(None, map(text_of, row.cells[:8]))))

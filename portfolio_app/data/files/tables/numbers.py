@@ -3,11 +3,12 @@
 import contextlib
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from portfolio_app.data.files.tables.headings import CURRENCY_CODES
 from portfolio_app.data.files.tables.table import Cell, Table
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted
@@ -16,9 +17,6 @@ _MISSING = frozenset(
     {"", "-", "--", "---", ".", "..", "?", "\u2013", "\u2014", "\u2212", "\\n", "missing", "nil", "none"}
     | {"null", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "nd", "n/d", "n.d.", "k.a.", "n/v"}
     | {"(null)", "#n/a", "#n/a n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#ref!", "#num!", "#null!"}
-)
-CURRENCY_CODES = (
-    "USD|EUR|GBP|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|KRW|BRL|MXN|ZAR|TRY|ILS"
 )
 _UNIT = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪円]|(?i:{CURRENCY_CODES}|kr\.?|zł|Kč|Fr\.))"
 _NUMBER = re.compile(
@@ -67,6 +65,24 @@ def to_numbers(table: Table, column: int) -> Numbers:
             row, column, f"{quoted(cells[row])} is not finite. Correct it, or leave the cell empty."
         )
     return numbers
+
+
+def numbers_among(table: Table, column: int) -> Numbers:
+    """As `to_numbers`, with NaN for any cell that is no number."""
+    return to_numbers(with_cells(table, column, lambda cell: cell if looks_like_number(cell) else ""), column)
+
+
+def with_cells(table: Table, column: int, change: Callable[[Cell], Cell]) -> Table:
+    columns = list(table.columns)
+    if not isinstance(columns[column], np.ndarray):
+        columns[column] = list(map(change, columns[column]))
+    return replace(table, columns=columns)
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    """By a sample of its cells. An empty column is."""
+    cells = [cell for cell in table.columns[column][:: len(table.lines) // 40 + 1] if not is_missing(cell)]
+    return not cells or any(map(looks_like_number, cells))
 
 
 def _plain(cells: Sequence[Cell]) -> Numbers | None:

@@ -1,15 +1,19 @@
 """From a file name to its bytes, and from bytes to text."""
 
 import codecs
+import contextlib
 import gzip
 import io
 import os
 import re
 import sys
+import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, TypeAlias
 
+from portfolio_app.data.files.tables import headings
 from portfolio_app.errors import InputError
 from portfolio_app.support.text import near_miss, quoted
 
@@ -64,6 +68,21 @@ def too_large(name: str) -> InputError:
     )
 
 
+@contextlib.contextmanager
+def damage_reported(name: str, kind: str) -> Iterator[None]:
+    """The libraries raise errors of many kinds on damaged bytes."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name} is not a readable {kind} ({quoted(error)}). Save it again, or as CSV."
+        ) from error
+
+
 def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
     head = content[:2000]
     if encoding is None:
@@ -100,6 +119,15 @@ def _legacy_encoding(content: bytes) -> str:
 
         lines = [line for line in content[:100_000].splitlines() if not line.isascii()]
         pages = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1250", "cp1252"]
+        # Statistics have little to go on in one line, but only the right page gives known headings.
+        known = {*headings.BAR_FIELDS, *headings.DATE, *headings.OF_A_LIST}
+
+        def recognised(page: str) -> int:
+            cells = re.split(r"[,;\t|\n]", b"\n".join(lines[:20]).decode(page, "replace"))
+            return sum(word in known and not word.isascii() for word in map(headings.fold, cells))
+
+        if recognised(likeliest := max(pages, key=recognised)):
+            return likeliest
         best = from_bytes(b"\n".join(lines), cp_isolation=pages).best()
         if best is not None:
             return best.encoding

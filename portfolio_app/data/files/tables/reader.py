@@ -1,39 +1,100 @@
-"""The chain of steps from a file to a `Table`. The kind of file is told from its bytes, not its name."""
+"""The chain of steps from a file to `Table`s. The kind of file is told from its bytes, not its name."""
 
-from collections.abc import Collection
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from portfolio_app.data.files.tables import delimited, layout, opening, typed
+from portfolio_app.data.files.tables import archives, delimited, layout, opening, typed
 from portfolio_app.data.files.tables.opening import File
-from portfolio_app.data.files.tables.table import Hints, Table
+from portfolio_app.data.files.tables.sections import Section, sections_of
+from portfolio_app.data.files.tables.table import Hints, Row, Table
 from portfolio_app.errors import InputError
 
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
     b"%PDF": "a PDF",
     b"\x93NUMPY": "a NumPy array, which only --returns takes, by a name ending in .npy",
     b"<!doctype": "a web page, perhaps from a failed download",
     b"<html": "a web page, perhaps from a failed download",
+    b"<table": "a web page",
     b"<?xml": "XML",
 }
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_table(file: File, hints: Hints, headings: Collection[str] = ()) -> Table:
-    """`headings` are folded words by which the header of a table that is not a time series is known."""
-    name, content = opening.name_of(file), opening.read_bytes(file)
-    for start, kind in _FOREIGN.items():
-        if content[:100].lstrip().lower().startswith(start.lower()):
-            raise InputError(f"{name} is {kind}. Save the table as CSV, xlsx or Parquet.")
-    if content.startswith(b"PAR1"):
-        table = typed.parquet_table(content, name, hints)
-        if not headings:
-            sample = list(zip(*(column[:100] for column in table.columns[:50]), strict=True))
-            table.date_column = layout.find_date_column(sample, hints)
-        return table
-    notes: list[str] = []
-    if content.startswith(b"PK\x03\x04"):
-        rows, separator = typed.workbook_rows(content, name, hints.sheet, notes), ""
-    else:
-        rows, separator = delimited.split(opening.decode(content, name, hints.encoding, notes), name)
-    table = layout.find_table(rows, name, separator, hints, headings)
-    table.notes[:0] = notes
+class _Sheet(NamedTuple):
+    """Rows in which the tables are yet to be found."""
+
+    name: str
+    rows: list[Row]
+    separator: str
+    notes: list[str]
+
+
+def read_series(file: File, hints: Hints) -> Iterator[Table]:
+    """The time series in the file, or in each file of a zip."""
+    for sheet in _sheets(file, hints, every_sheet=False):
+        if isinstance(sheet, Table):
+            sample = list(zip(*(column[:100] for column in sheet.columns[:50]), strict=True))
+            sheet.date_column = layout.find_date_column(sample, hints)
+            yield sheet
+        else:
+            table = layout.choose_series(sheet.rows, sheet.name, sheet.separator, hints)
+            table.notes[:0] = sheet.notes
+            yield table
+
+
+def read_square(file: File, hints: Hints) -> Table:
+    """A table with names above it and beside it."""
+    sheet, *others = _sheets(file, hints, every_sheet=False)
+    if others:
+        raise InputError(f"{opening.name_of(file)} holds {1 + len(others)} files. Unzip it, and name one.")
+    if isinstance(sheet, Table):
+        return sheet
+    table = layout.find_square(sheet.rows, sheet.name, sheet.separator, hints)
+    table.notes[:0] = sheet.notes
     return table
+
+
+def read_sections(file: File, hints: Hints, notes: list[str]) -> list[Section]:
+    """Every list of named things in the file, numbered from 1. There is at least one."""
+    found: list[Section] = []
+    for page, sheet in enumerate(_sheets(file, hints, every_sheet=True)):
+        if isinstance(sheet, Table):
+            found.append(Section(sheet, page))
+        else:
+            found += sections_of(sheet.rows, sheet.name, sheet.separator, hints, page)
+            notes += [f"{sheet.name}: {note}." for note in sheet.notes]
+    if not found:
+        raise InputError(f"{opening.name_of(file)} is empty.")
+    if not any(section.table.lines for section in found):
+        raise InputError(
+            f"{opening.name_of(file)} has no rows of numbers. Give assets, each with its amount."
+        )
+    for number, section in enumerate((section for section in found if section.table.lines), 1):
+        section.number = number
+    return found
+
+
+def _sheets(file: File, hints: Hints, every_sheet: bool) -> Iterator[_Sheet | Table]:
+    whole, shared = opening.name_of(file), list[str]()
+    members = archives.unpacked(opening.read_bytes(file), whole, shared)
+    if len(members) > 1 and sum(delimited.rough_cells(part) for _, part in members) > delimited.MOST_CELLS:
+        raise delimited.too_many_cells(whole)
+    cells = 0
+    for name, content in members:
+        notes, shared = shared, []
+        for start, kind in _FOREIGN.items():
+            if content[:100].lstrip().lower().startswith(start.lower()):
+                raise InputError(f"{name} is {kind}. Save the table as CSV, xlsx or Parquet.")
+        if content.startswith(b"PAR1"):
+            table = typed.parquet_table(content, name, hints)
+            cells += len(table.lines) * len(table.columns) * (len(members) > 1)
+            yield table
+        elif content.startswith(_WORKBOOKS):
+            for title, rows in typed.workbook_sheets(content, name, hints.sheet, every_sheet, notes):
+                cells += sum(len(row.cells) for row in rows)
+                yield _Sheet(title, rows, "", notes)
+        else:
+            text = opening.decode(content, name, hints.encoding, notes)
+            yield _Sheet(name, *delimited.split(text, name), notes)
+        if cells > delimited.MOST_CELLS:
+            raise delimited.too_many_cells(whole)

@@ -1,0 +1,72 @@
+"""Matches the names in a file to those of the assets."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from portfolio_app.data.files.tables.headings import CURRENCY_CODES
+
+_SYMBOL = re.compile(r"\^?[A-Z0-9]{1,6}([./=-][A-Z0-9]{1,4}){0,2}\*{0,2}|[A-Z]{2}[A-Z0-9]{9}\d|[A-Z0-9]{8}\d")
+# "Some Fund (ABCDX)", "NASDAQ:AAPL", "AAPL:xnas", "AAPL US Equity" and "SPAXX**".
+_DRESSED = tuple(
+    map(
+        re.compile,
+        (
+            r".+\(([A-Z][A-Z.]{0,6})\)",
+            r"[A-Z]{3,}:(\S+)",
+            r"(\S+):\w+",
+            r"(\S+) U[SNW](?: Equity)?",
+            r"(\w+)\*+",
+        ),
+    )
+)
+
+
+class Universe:
+    """The assets that names are looked up among. It is empty where they are not known yet."""
+
+    def __init__(self, assets: Iterable[str] = ()) -> None:
+        self._assets = dict.fromkeys(assets)
+        self._spellings = {_key(asset): asset for asset in self._assets}
+        # Funds write the share class BRK-B as BRKB.
+        classes = [asset for asset in self._assets if re.fullmatch(r"[A-Z]+[-./][ABC]", asset)]
+        self._spellings = {_key(asset).replace("-", ""): asset for asset in classes} | self._spellings
+
+    def __bool__(self) -> bool:
+        return bool(self._assets)
+
+    def spelled(self, name: str) -> str | None:
+        """The asset whose name differs from it at most in case, or in . / and -."""
+        return name if name in self._assets else self._spellings.get(_key(name))
+
+    def find(self, name: str) -> str | None:
+        """Also the asset whose symbol stands inside it."""
+        if not self:
+            return None
+        inner = (match[1] for pattern in _DRESSED if (match := pattern.fullmatch(name)))
+        return self.spelled(name) or next(filter(None, map(self.spelled, inner)), None)
+
+    def names(self, cells: Sequence[str]) -> list[str]:
+        """For each cell, its asset or else its own text. With no assets, the symbols that most cells end in."""
+        if self:
+            return [self.find(cell) or cell for cell in cells]
+        inner = [match[1] if (match := _DRESSED[0].fullmatch(cell)) else "" for cell in cells]
+        inner = ["" if re.fullmatch(CURRENCY_CODES, symbol) else symbol for symbol in inner]
+        usual = 2 * sum(map(bool, inner)) > len(cells)
+        return [symbol if usual and symbol else cell for symbol, cell in zip(inner, cells, strict=True)]
+
+
+def looks_like_symbol(name: str) -> bool:
+    """A ticker, an ISIN or a CUSIP."""
+    return bool(_SYMBOL.fullmatch(name))
+
+
+def respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
+    """With each row that names an asset spelled as that asset."""
+    universe = Universe(assets)
+    return table.rename(index=lambda name: universe.spelled(str(name)) or name)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[./ ]", "-", name.casefold())

@@ -1,0 +1,50 @@
+"""The known headings and labels, from the table in headings.toml, folded for comparing."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Sequence
+from importlib import resources
+
+CURRENCY_CODES = (
+    "USD|EUR|GBP|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|KRW|BRL|MXN|ZAR|TRY|ILS"
+)
+_BRACKETS = re.compile(r"[(\[（](.*?)[)\]）]")  # noqa: RUF001 (East Asian headings have wide brackets)
+_IN_CURRENCY = re.compile(rf"(?i:\b(?:in|en|i|em) )?\b(?:{CURRENCY_CODES})\b|[$€£¥円]")
+
+
+def fold(text: str) -> str:
+    """Letters and digits alone, in lower case and without accents, for comparing words."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text.casefold().replace("ł", "l")))
+
+
+def rank(heading: str, names: Sequence[str]) -> int | None:
+    """Its place among those folded names, as it stands, without its brackets and currency, or by what is in them."""
+    bare = _IN_CURRENCY.sub("", _BRACKETS.sub("", heading))
+    forms = filter(None, map(fold, (heading, bare, *_BRACKETS.findall(heading))))
+    return next((names.index(form) for form in forms if form in names), None)
+
+
+def contains(text: str, parts: Sequence[str]) -> bool:
+    folded = fold(text)
+    return any(part in folded for part in parts)
+
+
+def names_a_currency(heading: str) -> bool:
+    return bool(_IN_CURRENCY.search(heading)) or "base" in fold(heading)
+
+
+_TABLE = tomllib.loads(resources.files(__package__).joinpath("headings.toml").read_text("utf-8"))
+TIME, BARS, ASSETS, AMOUNTS, PARTS, ROWS, TRADES = (
+    {name: tuple(map(fold, words)) for name, words in _TABLE[section].items()}
+    for section in ("time", "bars", "assets", "amounts", "parts", "rows", "trades")
+)
+
+DATE = TIME["date"]
+CLOSE = (*BARS["sure_close"], *BARS["close"])
+BAR_FIELDS = frozenset((*BARS["adjusted"], *CLOSE, *BARS["return"], *BARS["other"]))
+ASSET = (*ASSETS["symbol"], *ASSETS["name"])
+TARGET = (*AMOUNTS["target"], *AMOUNTS["weight"])
+TOTALS = ROWS["total"]
+# Any of these in a row suggests that it is a header.
+OF_A_LIST = (*ASSET, *ASSETS["currency"], *(name for names in AMOUNTS.values() for name in names))
