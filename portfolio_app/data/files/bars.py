@@ -38,12 +38,15 @@ def find_bars(values: Matrix, one_asset: bool = True) -> Bars | None:
         if order is None or not _moves_like_bars(four[:, order]):
             continue
         first, second = sorted(start + place for place in order[1:3])
-        close = second if (order[3], order[0]) == (1, 2) else None
+        rest = np.delete(values[traded], range(start, start + 4), axis=1)
+        usual, has_volume = (order[3], order[0]) == (1, 2), any(_is_volume(column, four) for column in rest.T)
+        if len(four) < MANY_ROWS and not (usual or has_volume):  # in a few rows, any order comes by chance
+            continue
+        close = second if usual else None
         if close is None and one_asset:
             close = _by_continuity(values[traded], first, second)
-        rest = np.delete(values[traded], range(start, start + 4), axis=1)
         adjusted = None if close is None else _adjusted(values[traded], close, start + 4)
-        return Bars(close, (first, second), adjusted, any(_is_volume(column, four) for column in rest.T))
+        return Bars(close, (first, second), adjusted, has_volume)
     return None
 
 

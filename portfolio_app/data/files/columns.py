@@ -202,8 +202,8 @@ def _settle_by_product(
     # A cost is a product too. Unlike the value, it is not given for cash.
     _, price, value = min(triples, key=lambda t: (-np.isfinite(numbers[t[2]].values).sum(), distance(t[1])))
     if shares != found.shares:
-        words = " times ".join(quoted(table.title_of(place)) for place in (triples[0][0], price))
-        found.notes.append(f"took the first as the shares, since {words} is {quoted(table.title_of(value))}")
+        first, second, product = (quoted(table.title_of(place)) for place in (triples[0][0], price, value))
+        found.notes.append(f"{first} holds the shares, since {first} times {second} is {product}")
     sure = len(triples) == 1 or found.price is not None or distance(price) < np.inf
     found.shares, found.price, found.value, found.verified = shares, price if sure else None, value, True
 

@@ -55,20 +55,19 @@ def index_of(table: Table) -> "tuple[pd.Index[int] | pd.DatetimeIndex, list[int]
 
 def by_own_dates(table: Table) -> list[Table]:
     """A table for each column of dates, where a terminal has put one beside each asset. Or else the table itself."""
-    starts = [] if table.date_column is None else [table.date_column]
-    for place in range(starts[0] + 2, len(table.columns) - 1) if starts else ():
+    if table.date_column != 0 and not (table.date_column is None and _heads_dates(table, 0)):
+        return [table]
+    starts = [0]
+    for place in range(2, len(table.columns) - 1):
         first = next((cell for cell in table.columns[place] if not is_missing(cell)), "")
-        heading = fold(table.headings[place][-1]).rstrip("0123456789") if table.headings[place] else ""
+        heading = _date_heading(table, place)
         # Under a heading such as "ex-dividend date" in a table of bars, it is something else.
-        alike = heading in ("", *headings.DATE) or not _heads_dates(table, starts[0])
-        if (
-            alike
-            and place > starts[-1] + 1
-            and looks_like_date(first)
-            and (heading or not looks_like_number(first))
-        ):
-            starts += [place] * (heading in headings.DATE or not looks_like_number(first))
-    if len(starts) < 2 or starts[0]:
+        alike = heading in ("", *headings.DATE) or not _heads_dates(table, 0)
+        written = alike and looks_like_date(first) and not looks_like_number(first)
+        headed = heading in headings.DATE and heading == _date_heading(table, 0)
+        if place > starts[-1] + 1 and (written or headed):
+            starts.append(place)
+    if len(starts) < 2:
         return [table]
     table.notes.append(f"took {len(starts)} columns of dates, each for the columns on its right")
     return [
@@ -95,9 +94,14 @@ def _block(table: Table, places: range, number: int) -> Table:
     return replace(block, headings=own, columns=columns, date_column=0, numbers=[])
 
 
+def _date_heading(table: Table, place: int) -> str:
+    """Folded, and without the number by which a program tells its repeats apart."""
+    return fold(table.headings[place][-1]).rstrip("0123456789") if table.headings[place] else ""
+
+
 def _heads_dates(table: Table, place: int) -> bool:
-    heading = fold(table.headings[place][-1]) if table.headings[place] else ""
-    return heading.rstrip("0123456789") in headings.DATE or "date" in heading
+    heading = _date_heading(table, place)
+    return heading in headings.DATE or "date" in heading
 
 
 def _date_parts(table: Table) -> list[int]:

@@ -165,11 +165,8 @@ def _read_column(
     if "%" in table.heading(column) and "%" not in units:
         notes.append(f"{table.name}: read {quoted(table.heading(column))} as percentages.")
         values = values / 100
-    elif (
-        weights
-        and table.hints.weight_column
-        and headings.rank(table.heading(column), AMOUNTS["value"]) is not None
-    ):
+    elif weights and column == value and (table.hints.weight_column or len(numeric) > 1):
+        notes.append(f"{table.name}: took each value's share of their sum as its weight.")
         values = values / (values[~kinds.totals].sum() or 1.0)
     if kinds.totals.any():
         notes.append(f"{table.name}: skipped the row {listed(map(quoted, labels[kinds.totals]))}.")
@@ -180,6 +177,11 @@ def _read_column(
             f"{table.name}: no symbol is given for {listed(labels[unnamed])}, so that weight stays in cash."
         )
     read: pd.Series[float] = values[kept].rename(name_of(file))
+    if weights and (shares, value) != (None, None) and not read.index.is_unique:  # a fund's lots, not a slip
+        notes.append(
+            f"{table.name}: added up the rows of {listed(read.index[read.index.duplicated()].unique())}."
+        )
+        read = read.groupby(level=0, sort=False).sum(min_count=1)
     if (cash | unnamed).any():
         read["" if CASH in read.index else CASH] = values[cash | unnamed].sum()
     return read
@@ -204,6 +206,8 @@ def _candidate(section: Section, names: Sequence[str], weights: bool, universe: 
         ]
         wholes = [k for k in wholes if headings.rank(table.heading(k), headings.OF_A_LIST) is None]
         column = next(iter(numbers)) if len(numbers) == 1 else wholes[0] if len(wholes) == 1 else None
+    if column is None and weights and not wholes:
+        column = by_heading(table, list(numbers), AMOUNTS["value"], "value")
     return _Candidate(section, asset, matches, column, list(numbers))
 
 

@@ -8,19 +8,9 @@ import pandas as pd
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES
 
 _SYMBOL = re.compile(r"\^?[A-Z0-9]{1,6}([./=-][A-Z0-9]{1,4}){0,2}\*{0,2}|[A-Z]{2}[A-Z0-9]{9}\d|[A-Z0-9]{8}\d")
-# "Some Fund (ABCDX)", "NASDAQ:AAPL", "AAPL:xnas", "AAPL US Equity" and "SPAXX**".
-_DRESSED = tuple(
-    map(
-        re.compile,
-        (
-            r".+\(([A-Z][A-Z.]{0,6})\)",
-            r"[A-Z]{3,}:(\S+)",
-            r"(\S+):\w+",
-            r"(\S+) U[SNW](?: Equity)?",
-            r"(\w+)\*+",
-        ),
-    )
-)
+# "Some Fund (ABCDX)", "AAPL US Equity", "NASDAQ:AAPL", "AAPL:xnas" and "SPAXX**".
+_IN_BRACKETS, _US_LISTING = re.compile(r".+\(([A-Z][A-Z.]{0,6})\)"), re.compile(r"(\S+) U[SNW](?: Equity)?")
+_DRESSED = _IN_BRACKETS, _US_LISTING, *map(re.compile, (r"[A-Z]{3,}:(\S+)", r"(\S+):\w+", r"(\w+)\*+"))
 
 
 class Universe:
@@ -48,18 +38,19 @@ class Universe:
         return self.spelled(name) or next(filter(None, map(self.spelled, inner)), None)
 
     def names(self, cells: Sequence[str]) -> list[str]:
-        """For each cell, its asset or else its own text. With no assets, the symbols that most cells end in."""
+        """For each cell, its asset or else its own text. With no assets, the symbols that most cells have inside."""
         if self:
             return [self.find(cell) or cell for cell in cells]
-        inner = [match[1] if (match := _DRESSED[0].fullmatch(cell)) else "" for cell in cells]
+        found = (_IN_BRACKETS.fullmatch(cell) or _US_LISTING.fullmatch(cell) for cell in cells)
+        inner = [match[1] if match else "" for match in found]
         inner = ["" if re.fullmatch(CURRENCY_CODES, symbol) else symbol for symbol in inner]
-        usual = 2 * sum(map(bool, inner)) > len(cells)
+        usual = 2 * sum(map(bool, inner)) >= sum(map(bool, cells))
         return [symbol if usual and symbol else cell for symbol, cell in zip(inner, cells, strict=True)]
 
 
 def looks_like_symbol(name: str) -> bool:
     """A ticker, an ISIN or a CUSIP."""
-    return bool(_SYMBOL.fullmatch(name))
+    return bool(_SYMBOL.fullmatch(name) or _US_LISTING.fullmatch(name))
 
 
 def respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from portfolio_app.data.files.tables.headings import (
 )
 from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number, numbers_among
 from portfolio_app.data.files.tables.table import Table, text_of
-from portfolio_app.support.arrays import Mask
+from portfolio_app.support.arrays import Mask, Vector
 
 AMOUNTS = "shares", "value", "price", "weight"
 # Brokers mark a cash fund with two stars, or name the row.
@@ -77,7 +77,7 @@ def classify(table: Table, columns: Columns, universe: Universe) -> Rows:
         own = [word for word in (name, *(texts[k][row] for k in naming)) if word]
         # Outside the columns of names, a currency's code tells only what the row is counted in.
         beside = [word for k in others if (word := texts[k][row]) and not _CURRENCY.fullmatch(word)]
-        labels.append(own[0] if own else " ".join(beside[:2]))
+        labels.append(name or max(own, key=len, default=" ".join(beside[:2])))
         if universe.spelled(name) or (fold(name) == "cash" and units[row] > 1.5):  # a bank has that ticker
             continue
         said = [name] if name else [*own, *beside]
@@ -96,9 +96,12 @@ def classify(table: Table, columns: Columns, universe: Universe) -> Rows:
     # "Total cash" is the cash, unless there are rows for it to total.
     totals &= ~cash | (cash & ~totals).any()
     cash &= ~totals
-    totals |= _unlabelled_totals(amounts, cash | totals)
     details = _details(table, columns, texts) & ~totals
-    return Rows(amounts, labels, cash & ~details, totals, details)
+    totals |= _unlabelled_totals(amounts, totals | details) & ~cash
+    if columns.shares is not None:
+        bare_rows = ~counted & ~np.array([bool(universe.spelled(name)) for name in names], dtype=bool)
+        totals |= _group_totals(amounts["value"].to_numpy(), bare_rows, cash, totals | details)
+    return Rows(amounts, labels, cash & ~details & ~totals, totals, details & ~totals)
 
 
 def _names(
@@ -146,12 +149,25 @@ def shorts(table: Table, asset: int) -> Mask:
     return marked
 
 
-def _unlabelled_totals(amounts: pd.DataFrame, known: Mask) -> Mask:
-    """A row with no name and no shares that is the sum of those above it."""
+def _unlabelled_totals(amounts: pd.DataFrame, skipped: Mask) -> Mask:
+    """A row with no name that is the sum of those above it."""
     sums = amounts["value"].fillna(amounts["weight"]).to_numpy()
-    above = np.cumsum(np.nan_to_num(sums)) - np.nan_to_num(sums)
-    blank = (amounts.index == "") & ~known & (np.arange(len(sums)) > 1)
-    return np.asarray(blank & np.isclose(sums, above, rtol=1e-3))
+    parts = np.where(skipped, 0.0, np.nan_to_num(sums))
+    blank = (amounts.index == "") & (np.arange(len(sums)) > 1)
+    return np.asarray(blank & np.isclose(sums, np.cumsum(parts) - parts, rtol=1e-3))
+
+
+def _group_totals(values: Vector, bare: Mask, cash: Mask, skipped: Mask) -> Mask:
+    """A row with no shares, such as "Equities", that is the sum of the run of rows under it or over it."""
+    found = np.zeros(len(values), dtype=bool)
+    ends = [-1, *np.flatnonzero(bare).tolist(), len(values)]
+    for before, row, after in zip(ends, ends[1:], ends[2:], strict=False):
+        for run in (np.arange(row + 1, after), np.arange(before + 1, row)):
+            parts = run[~skipped[run]]
+            # Cash may happen to equal a position.
+            if len(parts) and (cash[parts] == cash[row]).all():
+                found[row] |= abs(values[parts].sum() - values[row]) <= 0.01 * len(parts)
+    return found
 
 
 def _details(table: Table, columns: Columns, texts: list[list[str]]) -> Mask:

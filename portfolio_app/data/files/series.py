@@ -193,9 +193,8 @@ def _columns(table: Table, places: list[int], long: bool) -> list[Column]:
     if len(levels) == 1:
         levels = _split_headings(levels[0]) or levels
     if len(levels) > 1:
-        fields, assets = sorted(
-            levels[-2:], key=lambda names: -sum(fold(name) in BAR_FIELDS for name in names)
-        )
+        fields, *others = sorted(levels, key=lambda names: -sum(fold(name) in BAR_FIELDS for name in names))
+        assets = max(others, key=lambda names: len(set(names)))
         return list(map(Column, places, _carried(assets), _carried(fields)))
     names = levels[0] if levels else [""] * len(places)
     folded = set(map(fold, names))

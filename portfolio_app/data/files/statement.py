@@ -90,7 +90,9 @@ def read_statement(file: File, hints: Hints, assets: Sequence[str], prices: Mapp
     read = _chosen(candidates, hints, notes)
     notes += outside_note(sections, [each.section for each in read])
     remarks: list[str] = []
-    parts = [_positions(each, universe, remarks) for each in read]
+    parts = [
+        _positions(each, universe, remarks) for each in sorted(read, key=lambda each: each.section.number)
+    ]
     best, rows = read[0], pd.concat([part.rows for part in parts])
     inside = [part.cash for part in parts if part.cash is not None]
     cash = float(sum(inside))
@@ -177,15 +179,15 @@ def _positions(candidate: _Candidate, universe: Universe, notes: list[str]) -> _
     table, columns = candidate.table, candidate.columns
     kinds = classify(table, columns, universe)
     rows, held = kinds.amounts, kinds.positions
-    notes += columns.notes
     if len(table.columns) > 2:
-        roles = {"assets": columns.asset, "shares": columns.shares}
+        roles = {"assets": columns.asset, "shares": None if columns.notes else columns.shares}
         unusual = [
             f"the {role} from {quoted(table.title_of(place))}"
             for role, place in roles.items()
-            if place is not None and headings.fold(table.heading(place)) not in headings.OF_A_LIST
+            if place is not None and headings.rank(table.heading(place), headings.OF_A_LIST) is None
         ]
         notes += [f"took {listed(unusual)}"] * bool(unusual)
+    notes += columns.notes
     for what, marks in (("of totals", kinds.totals), ("of lots or earlier dates", kinds.details)):
         notes += [f"skipped {counted(int(marks.sum()), 'row')} {what}"] * bool(marks.any())
     main = next(place for place in (columns.shares, columns.value, columns.weight) if place is not None)

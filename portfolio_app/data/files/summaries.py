@@ -8,7 +8,7 @@ import numpy as np
 
 from portfolio_app.data.files.columns import by_heading
 from portfolio_app.data.files.tables import headings
-from portfolio_app.data.files.tables.headings import AMOUNTS, ROWS
+from portfolio_app.data.files.tables.headings import AMOUNTS, PARTS, ROWS
 from portfolio_app.data.files.tables.numbers import looks_like_number, numbers_among
 from portfolio_app.data.files.tables.sections import Section
 from portfolio_app.data.files.tables.table import Cell, Table, text_of
@@ -47,7 +47,11 @@ def stated_sums(
 
 
 def outside_cash(
-    tables: Sequence[Section], sections: Sequence[Section], like: Table, inside: float | None, notes: list[str]
+    tables: Sequence[Section],
+    sections: Sequence[Section],
+    like: Table,
+    inside: float | None,
+    notes: list[str],
 ) -> float:
     """The cash to add to that `inside` the table, which is None if it has no row of cash."""
     sums = stated_sums(tables, sections, like, [label for label in ROWS["cash"] if "euro" not in label])
@@ -57,7 +61,7 @@ def outside_cash(
         notes.append(f"counted {best[0]} as cash")
         return best[0].amount
     if inside is None and not best:
-        best = stated_sums(tables, sections, like, ROWS["spendable"])
+        best = stated_sums(tables, sections, like, [*ROWS["spendable"], *_cash_words(tables)])
     uncounted = [each for each in best if each.amount and not abs(each.amount - (inside or 0.0)) < 0.01]
     if uncounted:
         notes.append(
@@ -81,13 +85,25 @@ def reconciled(
             )
 
 
+def _cash_words(tables: Sequence[Section]) -> list[str]:
+    """Labels that are not known, but speak of cash, a sweep or a money-market fund."""
+    cells = (cell for section in tables for column in section.table.columns for cell in column[:100])
+    return [
+        headings.fold(cell)
+        for cell in cells
+        if isinstance(cell, str) and headings.contains(cell, PARTS["cash"])
+    ]
+
+
 def _in_table(table: Table, like: Table, labels: Sequence[str]) -> Iterator[Sum]:
     places = range(len(table.columns))
     for place in places:
         rank = headings.rank(table.heading(place), labels)
         cells = [cell for cell in table.columns[place] if looks_like_number(cell)]
-        if rank is not None and len(cells) == 1:
-            yield Sum(table.heading(place), table.lines[0], _amount(cells[0], like), rank)
+        if rank is not None and cells:
+            # Several sums may be in several currencies.
+            amounts = [amount for cell in cells if (amount := _amount(cell, like))] or [0.0]
+            yield Sum(table.heading(place), table.lines[0], amounts[0] if len(amounts) == 1 else np.nan, rank)
     for row, line in enumerate(table.lines):
         cells = [column[row] for column in table.columns]
         for place, cell in enumerate(cells):

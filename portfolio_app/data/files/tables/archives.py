@@ -39,7 +39,9 @@ def unpacked(content: bytes, name: str, notes: list[str]) -> list[tuple[str, byt
                 f"{name} is a zip with no CSV, xlsx or Parquet file in it. Save the table as one."
             )
         if len(tables) < len(paths):
-            notes.append(f"left out {listed(sorted(paths.keys() - set(tables)))}, which can be no table")
+            notes.append(
+                f"left out {listed(sorted(paths.keys() - set(tables)))} beside it in the zip, as no table"
+            )
         if any(entry.flag_bits & 1 for entry in entries):
             raise InputError(f"{name} has a password. Unzip it first.")
         return [(f"{name}/{member}", archive.read(member)) for member in tables]

@@ -43,7 +43,7 @@ def looks_like_date(cell: Cell, date_format: str | None = None) -> bool:
         return True
     if date_format and date_format != _UNIX and _by_format(text, date_format):
         return True
-    is_compact = re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(\d\d)?", text)
+    is_compact = re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(\d\d( \d{6})?)?", text)
     return bool(is_compact or (not re.fullmatch(r"[-+\d.,' ]?[\d.,' ]*", text) and _readings(text)))
 
 

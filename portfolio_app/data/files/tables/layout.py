@@ -65,7 +65,7 @@ def _tables(
     rows: list[Row], name: str, separator: str, hints: Hints, named: bool
 ) -> Iterator[tuple[Table, list[Row], list[Row], bool]]:
     """Each table, not yet filled, with its header, its records and whether another follows."""
-    rows, first = filled_rows(rows, name), True
+    rows, first, title = filled_rows(rows, name), True, ""
     if not rows:
         raise InputError(f"{name} is empty.")
     while rows:
@@ -80,8 +80,10 @@ def _tables(
             return
         header = _header(rows[:start], rows[start])
         titles = rows[: start - len(header)]
+        # What the file says at its top holds for its later tables too.
+        table.title = " ".join([title, *(text_of(cell) for row in titles for cell in row.cells)])
+        title = title or table.title
         if titles:
-            table.title = " ".join(text_of(cell) for row in titles for cell in row.cells)
             table.notes.append(
                 f"skipped {counted(len(titles), 'line')} above the table, from {shown(titles[0])}"
             )
@@ -99,16 +101,22 @@ def find_date_column(rows: Sequence[Sequence[Cell]], hints: Hints) -> int | None
     """The first column in which most of the rows that hold numbers have a date."""
     rows = [cells for cells in rows if any(map(looks_like_number, cells)) and _filled(cells) > 1]
     for column in range(_SAMPLE_COLUMNS):
-        cells = [row[column] for row in rows if column < len(row)]
-        # Past the first column, a number such as 200112 is likelier to be a price or a volume.
-        dates = [
-            c
-            for c in cells
-            if looks_like_date(c, hints.date_format) and not (column and looks_like_number(c))
-        ]
-        if dates and 2 * len(dates) >= len(rows):
+        dates = sum(_is_date_at(row, column, hints.date_format) for row in rows if column < len(row))
+        if dates and 2 * dates >= len(rows):
             return column
     return None
+
+
+def _is_date_at(cells: Sequence[Cell], column: int, date_format: str | None) -> bool:
+    """Past the first column, a number such as 200112 is likelier a price or a volume, but for a day after a name."""
+    cell = cells[column]
+    if (
+        column
+        and looks_like_number(cell)
+        and (len(text_of(cell)) != 8 or any(map(looks_like_number, cells[:column])))
+    ):
+        return False
+    return looks_like_date(cell, date_format)
 
 
 def _record_test(rows: list[Row], column: int | None, hints: Hints, named: bool) -> Callable[[Row], bool]:
@@ -180,6 +188,9 @@ def _header(above: list[Row], first: Row) -> list[Row]:
         return above[-3:] if len(above) >= 3 and naming[-3] else above[-2:]
     if not above or not naming[-1]:
         return []
+    # A terminal writes the assets, and under them one field's name and its code for each.
+    if len(above) >= 3 and all(naming) and all(map(_one_field, above[-2:])):
+        return above[-3:]
     stacked = (
         len(above) >= 2 and _filled(above[-2].cells[1:]) > 1 and len(above[-2].cells) == len(above[-1].cells)
     )
@@ -214,8 +225,7 @@ def _records(
             continue
         if place < last and records and (repeated or _is_heading(row)):
             following = next(later for later, kept in zip(rows[place:], flags[place:], strict=True) if kept)
-            again = any(old.cells[key : key + 1] == following.cells[key : key + 1] for old in records)
-            if not repeated or (again and not flags[place - 1]):
+            if not repeated or (not flags[place - 1] and _starts_afresh(records, following, key)):
                 rest = [later for later in rows if later.line > records[-1].line]
                 skipped = [line for line in skipped if line.line < records[-1].line]
                 break
@@ -229,6 +239,12 @@ def _records(
     if not rest and sum(map(has_number, after)) > _SUMMARY_ROWS and any(map(_is_heading, after)):
         rest = after
     return records, rest
+
+
+def _starts_afresh(records: list[Row], following: Row, key: int) -> bool:
+    """After a page break the rows go on. Under a new title they repeat a date, or have dates of another form."""
+    *above, first = ("".join(map(text_of, row.cells[key : key + 1])) for row in (*records, following))
+    return first in above or len(first) not in set(map(len, above))
 
 
 def _is_incomplete_record(table: Table, row: Row, header: list[Row], inside: bool) -> bool:
@@ -301,6 +317,11 @@ def _is_heading(row: Row) -> bool:
 
 def _date_headings(row: Row) -> int:
     return sum(fold(text_of(cell)) in ("date", "dates", "datum") for cell in row.cells)
+
+
+def _one_field(row: Row) -> bool:
+    names = [name for cell in row.cells if (name := fold(text_of(cell))) and name not in DATE]
+    return len(names) > 1 == len(set(names))
 
 
 def _repeats(row: Row) -> bool:

@@ -79,7 +79,9 @@ def outside_note(sections: list[Section], read: list[Section]) -> list[str]:
     """Says which tables were read, and what was passed over."""
     name, tables = read[0].table.name, [section for section in sections if section.number]
     if len(tables) > 1:
-        which = f"table {read[0]}" if len(read) == 1 else f"tables {', '.join(str(s.number) for s in read)}"
+        which = (
+            f"table {read[0]}" if len(read) == 1 else f"tables {listed(sorted(s.number for s in read), 12)}"
+        )
         return [f"{name}: of its {len(tables)} tables, read {which}. --table chooses another."]
     loose = sorted((row for section in sections for row in section.loose), key=lambda row: row.line)
     if not loose:
