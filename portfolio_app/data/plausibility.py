@@ -121,9 +121,10 @@ def as_fractions(
     column = price_like_column(values if in_percent is None else values / 100)
     if column is not None:
         sample = listed([f"{value:g}" for value in returns.iloc[:, column].dropna()[:3]])
+        other = " If they are returns in percent, add --percent." * (price_like_column(values / 100) is None)
         raise InputError(
             f"{name}: {quoted(returns.columns[column])} holds {sample}, which look like prices, not returns. "
-            "Pass it as --prices. If they are returns in percent, add --percent."
+            f"Pass it as --prices.{other}"
         )
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     # Typical moves that would mean a volatility of over 200% a year. A handful of rows needs stronger proof.

@@ -42,9 +42,9 @@ def find_bars(values: Matrix, one_asset: bool = True) -> Bars | None:
         usual, has_volume = (order[3], order[0]) == (1, 2), any(_is_volume(column, four) for column in rest.T)
         if len(four) < MANY_ROWS and not (usual or has_volume):  # in a few rows, any order comes by chance
             continue
-        close = second if usual else None
-        if close is None and one_asset:
-            close = _by_continuity(values[traded], first, second)
+        close = _by_continuity(values[traded], first, second) if one_asset else None
+        if close is None and usual:
+            close = second
         adjusted = None if close is None else _adjusted(values[traded], close, start + 4)
         return Bars(close, (first, second), adjusted, has_volume)
     return None

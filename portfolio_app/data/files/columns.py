@@ -131,7 +131,7 @@ def position_columns(table: Table, universe: Universe, prices: Mapping[str, floa
         found.shares = _empty_shares_column(table, found, numbers)
     if found.shares is None and stated["value"] is None:
         taken = found.price, found.value, found.weight
-        found.unclear = [
+        found.unclear = found.unclear or [
             k for k in plain if k in live and k not in taken and _could_be_shares(table, k, numbers[k])
         ]
         if found.value is None and found.weight is None and len(numbers) == len(found.unclear) == 1:
@@ -196,9 +196,10 @@ def _settle_by_product(
         return float(np.median(np.minimum(logs, np.abs(logs - np.log(100)) + 0.3))) if len(logs) else np.inf
 
     shares = _likeliest_shares(table, triples, sample, [distance(price) for _, price, _ in triples])
-    triples = [triple for triple in triples if triple[0] == shares]
-    if not triples:
+    if shares is None:
+        found.unclear = sorted({factor for factor, _, _ in triples}) if found.shares is None else []
         return
+    triples = [triple for triple in triples if triple[0] == shares]
     # A cost is a product too. Unlike the value, it is not given for cash.
     _, price, value = min(triples, key=lambda t: (-np.isfinite(numbers[t[2]].values).sum(), distance(t[1])))
     if shares != found.shares:
@@ -218,7 +219,7 @@ def _likeliest_shares(
     nearest = sorted(
         (min(d for t, d in zip(triples, distances, strict=True) if t[0] == k), k) for k in counts
     )
-    if nearest[0][0] < 0.5 and nearest[1][0] > nearest[0][0] + 0.25:
+    if nearest[0][0] < 0.5 and nearest[1][0] > min(nearest[0][0] + 0.25, 2 * nearest[0][0] + 0.05):
         return nearest[0][1]
     (commonest, most), (_, next_most) = counts.most_common(2)
     if most > next_most:  # it also gives the cost, from the price paid

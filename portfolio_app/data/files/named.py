@@ -206,8 +206,10 @@ def _candidate(section: Section, names: Sequence[str], weights: bool, universe: 
         ]
         wholes = [k for k in wholes if headings.rank(table.heading(k), headings.OF_A_LIST) is None]
         column = next(iter(numbers)) if len(numbers) == 1 else wholes[0] if len(wholes) == 1 else None
-    if column is None and weights and not wholes:
-        column = by_heading(table, list(numbers), AMOUNTS["value"], "value")
+        if column is None and weights and not wholes:
+            column = by_heading(table, list(numbers), AMOUNTS["value"], "value")
+        elif column is None:  # the likeliest come first in the message
+            numbers = {place: numbers[place] for place in (*wholes, *numbers)}
     return _Candidate(section, asset, matches, column, list(numbers))
 
 

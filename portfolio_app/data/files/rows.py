@@ -52,7 +52,7 @@ class Rows(NamedTuple):
 
 
 def is_cash_name(name: str) -> bool:
-    return bool(_CASH.fullmatch(name)) or fold(name) in ROWS["cash"]
+    return bool(_CASH.fullmatch(name.strip("-_$ "))) or fold(name) in ROWS["cash"]
 
 
 def classify(table: Table, columns: Columns, universe: Universe) -> Rows:

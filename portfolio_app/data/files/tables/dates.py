@@ -221,7 +221,7 @@ def _unix_seconds(cells: Sequence[Cell]) -> Vector | None:
         return None
     size = float(np.abs(counts).max())
     # Milliseconds near 1970 are small, but no seconds are a thousand days apart.
-    small = len(counts) > 1 and size >= 1e8 and not (np.diff(counts) % 86_400_000).any()
+    small = len(counts) > 1 and size > 0 and not (np.diff(counts) % 86_400_000).any()
     per_second = 1e9 if size >= 1e17 else 1e6 if size >= 1e14 else 1e3 if size >= 1e10 or small else 1.0
     stamps = size >= 1e11 and all(
         re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){1,2}", text_of(c)) for c in cells[:50]

@@ -96,7 +96,7 @@ def _is_header(row: Row, part: _Part, after_gap: bool) -> bool:
         return False
     if part.last_with_numbers is None:
         # Of two rows of words, the second is the header, unless only the first has a header's words.
-        if part.header is None or known > 1 or len(row.cells) > len(part.header.cells) + 1:
+        if part.header is None or known > 1 or _width(row) > _width(part.header) + 1:
             return True
         return known >= _known(part.header) and _known(part.header) < 2
     record = part.last_with_numbers.cells
@@ -120,6 +120,10 @@ def _is_header(row: Row, part: _Part, after_gap: bool) -> bool:
     )
 
 
+def _width(row: Row) -> int:
+    return max(place for place, cell in enumerate(row.cells, 1) if text_of(cell))
+
+
 def _known(row: Row) -> int:
     return sum(headings.rank(text_of(cell), headings.OF_A_LIST) is not None for cell in row.cells[:200])
 
@@ -132,9 +136,7 @@ def _section(part: _Part, name: str, separator: str, hints: Hints, page: int) ->
         fill(table, header, part.records)
     except InputError as fault:
         assert part.header is not None
-        width = len(part.header.cells)
-        while not text_of(part.header.cells[width - 1]):
-            width -= 1
+        width = _width(part.header)
         fill(table, header, [Row(row.line, row.cells[:width]) for row in part.records])
         return Section(table, page, part.loose, fault)
     return Section(table, page, part.loose)

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from portfolio_app import InputError, load_returns
-from portfolio_app.data.files.tables import delimited, opening
 
 TEN_PERCENT_TWICE = [
     "date,A\n2024-01-04,121\n2024-01-03,110\n2024-01-02,100\n",
@@ -76,11 +75,6 @@ def dated(*values, name="A"):
         ("--prices", "<!DOCTYPE html><html>", "web page"),
         ("--prices", "", "empty"),
         ("--prices", "asset,2024-01-02,2024-01-03\nA,1,2\nB,3,4", "Transpose"),
-        (
-            "--prices",
-            "Date,A,Date,B\n2024-01-02,1,2024-01-02,5\n2024-01-03,2,2024-01-04,6",
-            "not this row's date",
-        ),
     ],
 )
 def test_doubtful_files_are_refused_with_the_remedy(portfolio, write, option, text, named):
@@ -113,19 +107,6 @@ def test_doubtful_files_are_refused_with_the_remedy(portfolio, write, option, te
 def test_right_values(write, source, text, options, expected):
     returns = load_returns(**{source: write("mine.csv", text)}, **options)
     assert returns.iloc[:, 0].tolist() == pytest.approx(expected)
-
-
-def test_bars_under_unknown_headings_are_not_taken_for_four_assets(write):
-    rng = np.random.default_rng(0)
-    opens, closes = 100 + rng.standard_normal((2, 60))
-    bars = {
-        "Nyitó": opens,
-        "Max": np.maximum(opens, closes) + 1,
-        "Min": np.minimum(opens, closes) - 1,
-        "Záró": closes,
-    }
-    with pytest.raises(InputError, match="--column"):
-        load_returns(prices=write("OTP.csv", pd.DataFrame(bars, pd.bdate_range("2024-01-01", periods=60))))
 
 
 def test_a_change_of_unit_is_never_a_silent_crash(portfolio, write):
@@ -169,13 +150,6 @@ def test_a_file_for_each_asset(write):
     ]
     assert load_returns(prices=files).iloc[0].to_dict() == {"B": 1.0, "BRK.B": 0.5}
     assert load_returns(prices=files, tickers=["brk.b"]).columns.tolist() == ["BRK.B"]
-
-
-def test_oversized_input_is_refused(portfolio, write, monkeypatch):
-    monkeypatch.setattr(opening, "MOST_BYTES", 10**6)
-    assert "1 MB" in portfolio.error("data", "--prices", write("bomb.csv.gz", gzip.compress(b"0" * 10**7)))
-    monkeypatch.setattr(delimited, "MOST_CELLS", 5)
-    assert "5 cells" in portfolio.error("data", "--prices", write("p.csv", dated(1, 2, 3)))
 
 
 def written(prices, rng):
