@@ -14,6 +14,7 @@ from portfolio_app.support.text import capitalised, counted, listed
 
 # A longer table leaves out the assets that are not held.
 _MOST_ROWS_WITH_ZEROS = 25
+_CASH = "(cash)"
 RANGE_TITLE = "Resampled, 5% to 95%"
 
 
@@ -23,7 +24,10 @@ def range_cells(ranges: pd.DataFrame) -> list[str]:
 
 def weights_grid(allocation: AllocationRecord) -> Grid:
     values, current, ranges = allocation.weights.tolist(), allocation.current, allocation.weight_ranges
-    columns = {} if current is None else {"Current": rounded_percents(current.weights.tolist())}
+    columns, cash = {}, "0.00%"
+    if current is not None:
+        (*held, cash), total = rounded_percents([*current.weights, 1 - current.weights.sum()])
+        columns["Current"] = held, total
     columns["Weight"] = rounded_percents(values)
     if ranges is not None:
         columns[RANGE_TITLE] = range_cells(ranges), ""
@@ -35,14 +39,15 @@ def weights_grid(allocation: AllocationRecord) -> Grid:
         for k in order
         if len(order) <= _MOST_ROWS_WITH_ZEROS or not set(cells[k][:-1]) <= {"0.00%", "0.0% to 0.0%"}
     ]
+    rows += [(_CASH, cash, *[""] * (len(columns) - 1))] * (cash != "0.00%")
     return Grid(("Asset", *columns), rows, ("Total", *(total for _, total in columns.values())))
 
 
 def allocation_summary(allocation: AllocationRecord) -> Blocks:
     grid = weights_grid(allocation)
     yield from (aim(allocation.strategy), "", grid)
-    if len(grid.rows) < len(allocation.weights):
-        yield f"Not held: {counted(len(allocation.weights) - len(grid.rows), 'asset')}."
+    if unlisted := len(allocation.weights) - sum(row[0] != _CASH for row in grid.rows):
+        yield f"Not held: {counted(unlisted, 'asset')}."
     yield from ("", *outlook(allocation), data_line(allocation.data), proof(allocation.solver))
     if check := allocation.reference:
         yield f"{check.solver} finds the objective {check.objective:.10g}; ours differs by {check.error:+.1e}."
@@ -99,8 +104,12 @@ def turnover_line(allocation: AllocationRecord) -> str:
         changes.append(f"{held_out.sharpe - held_out.current.sharpe:+z.2f} held out")
     if allocation.sharpe is not None and current.sharpe is not None:
         changes.append(f"{allocation.sharpe - current.sharpe:+z.2f} in-sample")
-    bought = f". It changes the Sharpe ratio by {listed(changes)}." if changes else ""
-    return f"Turnover from the holdings: {allocation.turnover:.2%}{bought}"
+    bought = f" It changes the Sharpe ratio by {listed(changes)}." if changes else ""
+    if held_out and held_out.current:
+        risks = f"{held_out.current.volatility:.2%} to {held_out.volatility:.2%} held out"
+    else:
+        risks = f"{current.volatility:.2%} to {allocation.volatility:.2%} in-sample"
+    return f"Turnover from the holdings: {allocation.turnover:.2%}.{bought} The volatility goes from {risks}."
 
 
 def frontier_grid(frontier: FrontierRecord) -> Grid:

@@ -1,7 +1,10 @@
 """What a portfolio returned in well-known falls of the market."""
 
+from typing import Any
+
 import pandas as pd
 
+from portfolio_app.data.frequency import calendar_period, dated_at_start, period_ends
 from portfolio_app.data.returns import day
 
 # From a closing high of the S&P 500, or of its forerunner, to the closing low after it.
@@ -22,16 +25,29 @@ CRISES = {
 }
 # Monthly rows come this near to any date. Coarser ones would measure something else.
 _LEEWAY = pd.Timedelta(days=35)
+START_DATED = (
+    "The rows are dated at the start of their week or month. For the crises, each is taken to hold that period's last "
+    "price, as vendors' bars do."
+)
+
+
+def closes_later(closes: "pd.Index[Any]") -> pd.DatetimeIndex | None:
+    """The ends of the weeks or months, if the rows are dated at their starts."""
+    if not isinstance(closes, pd.DatetimeIndex):
+        return None
+    code = calendar_period(closes)
+    return period_ends(closes, code) if code in ("W", "M") and dated_at_start(closes, code) else None
 
 
 def crisis_returns(wealth: pd.DataFrame) -> pd.DataFrame:
     """A row for each crisis that the closes cover: the two closes round it, and each column's return between them."""
     closes, rows = wealth.index, {}
-    for name, ends in CRISES.items() if isinstance(closes, pd.DatetimeIndex) else ():
-        peak, trough = map(pd.Timestamp, ends)
-        days = pd.DatetimeIndex(closes).normalize()
-        first, last = int(days.searchsorted(peak, "right")) - 1, int(days.searchsorted(trough))
-        if first >= 0 and last < len(days) and max(peak - days[first], days[last] - trough) <= _LEEWAY:
-            last = int(days.searchsorted(days[last], "right")) - 1  # of intraday bars, that day's last
-            rows[name] = day(days[first]), day(days[last]), *(wealth.iloc[last] / wealth.iloc[first] - 1)
+    if isinstance(closes, pd.DatetimeIndex):
+        days = closes.normalize() if (later := closes_later(closes)) is None else later
+        for name, ends in CRISES.items():
+            peak, trough = map(pd.Timestamp, ends)
+            first, last = int(days.searchsorted(peak, "right")) - 1, int(days.searchsorted(trough))
+            if first >= 0 and last < len(days) and max(peak - days[first], days[last] - trough) <= _LEEWAY:
+                last = int(days.searchsorted(days[last], "right")) - 1  # of intraday bars, that day's last
+                rows[name] = day(days[first]), day(days[last]), *(wealth.iloc[last] / wealth.iloc[first] - 1)
     return pd.DataFrame.from_dict(rows, "index", columns=["start", "end", *wealth.columns])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.analysis import metrics
+from portfolio_app.analysis.crises import START_DATED, closes_later
 from portfolio_app.analysis.record import AnalysisRecord
 from portfolio_app.analysis.tables import holdings_grid, metrics_grid
 from portfolio_app.data.benchmark import benchmark_column, benchmark_history
@@ -116,7 +117,15 @@ def analyze(
     if market.returns is None:
         return analysis
     history = history_of(market.returns, data, likely_opening(market.returns), notes)
-    return _with_history(analysis, portfolio, history, market.returns.index, benchmark, notes)
+    if covariance is not None:
+        notes.append(
+            f"The shares of risk, the correlations and each holding's volatility come from the covariance, by which "
+            f"the portfolio's is {profile.volatility:.2%}. The other figures come from the returns."
+        )
+    analysis = _with_history(analysis, portfolio, history, market.returns.index, benchmark, notes)
+    if closes_later(history.closes) is not None and len(analysis.crises):
+        return replace(analysis, notes=(*analysis.notes, START_DATED))
+    return analysis
 
 
 def _with_history(

@@ -55,7 +55,8 @@ def holdings_grid(result: AnalysisRecord) -> Grid:
     ]
     rows += [("Cash", weights[-1], "", "", "")] * bool(result.cash)
     header = "Asset", "Weight", f"Share of {risk_name(result._model.strategy)}", "Yearly return", "Volatility"
-    return Grid(header, rows, ("Total", total, all_shares, "", figure(result.volatility, ".2%")))
+    whole = "" if result.has_history else figure(result.volatility, ".2%")  # or else it is among the metrics
+    return Grid(header, rows, ("Total", total, all_shares, "", whole))
 
 
 def correlation_grid(result: AnalysisRecord) -> Grid:

@@ -34,8 +34,12 @@ def plans_for(
         else:
             portfolio = portfolio_of(entry, assets)
             plan = replace(plan, given=portfolio, window=0, expanding=False)
-            notes += portfolio.notes
+            notes += [*portfolio.notes, *portfolio.on_starting_from(base.cash)]
         plans.append(with_settings(plan, {**shared, **settings}))
+    if len({plan.strategy.risk_free for plan in plans}) > 1:
+        notes.append(
+            "The runs have different risk-free rates, so their Sharpe ratios do not compare. Give one for all."
+        )
     return plans
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.backtesting.plan import StrategyFunction
 from portfolio_app.backtesting.policy import Situation
 from portfolio_app.data.portfolio import Portfolio, portfolio_of
@@ -44,12 +45,14 @@ class GivenPolicy:
         past = pd.DataFrame(np.array(now.past, dtype=np.float64), now.dates.copy(deep=True), names)
         holdings = pd.Series(0.0 if now.holdings is None else now.holdings.copy(), names, name="weight")
         try:
-            weights = function(past, holdings)
+            weights = function(past, holdings.copy())
         except Exception as error:
             error.add_note(f"This came from the strategy {self._name}, on {now.date}.")
             raise
+        if weights is None or holdings.equals(weights):  # with any cash, they would not total 100%
+            return None
         try:
-            return None if weights is None else portfolio_of(weights, names)
+            return portfolio_of(weights.weights if isinstance(weights, AllocationRecord) else weights, names)
         except InputError as error:
             raise InputError(
                 f"On {now.date}, {self._name} returned weights that cannot be used. {error}"

@@ -16,7 +16,7 @@ from portfolio_app.backtesting.sweeps import deflated, swept
 from portfolio_app.backtesting.tables import metrics_grid
 from portfolio_app.backtesting.walk import walk
 from portfolio_app.data.benchmark import benchmark_column, benchmark_history
-from portfolio_app.data.history import HINDSIGHT, History, history_of
+from portfolio_app.data.history import HINDSIGHT, MORE_HISTORY, History, history_of
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.returns import Returns, day, describe, likely_opening, opening_of
 from portfolio_app.display.reportable import Reportable
@@ -204,7 +204,7 @@ def _common_start(plans: Sequence[Plan], history: History, first_close_known: bo
             f"--window {longest.window} and --lag {longest.lag} use up "
             f"{counted(max(needs), 'return')} before the first "
             f"trade, and the data has {len(history.returns) - begun:,}. Shorten the window, "
-            "or give more history with --start."
+            f"or give {MORE_HISTORY}."
         )
     firsts = dict(zip(history.assets, history.lives[0].tolist(), strict=True))
     held = [name for plan in plans if isinstance(plan.given, Portfolio) for name in plan.given.weights.index]

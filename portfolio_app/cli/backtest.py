@@ -86,7 +86,7 @@ def backtest(settings: Settings) -> None:
         # A config file that names them for rebalance also serves to backtest its strategy.
         notes.append("The config file's holdings play no part. To backtest them, type --holdings FILE.")
         settings = settings | {"holdings": None}
-    settings, files = compared(settings) if settings["compare"] else (settings, {})
+    settings, files = compared(settings, notes) if settings["compare"] else (settings, {})
     sweep, given = _sweep(settings.get("sweep") or ()), given_from(settings)
     if given is not None and not files:
         remedy = "To set a strategy beside them, put it in a config file and use --compare."

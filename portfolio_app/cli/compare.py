@@ -17,13 +17,14 @@ _FOR_ALL = (
     "contribution",
     "contribution_every",
     "inflation",
+    "risk_free",
     "sweep",
     "jobs",
     "scheduler",
 )
 
 
-def compared(settings: Settings) -> tuple[Settings, dict[str, Settings]]:
+def compared(settings: Settings, notes: list[str]) -> tuple[Settings, dict[str, Settings]]:
     """The settings that all runs share, and each file's own, by name. Flags win over a file, and it over --config."""
     files = [Path(name) for name in dict.fromkeys(settings["compare"])]
     names = [file.stem for file in files]
@@ -45,7 +46,12 @@ def compared(settings: Settings) -> tuple[Settings, dict[str, Settings]]:
                     f"them agree, or settle it with {flag(key)}."
                 )
             shared[key] = value
+        if 0 < len(stated) < len(files) and key not in ("jobs", "scheduler"):
+            notes.append(
+                f"All runs have the {key} of {stated[0][0]}, since they share their data and their money."
+            )
     for each in own:
+        each["risk_free"] = shared["risk_free"]
         if each["weights"] or strategy_options(each):
             each["holdings"] = None  # they are what its strategy would start from today
     return shared, dict(zip(names, own, strict=True))

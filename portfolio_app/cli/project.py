@@ -6,7 +6,9 @@ from portfolio_app.cli.given import PORTFOLIO, given_from, refuse_beside_weights
 from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
 from portfolio_app.cli.values import AMOUNT, FRACTION
+from portfolio_app.support.arguments import flag
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, TIMINGS
+from portfolio_app.support.text import listed
 
 _MONEY = OptionGroup(
     "Money",
@@ -63,6 +65,7 @@ def project(settings: Settings) -> None:
     import portfolio_app
     from portfolio_app.cli.inputs.history import load_held
     from portfolio_app.cli.inputs.problem import load_inputs
+    from portfolio_app.data.returns import add_notes
     from portfolio_app.projection.tables import projection_summary
 
     source = options.source_from(settings)
@@ -74,6 +77,12 @@ def project(settings: Settings) -> None:
         files = options.files_from(settings if given else settings | {"cash": None})
         loaded = load_inputs(source, **files)
         terms["cash"] = loaded.value or terms.get("cash")
+        if given is not None and loaded.returns is not None:
+            note = (
+                f"Because of {listed(map(flag, strategy_options(settings)))}, this projects a strategy, which only "
+                "starts from the holdings. To project them as they are, give no option of a strategy."
+            )
+            add_notes(loaded.returns, [note])
         solver = options.solver_from(settings)
         result = portfolio_app.project(loaded.returns, strategy, solver=solver, **terms, **loaded.keywords)
     table = result.percentiles.assign(lasting=result.lasting)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from portfolio_app.data.frequency import (
     LONG_WEEKEND,
     calendar_period,
+    dated_at_start,
+    period_ends,
     period_numbers,
     rows_per_day,
     steps_in_days,
@@ -96,12 +98,11 @@ class _Matcher:
             return self._same_frequency(ours, theirs, code, notes)
         rows = _last_by(theirs.values, ours.values)
         ends = ours
-        if code is not None and _dated_at_start(ours, code):
+        if code is not None and dated_at_start(ours, code):
             # Vendors date a month's bar on its first day, but a price may also really be from that day.
-            period_ends = ours.to_period(code).to_timestamp(how="end").normalize()
-            whole_periods = _last_by(theirs.values, period_ends.values)
+            whole_periods = _last_by(theirs.values, period_ends(ours, code).values)
             as_dated = self._fit(rows) >= self._fit(whole_periods)
-            rows, ends = (rows, ours) if as_dated else (whole_periods, period_ends)
+            rows, ends = (rows, ours) if as_dated else (whole_periods, period_ends(ours, code))
             period = _PERIOD_NAMES[code]
             notes.append(
                 f"The assets are dated at the start of each {period}. The benchmark is taken "
@@ -145,7 +146,7 @@ class _Matcher:
         if rows[self._start] < 0:
             raise self.not_covered()
         apart = np.abs((theirs.values[rows] - ours.values) / _DAY)[self._start :]
-        by_label = _dated_at_start(ours, code) != _dated_at_start(theirs, code)
+        by_label = dated_at_start(ours, code) != dated_at_start(theirs, code)
         if np.median(apart) > LONG_WEEKEND and not (
             by_label and any(_dated_at_end(d, code) for d in (ours, theirs))
         ):
@@ -207,11 +208,6 @@ class _Matcher:
 
 def _last_by(theirs: NDArray[Any], ours: NDArray[Any]) -> Indices:
     return np.asarray(np.searchsorted(theirs, ours, side="right") - 1, dtype=np.int64)
-
-
-def _dated_at_start(dates: pd.DatetimeIndex, code: str) -> bool:
-    days = (dates.values - dates.to_period(code).to_timestamp().values) / _DAY
-    return bool(np.median(days) == 0 if code == "W" else np.median(days) < LONG_WEEKEND)
 
 
 def _dated_at_end(dates: pd.DatetimeIndex, code: str) -> bool:

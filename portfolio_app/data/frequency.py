@@ -27,6 +27,16 @@ def period_numbers(dates: pd.DatetimeIndex, code: str) -> Indices:
     return np.asarray(dates.to_period(code).astype("int64"))
 
 
+def dated_at_start(dates: pd.DatetimeIndex, code: str) -> bool:
+    days = (dates.values - dates.to_period(code).to_timestamp().values) // np.timedelta64(1, "D")
+    return bool(np.median(days) == 0 if code == "W" else np.median(days) < LONG_WEEKEND)
+
+
+def period_ends(dates: pd.DatetimeIndex, code: str) -> pd.DatetimeIndex:
+    """The last day of each date's period."""
+    return dates.to_period(code).to_timestamp(how="end").normalize()
+
+
 def rows_per_day(dates: pd.DatetimeIndex) -> int:
     """On a usual day. It is above 1 for intraday bars."""
     counts = np.unique(np.unique(dates.values).astype("datetime64[D]"), return_counts=True)[1]

@@ -16,6 +16,7 @@ from portfolio_app.support.choices import REBALANCES
 from portfolio_app.support.text import counted, listed
 
 HINDSIGHT = "Assets picked today flatter the past: those that failed on the way are not among them."
+MORE_HISTORY = "more history: a longer file, or an earlier --start"
 
 
 @dataclass(frozen=True, eq=False)

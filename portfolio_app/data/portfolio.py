@@ -1,5 +1,6 @@
 """A portfolio that the user gives: weights, or holdings that are valued."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
@@ -12,6 +13,7 @@ from portfolio_app.data.files.names import respelled
 from portfolio_app.data.files.positions import (
     Positions,
     checked_weights,
+    listed_with_share,
     positions_from,
     price_table,
     values_of,
@@ -48,6 +50,15 @@ class Portfolio:
     def returns(self, rows: Rows, interest: float) -> Vector:
         """At these weights in every period. `rows` has a column for each, and cash earns `interest` a period."""
         return np.asarray(rows @ to_vector(self.weights) + self.cash * interest, dtype=np.float64)
+
+    def on_starting_from(self, cash: float) -> list[str]:
+        """A note, if that starting sum is not what these holdings are worth."""
+        if self.value is None or math.isclose(cash, self.value):
+            return []
+        return [
+            f"The holdings are worth {self.value:,.2f}, but only their weights are used, on a starting sum of "
+            f"{cash:,.2f}. To start from their worth, give it as the cash."
+        ]
 
     def among(self, assets: Sequence[str]) -> Self:
         """With only what is held, spelled as in `assets`, which must have it all."""
@@ -133,24 +144,31 @@ def load_holdings(
     assets, hints = [] if latest is None else latest.index.tolist(), Source(**reading).hints
     positions = positions_from(holdings, cash, hints, assets, latest)
     hints.check_found()
-    return valued(
-        positions, assets or positions.table.index.tolist(), None if latest is None else latest["price"]
-    )
+    return valued(positions, assets or positions.table.index.tolist(), latest)
 
 
-def valued(positions: Positions, assets: Sequence[str], prices: "pd.Series[float] | None") -> Portfolio:
+def valued(positions: Positions, assets: Sequence[str], prices: pd.DataFrame | None) -> Portfolio:
     notes: list[str] = []
     if positions.table.empty:
         raise InputError(
             f"There is no asset in {positions.source}. Give one with what you hold, or --weights."
         )
     replace(positions, cash=0.0).check_among(assets)
-    amounts, total = values_of(positions, assets, prices, notes)
+    table = positions.named_as(assets)
+    outside = table.index.difference(list(assets))
+    amounts, total = values_of(replace(positions, table=table.drop(outside)), assets, prices, notes)
+    if len(outside):
+        notes.append(f"Held, but not in the data, and so left out: {listed_with_share(table, outside)}")
     if total is not None:
         portfolio = Portfolio((amounts / total).rename(positions.source), total)
     else:
-        checked_weights(amounts, assets, [])
-        portfolio = Portfolio(amounts)
+        checked_weights(table["weight"].rename(positions.source), assets, [])
+        kept = 1 - float(table["weight"][outside].sum())
+        if not kept > 0:
+            raise InputError(
+                f"The data lacks {listed(outside)}, which is all of {positions.source}. Give other data."
+            )
+        portfolio = Portfolio(amounts / kept)
     if abs(portfolio.cash) >= ROUNDS_TO_ZERO:
         notes.append(f"{percent(portfolio.cash)} of the portfolio is cash, at the --risk-free rate.")
     return replace(portfolio, notes=tuple(notes)).among(assets)

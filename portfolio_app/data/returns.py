@@ -140,6 +140,10 @@ def _as_frame(returns: Returns) -> pd.DataFrame:
         raise InputError(
             f"The table of returns is empty: {len(returns)} rows and {returns.shape[1]} columns."
         )
+    if returns.shape[1] == 2 and returns.columns.tolist() == ["price", "date"]:
+        raise InputError(
+            "That is a table of last prices, from load_prices. Pass the table from load_returns."
+        )
     if not returns.columns.is_unique:
         repeated = returns.columns[returns.columns.duplicated()][0]
         raise InputError(f"Two columns are named {quoted(repeated)}. Give each asset its own name.")

@@ -10,6 +10,7 @@ from compsolvers.scenario import Limit, Risk, ScenarioProblem
 from portfolio_app.data.files.named import ByAsset
 from portfolio_app.data.files.positions import checked_weights
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
@@ -25,14 +26,14 @@ from portfolio_app.support.text import quoted, suggestion
 class Inputs(TypedDict, total=False):
     """What `optimize`, `frontier` and `validate` take beside the returns. All are matched to assets by name.
 
-    `expected_returns` and `covariance` are yearly, and may be file names. `holdings` are the current weights,
-    which `max_turnover` and `cost_bps` are measured from; what they leave of 100% is cash.
+    `expected_returns` and `covariance` are yearly, and may be file names. `holdings` are the current weights, or
+    come from `load_holdings`. `max_turnover` and `cost_bps` are measured from them; what they leave of 100% is cash.
     """
 
     periods_per_year: float | None
     expected_returns: "ByAsset | None"
     covariance: Covariance | None
-    holdings: "ByAsset | None"
+    holdings: "ByAsset | Portfolio | None"
     cost_bps: float
     hints: Hints
 
@@ -116,6 +117,8 @@ def formulate(
         inputs.get("hints", Hints()),
     )
     notes, data, given = list(market.notes), market.data, inputs.get("holdings")
+    if isinstance(given, Portfolio):
+        notes, given = [*notes, *given.notes], given.weights
     cost = cost_per_period(strategy, inputs.get("cost_bps", 0.0), data.periods_per_year)
     if cost and not objective_of(strategy).needs_means:
         notes.append(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from portfolio_app.allocation.result import Allocation, optimize
 from portfolio_app.data.bootstrap import block_rows
-from portfolio_app.data.history import HINDSIGHT
+from portfolio_app.data.history import HINDSIGHT, MORE_HISTORY
 from portfolio_app.data.portfolio import Portfolio, Weights, held_returns
 from portfolio_app.data.returns import Returns, describe, to_vector
 from portfolio_app.display.reportable import Reportable
@@ -89,7 +89,8 @@ def project(
     (11, 5)
     """
     given = Strategy() if weights_or_strategy is None else weights_or_strategy
-    worth = given.value if isinstance(given, Portfolio) else None
+    held = inputs.get("holdings") if isinstance(given, Strategy) else given
+    worth = held.value if isinstance(held, Portfolio) else None
     terms = Terms(
         years=years,
         paths=paths,
@@ -117,6 +118,7 @@ def project(
         model, market, notes = formulate(frame, plain, inputs)
         weights, data, notes = portfolio.weights, market.data, [*portfolio.notes, *notes]
         history = portfolio.returns(model.estimates.scenarios.rows, plain.risk_free / data.periods_per_year)
+    notes += held.on_starting_from(terms.cash) if isinstance(held, Portfolio) else []
     if len(history) < 2:
         raise InputError("One return cannot show any risk. Give at least two, and far better hundreds.")
     year = data.periods_per_year
@@ -172,9 +174,9 @@ def _described(history: Vector, drawn: Vector, year: float, block: int, held_out
 def _on_short_history(draws: Draws, years: int, recentred: bool) -> str:
     fact = f"The history is short for the horizon: {draws.years:.3g} years of returns stand in for {years}."
     if recentred:
-        return f"{fact} The paths can only repeat the falls that are in them. Give more history with --start."
+        return f"{fact} The paths can only repeat the falls that are in them. Give {MORE_HISTORY}."
     return (
         f"{fact} Their mean of {percent(draws.past_return)} a year has a standard error of "
-        f"{100 * draws.standard_error:.1f} points, which the fan leaves out. Give more history with --start, or your "
-        "own --expected-return."
+        f"{100 * draws.standard_error:.1f} points, which the fan leaves out. Give your own --expected-return, or "
+        f"{MORE_HISTORY}."
     )

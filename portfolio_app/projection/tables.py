@@ -68,6 +68,8 @@ def fan_grid(result: ProjectionRecord, levels: Sequence[int] = PERCENTILES) -> G
 
 def assumptions(result: ProjectionRecord) -> list[str]:
     terms, draws, held = result.terms, result.draws, largest_holdings(result.weights, 4)
+    cash = 1 - float(result.weights.sum())
+    held += f", with {cash:.0%} in cash" * (abs(cash) >= 0.005)
     what = f"Portfolio: {held}, kept at those weights, without costs or taxes."
     if result.allocation is not None:
         what = f"Strategy: {aim(result.allocation.strategy)}; today {held}. There are no costs or taxes."

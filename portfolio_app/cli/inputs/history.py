@@ -16,7 +16,7 @@ from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.quotes import Quotes
 from portfolio_app.data.returns import add_notes, describe, notes_of
 from portfolio_app.errors import InputError
-from portfolio_app.support.text import match_name
+from portfolio_app.support.text import listed, match_name
 
 # A benchmark is read this far past the assets' dates, or a whole period if that is longer.
 _MARGIN = pd.Timedelta(days=40)
@@ -28,6 +28,7 @@ def load_runs(
     """For a backtest. `source` holds the keywords of `load_returns`."""
     settings, quotes, portfolios = load_portfolios(Source(**source), given)
     returns = settings.to_returns(quotes, ragged=True)
+    _check_kept(portfolios, returns)
     return (
         returns,
         None if benchmark is None else _benchmark(settings, quotes, returns, benchmark),
@@ -49,10 +50,19 @@ def load_held(
     settings, quotes, (portfolio,) = load_portfolios(Source(**source), [given])
     held = portfolio.weights.index.tolist() or quotes.values.columns.tolist()
     returns = settings.to_returns(replace(quotes, values=quotes.values[held]))
+    _check_kept([portfolio], returns)
     if benchmark is None:
         return returns, portfolio, None
     found = _benchmark(settings, quotes, returns, benchmark)
     return returns, portfolio, returns[found] if isinstance(found, str) else found
+
+
+def _check_kept(portfolios: Sequence[Portfolio], returns: pd.DataFrame) -> None:
+    dropped = dict.fromkeys(name for each in portfolios for name in each.weights.index if name not in returns)
+    if dropped:
+        raise InputError(
+            f"--min-history drops {listed(dropped)}, which the portfolio holds. Lower it, or take that holding out."
+        )
 
 
 def _benchmark(

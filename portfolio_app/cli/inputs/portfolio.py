@@ -25,8 +25,7 @@ def load_portfolios(source: Source, given: Sequence[Given]) -> tuple[Source, Quo
         source = source.or_tickers(list(dict.fromkeys(name for each in read for name in _names(each))))
         quotes = source.quotes()
         latest = quotes.latest() if valuing else None
-    prices = None if latest is None else latest["price"]
-    return source, quotes, [_matched(each, quotes.values.columns.tolist(), prices) for each in read]
+    return source, quotes, [_matched(each, quotes.values.columns.tolist(), latest) for each in read]
 
 
 def load_with_covariance(source: Source, given: Given, covariance: File) -> tuple[pd.DataFrame, Portfolio]:
@@ -48,5 +47,5 @@ def _names(read: Portfolio | Positions) -> list[str]:
     return (read.weights if isinstance(read, Portfolio) else read.table).index.tolist()
 
 
-def _matched(read: Portfolio | Positions, assets: list[str], prices: "pd.Series[float] | None") -> Portfolio:
+def _matched(read: Portfolio | Positions, assets: list[str], prices: pd.DataFrame | None) -> Portfolio:
     return read.among(assets) if isinstance(read, Portfolio) else valued(read, assets, prices)

@@ -62,7 +62,7 @@ def load_inputs(
         positions = positions or positions_from(holdings, cash or 0.0, hints, assets, prices)
         if expected_returns is None:  # that file is yet to be read
             hints.check_found()
-        amounts, value = values_of(positions, assets, None if prices is None else prices["price"], notes)
+        amounts, value = values_of(positions, assets, prices, notes)
         inputs["holdings"] = amounts / (value or 1.0)
     if returns is not None:
         add_notes(returns, notes)

@@ -99,12 +99,7 @@ class Positions:
                 self.doubt
                 or f"{self.source} gives weights, but orders need numbers of shares. Add a column of shares."
             )
-        dates = pd.to_datetime(table["date"], format="ISO8601", errors="coerce")
-        stale = dates < dates.max() - _STALE
-        if stale.any():
-            notes.append(
-                f"Old prices: {listed(f'{name} ({date})' for name, date in table['date'][stale].items())}."
-            )
+        _note_old_prices(table["date"], table.index, notes)
         return table
 
 
@@ -154,7 +149,7 @@ def positions_from(
 
 
 def values_of(
-    positions: Positions, assets: Sequence[str], prices: "pd.Series[float] | None", notes: list[str]
+    positions: Positions, assets: Sequence[str], prices: pd.DataFrame | None, notes: list[str]
 ) -> "tuple[pd.Series[float], float | None]":
     """Each asset's value, and their total with the cash. If the file gives only weights: those, and None."""
     table = positions.named_as(assets)
@@ -170,7 +165,10 @@ def values_of(
     if len(outside):
         notes.append(_left_alone(table, outside))
     table = table.drop(outside)
-    price = table["price"] if prices is None else prices.reindex(table.index).fillna(table["price"])
+    price = table["price"]
+    if prices is not None:
+        price = prices["price"].reindex(table.index).fillna(price)
+        _note_old_prices(prices["date"], table.index, notes)
     _note_far_prices(table, price, positions.source, notes)
     values = (table["shares"] * price).fillna(table["value"])
     if values.isna().any():
@@ -202,6 +200,14 @@ def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> 
     return table["weight"].reindex(list(assets), fill_value=0.0)
 
 
+def _note_old_prices(dates: "pd.Series[str]", used: "pd.Index[str]", notes: list[str]) -> None:
+    """Of the `used` assets, those whose last price is well before the latest of any."""
+    moments = pd.to_datetime(dates, format="ISO8601", errors="coerce")
+    stale = dates[(moments < moments.max() - _STALE) & dates.index.isin(used)]
+    if len(stale):
+        notes.append(f"Old prices: {listed(f'{name} ({date})' for name, date in stale.items())}.")
+
+
 def _note_far_prices(held: pd.DataFrame, prices: "pd.Series[float]", source: str, notes: list[str]) -> None:
     own = (held["value"] / held["shares"]).abs().fillna(held["price"])
     far = held.index[(own > _FAR * prices) | ((own > 0) & (_FAR * own < prices))]
@@ -221,11 +227,16 @@ def _added_up(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _left_alone(held: pd.DataFrame, outside: "pd.Index[str]") -> str:
-    values = held["value"].fillna(held["shares"] * held["price"]).abs()
+def listed_with_share(held: pd.DataFrame, outside: "pd.Index[str]") -> str:
+    """Those of the holdings, and their share of all the positions if that is known."""
+    values = held["value"].fillna(held["shares"] * held["price"]).fillna(held["weight"]).abs()
     known = values.notna().all() and values.sum() > 0
     share = f" That is {percent(values[outside].sum() / values.sum())} of the positions." if known else ""
+    return f"{listed(outside, 30)}.{share}"
+
+
+def _left_alone(held: pd.DataFrame, outside: "pd.Index[str]") -> str:
     return (
-        f"Held, but outside the universe, and so neither sold nor counted in the value: {listed(outside, 30)}.{share} "
-        "To include one, add it to the assets or the targets."
+        "Held, but outside the universe, and so neither sold nor counted in the value: "
+        f"{listed_with_share(held, outside)} To include one, add it to the assets or the targets."
     )

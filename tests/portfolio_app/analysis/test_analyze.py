@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from portfolio_app import InputError, analyze, backtest, load_holdings, optimize
+from portfolio_app import (
+    InputError,
+    Strategy,
+    analyze,
+    backtest,
+    load_holdings,
+    load_prices,
+    optimize,
+    project,
+)
 from portfolio_app.analysis.crises import CRISES
 from tests import cvxpy_model
 from tests.markets import awkward_markets, dated, market, uncorrelated
@@ -133,6 +142,59 @@ def test_monthly_rows_use_the_closes_round_a_crisis():
     assert analyze(returns, {"A": 1}).crises.to_numpy().tolist() == [
         ["2020-01-31", "2020-03-31", pytest.approx(-0.28)]
     ]
+
+
+def test_a_months_bar_that_is_dated_on_the_first_closes_at_its_end():
+    returns = pd.DataFrame({"A": [0.5, -0.1, -0.2, 0.5]}, pd.date_range("2020-01-01", periods=4, freq="MS"))
+    result = analyze(returns, {"A": 1})
+    assert result.crises.to_numpy().tolist() == [["2020-01-31", "2020-03-31", pytest.approx(-0.28)]]
+    assert "dated at the start" in result.notes[-1]
+
+
+@pytest.mark.parametrize("command", ["analyze", "project", "backtest", "optimize"])
+def test_an_old_price_that_values_a_holding_is_named(portfolio, write, command):
+    prices = prices_of(market(300, 3))
+    prices.iloc[-30:, 1] = np.nan
+    words = "--prices", write("p.csv", prices), "--holdings", write("h.csv", "asset,shares\nA,5\nB,5")
+    assert f"Old prices: B ({prices.index[-31]:%F})." in portfolio.json(command, *words)["notes"]
+
+
+@pytest.mark.parametrize("command", ["analyze", "project", "backtest"])
+def test_a_holding_that_is_too_young_is_named(portfolio, write, command):
+    prices = prices_of(market(300, 3))
+    prices.iloc[:200, 1] = np.nan
+    words = "--prices", write("p.csv", prices), "--weights", "A=50%", "B=50%", "--min-history", 200
+    assert "--min-history drops B" in portfolio.error(command, *words)
+
+
+@pytest.mark.parametrize("text", ["asset,weight\nA,0.3\nZ,0.5\nCASH,0.2", "asset,value\nA,30\nZ,50\nCASH,20"])
+def test_a_holding_that_the_data_lacks_is_left_out(portfolio, write, text):
+    reply = portfolio.json(
+        "analyze", "--returns", write("r.csv", market(50, 2)), "--holdings", write("h.csv", text)
+    )
+    assert (reply["weights"], reply["cash"]) == (pytest.approx({"A": 0.6}), pytest.approx(0.4))
+    assert "Held, but not in the data, and so left out: Z. That is 62.5% of the positions." in reply["notes"]
+
+
+def test_loaded_holdings_serve_every_function():
+    returns, held = market(300, 2), load_holdings({"A": 3, "B": 2}, {"A": 100, "B": 200}, cash=300)
+    assert optimize(returns, holdings=held).current.weights.to_dict() == {"A": 0.3, "B": 0.4}
+    assert project(returns, Strategy(), holdings=held, paths=50).terms.cash == 1000
+    for told, cash in ((False, 1000), (True, 5000)):
+        for result in (backtest(returns, held, cash=cash), project(returns, held, cash=cash, paths=50)):
+            assert any("worth 1,000.00" in note for note in result.notes) == told
+    with pytest.raises(InputError, match="load_returns"):
+        analyze(load_prices(simulate=True), {"SIM01": 1})
+
+
+def test_cash_is_shown_and_a_strategy_is_announced(portfolio, write):
+    holdings = write("h.csv", "asset,value\nA,60\nB,15\nCASH,25")
+    words = "--returns", write("r.csv", market(300, 2)), "--holdings", holdings
+    assert "with 25% in cash" in portfolio("project", *words).stdout
+    assert "(cash) 25.00%" in " ".join(portfolio("optimize", *words).stdout.split())
+    assert (
+        "Because of --risk, this projects a strategy" in portfolio("project", *words, "--risk", "cvar").stderr
+    )
 
 
 def test_an_asset_that_is_not_held_costs_no_rows(portfolio, write):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from portfolio_app import InputError, Strategy, backtest, deflated_sharpe
+from portfolio_app import InputError, Strategy, backtest, deflated_sharpe, optimize
 from tests.markets import market
 
 HALVES = "--weights", "A=50%", "B=50%"
@@ -170,10 +170,31 @@ def test_compared_runs_are_those_of_each_file_alone(portfolio, write):
     runs = {run["name"]: run for run in reply["runs"]}
     assert set(runs) == {"safe", "tail", "mix", "weights", "equal weight"}
     for file in files:
-        alone = portfolio.json("backtest", "--config", file, "--max-weight", "50%")["runs"][0]
+        alone = portfolio.json("backtest", "--config", file, "--max-weight", "50%", "--risk-free", "1%")[
+            "runs"
+        ][0]
         assert runs[file.stem]["wealth"] == pytest.approx(alone["wealth"])
+        assert runs[file.stem]["metrics"]["sharpe"] == pytest.approx(alone["metrics"]["sharpe"])
+    assert any(note.startswith("All runs have the risk_free of") for note in reply["notes"])
     assert list(runs["mix"]["targets"].values())[-1] == {"A": 0.6, "B": 0.4, "C": 0}
     assert list(runs["weights"]["wealth"]) == list(runs["safe"]["wealth"])
+
+
+def test_different_rates_are_told():
+    named = {"one": Strategy(risk_free=0.01), "other": Strategy()}
+    assert any(
+        "different risk-free rates" in note for note in backtest(market(99, 2), named, window=50).notes
+    )
+
+
+def test_a_function_may_return_an_allocation_or_its_holdings():
+    def once(past, holdings):
+        return holdings if holdings.any() else {"A": 0.5, "CASH": 0.5}
+
+    named = {"solved": Strategy(), "called": lambda past, _: optimize(past), "once": once}
+    result = backtest(market(200, 2), named, window=50)
+    np.testing.assert_allclose(result.wealth["called"], result.wealth["solved"], rtol=1e-6)
+    assert result.metrics.loc["once", "turnover"] == 0
 
 
 def test_compared_files_must_agree_on_the_data(portfolio, write):
