@@ -26,7 +26,7 @@ _SOURCES = ("prices", "returns", "simulate")
 _PORTFOLIOS = ("weights", "holdings")
 _INPUTS = ("returns", "config", *_PORTFOLIOS, "targets", "expected_returns", "covariance", "benchmark")
 _DESTINATIONS = {"output": (), "plot": PICTURE_ENDINGS, "report": (".html", ".htm")}
-_BINARY_ENDINGS = (".xlsx", ".xls", ".parquet", ".npy", ".html", ".gz", *PICTURE_ENDINGS)
+_BINARY_ENDINGS = (".xlsx", ".xls", ".parquet", ".npy", ".html", ".gz", ".zip", *PICTURE_ENDINGS)
 _INTERRUPTED = 130
 
 

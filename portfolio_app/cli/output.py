@@ -62,9 +62,8 @@ def emit(
     else:
         text = _render(as_table(), styled=target is None and sys.stdout.isatty())
     if target is None and kind == "csv":
-        click.echo(
-            text.encode("utf-8", "backslashreplace"), nl=False
-        )  # it is data, whatever the terminal shows
+        # It is data, whatever the terminal can show.
+        click.echo(text.encode("utf-8", "backslashreplace"), nl=False)
     elif target is None:
         encoding = sys.stdout.encoding or "utf-8"
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=False)
