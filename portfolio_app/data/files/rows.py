@@ -126,16 +126,22 @@ def lists_trades(table: Table, asset: int) -> bool:
     if any(headings.rank(name, TRADES["only"]) is not None for name in names):
         return True
     dated = any(fold(name) in TRADES["date"] for name in names)
+    valued_now = any(fold(name) in TRADES["current"] for name in names)
     for place, name in enumerate(names):
         if (
             place != asset
             and (dated or fold(name) in TRADES["heading"])
             and not contains(name, PARTS["opinion"])
         ):
-            for words in (_words(cell).split() for cell in table.columns[place]):
-                if any(fold(" ".join(words[:count])) in TRADES["word"] for count in (1, 2)):
-                    return True
+            sides = {_side(words) for cell in table.columns[place] if (words := _words(cell))}
+            if sides - {None} and not (valued_now and sides == {"purchase"}):
+                return True
     return False
+
+
+def _side(words: str) -> str | None:
+    starts = {fold(" ".join(words.split()[:count])) for count in (1, 2)}
+    return next((side for side in ("purchase", "sale") if starts.intersection(TRADES[side])), None)
 
 
 def shorts(table: Table, asset: int) -> Mask:

@@ -251,11 +251,13 @@ def _mixes_currencies(table: Table, columns: Columns, kinds: Rows) -> bool:
     value = columns.value
     if value is not None and headings.names_a_currency(table.heading(value)):
         return False
-    places = [
-        place
-        for place in (value, columns.price, table.find(headings.ASSETS["currency"]))
-        if place is not None
+    places = [place for place in (value, columns.price) if place is not None]
+    # An amount's currency is in its own cell, or in a column headed after it, or in one for the whole row.
+    of_amounts = [
+        headings.fold(table.heading(k)) + word for k in places for word in headings.ASSETS["currency"]
     ]
+    currency = table.find([*of_amounts, *headings.ASSETS["currency"]])
+    places += [] if currency is None else [currency]
     stated = []
     for row, label in enumerate(kinds.labels):
         texts = [label] * bool(kinds.cash[row]) + [text_of(table.columns[place][row]) for place in places]
@@ -300,15 +302,24 @@ def _check_prices(rows: pd.DataFrame, held: Mask, notes: list[str]) -> None:
 
 def _totals(table: Table, kinds: Rows, worths: Vector) -> list[tuple[int, float, list[float]]]:
     """Each row of totals: its line, its value, and the sums of rows that it could stand for."""
-    found, since = [], 0
-    for row in np.flatnonzero(kinds.totals & kinds.amounts["value"].notna().to_numpy()).tolist():
-        spans = slice(since, row), slice(0, row), slice(None)
+    found = []
+    ends = [
+        -1,
+        *np.flatnonzero(kinds.totals & kinds.amounts["value"].notna().to_numpy()).tolist(),
+        len(worths),
+    ]
+    for before, row, after in zip(ends, ends[1:], ends[2:], strict=False):
+        spans = [
+            slice(before + 1, row),
+            slice(0, row),
+            slice(None),
+            *[slice(row + 1, after)] * (after > row + 1),
+        ]
         sums = [float(worths[span].sum()) for span in spans]
         sums += [float(worths[span][~kinds.cash[span]].sum()) for span in spans]
         found.append(
             (table.lines[row], float(kinds.amounts["value"].iloc[row]), [*sums, worths[kinds.cash].sum()])
         )
-        since = row + 1
     return found
 
 

@@ -74,6 +74,9 @@ def read(path, **options):
          'Tobacco,MO,8,EUR 360.00,"360,00"', 75),
         ("Papír;Átlagár;Árfolyam;Darab;Érték\nKO;50,00;60,00;30;1 800,00\nMO;40,00;45,00;8;360,00", 0),
         ("Investment,Units\nCola Fund (KO),30\nTobacco Fund (MO),8", 0),
+        ("Symbol,Quantity,Value\nKO,30,1800\nTobacco,,360\nMO,8,360", 0),
+        ("Symbol,Current Price,Trade Date,Purchase Price,Quantity,Transaction Type\n"
+         "KO,60,20250303,49,25,BUY\nKO,60,20250404,55,5,BUY\nMO,45,20250303,40,8,BUY", 0),
         ("Position,Symbol,Anz,Price,Value\n1,KO,30,60,1800\n2,MO,8,45,360", 0),
     ],
 )  # fmt: skip
@@ -103,6 +106,10 @@ def test_the_table_is_named_and_can_be_chosen(portfolio, write):
             "Symbol,Name,Shares,Value\nKO,Cola,30,1800\nMO,Tobacco,8,360\n,Some bond,2,1990",
             "'Some bond', worth 1,990",
         ),
+        (
+            "Symbol,Shares,Market Value,Market Value Currency\nKO,30,1800,USD\nMO,8,360,CAD",
+            "mixes currencies",
+        ),
         ("Symbol,Value\nKO,1800\nMO,360", "worked out as its value over the last price"),
         ("Symbol,Shares,Price,Value\nKO,30,60,1800\nMO,8,45,999", "not the value of MO"),
     ],
@@ -118,6 +125,9 @@ def test_what_is_not_counted_is_named(write, text, told):
     [
         ("Symbol,Shares\nPG,3\nCASH,100", "None of PG"),
         ("Symbol,Weight\nKO,0\nMO,0", "Every weight"),
+        ("Symbol,Current Price,Quantity,Type\nKO,60,30,BUY\nKO,60,5,SELL", "lists trades"),
+        ("Symbol,Current Price,Quantity,Type\nKO,60,30,BUY\nMO,45,5,SHORT", "lists trades"),
+        ("Symbol,Price,Quantity,Type\nKO,60,30,BUY\nMO,45,8,BUY", "lists trades"),
         ("Symbol,Value,Kpl\nKO,1500,30\nMO,300,8", "--shares-column 'Kpl'"),
         (
             "Trade Date,Text,Symbol,Quantity\n3/3/2025,Purchase ,KO,30\n3/4/2025,Withdrawal,--,--",
