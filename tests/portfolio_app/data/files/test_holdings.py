@@ -55,6 +55,7 @@ def read(path, **options):
     ("text", "cash"),
     [
         (SECTIONS, 75),
+        (SECTIONS.replace("Worth,", "Net Asset Value,"), 75),
         (ACCOUNTS, 75),
         ("Stock value:,2160\nTotal cash:,75\n\nCode,Stock,Units held,Price (pence),Value (£)\n"
          "KO,Cola,30,6000.00,1800.00\nMO,Tobacco,8,4500.00,360.00\n,Totals,,,2160.00", 75),
@@ -100,6 +101,7 @@ def test_the_table_is_named_and_can_be_chosen(portfolio, write):
         (PLAIN + "Total,,,2660", "500.00 between them"),
         ("Account value:,2660\n\n" + PLAIN, "500.00 between them"),
         (PLAIN + "\nBalances,Amount\nBank sweep programme,75", "did not count 'Bank sweep programme'"),
+        (SECTIONS.replace("Worth,", "Net Asset Value,").replace("2235", "2735"), "500.00 between them"),
         ("Buying power,75\n\n" + PLAIN, "did not count 'Buying power'"),
         ("Currency,Cash\nCAD,75\nUSD,20\n\n" + PLAIN, "did not count 'Cash'"),
         (
