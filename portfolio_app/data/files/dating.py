@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data.files.tables import headings
-from portfolio_app.data.files.tables.dates import is_clock, looks_like_date, looks_like_unix, to_dates
+from portfolio_app.data.files.tables.dates import (
+    date_text,
+    is_clock,
+    looks_like_date,
+    looks_like_unix,
+    to_dates,
+)
 from portfolio_app.data.files.tables.headings import TIME, fold
 from portfolio_app.data.files.tables.numbers import is_missing, is_numeric, looks_like_number
 from portfolio_app.data.files.tables.table import Table, text_of
@@ -47,7 +53,7 @@ def index_of(table: Table) -> "tuple[pd.Index[int] | pd.DatetimeIndex, list[int]
     if not parts and dates + 1 in places and all(map(is_clock, table.columns[dates + 1])):
         parts = [dates, dates + 1]
     if parts:
-        cells = zip(*(map(text_of, table.columns[place]) for place in parts), strict=True)
+        cells = zip(*(map(date_text, table.columns[place]) for place in parts), strict=True)
         table.columns[dates] = list(map(joint.join, cells))
     table.date_column = dates
     return to_dates(table, dates), [place for place in places if place != dates and place not in parts]
@@ -123,7 +129,7 @@ def _date_parts(table: Table) -> list[int]:
 
 
 def _are_years(table: Table, place: int, in_order: bool = True) -> bool:
-    texts = [text_of(cell) for cell in table.columns[place]]
+    texts = list(map(date_text if table.heading(place) else text_of, table.columns[place]))
     if not all(len(text) == 4 and text.isdecimal() and 1800 <= int(text) <= 2100 for text in texts):
         return False
     steps = set(np.diff(list(map(int, texts))).tolist())

@@ -47,6 +47,11 @@ def looks_like_date(cell: Cell, date_format: str | None = None) -> bool:
     return bool(is_compact or (not re.fullmatch(r"[-+\d.,' ]?[\d.,' ]*", text) and _readings(text)))
 
 
+def date_text(cell: Cell) -> str:
+    """Without the .0 that a data frame puts after whole numbers, as in 20240102.0."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", text_of(cell))
+
+
 def is_clock(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(
         re.fullmatch(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?", cell, re.I)
@@ -78,7 +83,7 @@ def to_dates(table: Table, column: int) -> pd.DatetimeIndex:
             row = int(np.abs(seconds).argmax())
             raise table.fault(row, column, f"{quoted(text_of(cells[row]))} is not a Unix time. Correct it.")
         return _days_unless_intraday(pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]")))
-    texts = [text_of(cell) for cell in cells]
+    texts = [date_text(cell) for cell in cells]
     # A spreadsheet shows October 2023, written 2023.10, as 2023.1.
     if all(re.fullmatch(r"\d{4}[.,](0\d|1\d?)", text) for text in texts) and any(
         len(text) == 7 for text in texts

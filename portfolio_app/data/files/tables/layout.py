@@ -269,6 +269,8 @@ def fill(table: Table, header: list[Row], records: list[Row]) -> None:
     columns = list(zip(*padded, strict=True))
     used = [any(cell == 0 or str(cell).strip() for cell in column) for column in columns]
     names = [list(map(text_of, row.cells)) for row in header]
+    # A row of dashes, as where no column has a unit, names nothing.
+    names = [row for row in names if "".join(row).strip("-")] or names
     named_width = max(
         (max(k + 1 for k, name in enumerate(row) if name) for row in names if any(row)), default=width
     )

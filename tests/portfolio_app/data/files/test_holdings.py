@@ -87,6 +87,11 @@ def test_statements(write, text, cash):
     assert not any(doubt in notes for doubt in ("did not count", "gives a total", "outside the universe"))
 
 
+def test_the_total_of_a_summary_is_reconciled(write):
+    text = SECTIONS.replace("Worth,", "Net Asset Value,").replace("2235", "2735")
+    assert "500.00 between them" in read(write("h.csv", text))[2]
+
+
 def test_the_table_is_named_and_can_be_chosen(portfolio, write):
     assert "read table 3" in read(write("h.csv", SECTIONS))[2]
     path = write("h.csv", ACCOUNTS)
@@ -101,7 +106,6 @@ def test_the_table_is_named_and_can_be_chosen(portfolio, write):
         (PLAIN + "Total,,,2660", "500.00 between them"),
         ("Account value:,2660\n\n" + PLAIN, "500.00 between them"),
         (PLAIN + "\nBalances,Amount\nBank sweep programme,75", "did not count 'Bank sweep programme'"),
-        (SECTIONS.replace("Worth,", "Net Asset Value,").replace("2235", "2735"), "500.00 between them"),
         ("Buying power,75\n\n" + PLAIN, "did not count 'Buying power'"),
         ("Currency,Cash\nCAD,75\nUSD,20\n\n" + PLAIN, "did not count 'Cash'"),
         (

@@ -99,6 +99,8 @@ def test_similar_assets_are_not_bars(write, seed):
         ("time,close\n-86400000,8\n0,10\n86400000,11", {}, ["1970-01-01", "1970-01-02"]),
         ("when,A\n0,8\n86400,10\n172800,11", {"date_format": "%s"}, ["1970-01-02", "1970-01-03"]),
         ("Year,Month,A\n2024,11,8\n2024,12,10\n2025,1,11", {}, ["2024-12-31", "2025-01-31"]),
+        ("Year,Month,A\n2024.0,11.0,8\n2024.0,12.0,10\n2025.0,1.0,11", {}, ["2024-12-31", "2025-01-31"]),
+        ("date,A\n20240102.0,8\n20240103.0,10\n20240104.0,11", {}, ["2024-01-03", "2024-01-04"]),
         ("month,year,A\nNov,2024,8\nDec,2024,10\nJan,2025,11", {}, ["2024-12-31", "2025-01-31"]),
         ("Date,A\n1999.09,8\n1999.1,10\n1999.11,11", {}, ["1999-10-31", "1999-11-30"]),
     ],
@@ -107,6 +109,11 @@ def test_dates(write, text, options, dates):
     returns = load_returns(prices=write("p.csv", text), **options)
     assert returns.index.strftime("%F").tolist() == dates
     assert returns.iloc[:, 0].tolist() == pytest.approx([0.25, 0.1])
+
+
+def test_a_row_of_dashes_names_no_asset(write):
+    path = write("p.csv", "date,open,close\n,-,-\n2024-01-02,7,8\n2024-01-03,8,10\n2024-01-04,9,11")
+    assert load_returns(prices=path).columns.tolist() == ["p"]
 
 
 @pytest.mark.parametrize(
