@@ -83,7 +83,7 @@ def to_dates(table: Table, column: int) -> pd.DatetimeIndex:
             row = int(np.abs(seconds).argmax())
             raise table.fault(row, column, f"{quoted(text_of(cells[row]))} is not a Unix time. Correct it.")
         return _days_unless_intraday(pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]")))
-    texts = [date_text(cell) for cell in cells]
+    texts = [text_of(cell) if date_format else date_text(cell) for cell in cells]
     # A spreadsheet shows October 2023, written 2023.10, as 2023.1.
     if all(re.fullmatch(r"\d{4}[.,](0\d|1\d?)", text) for text in texts) and any(
         len(text) == 7 for text in texts
