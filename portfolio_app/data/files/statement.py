@@ -303,18 +303,12 @@ def _check_prices(rows: pd.DataFrame, held: Mask, notes: list[str]) -> None:
 def _totals(table: Table, kinds: Rows, worths: Vector) -> list[tuple[int, float, list[float]]]:
     """Each row of totals: its line, its value, and the sums of rows that it could stand for."""
     found = []
-    ends = [
-        -1,
-        *np.flatnonzero(kinds.totals & kinds.amounts["value"].notna().to_numpy()).tolist(),
-        len(worths),
-    ]
-    for before, row, after in zip(ends, ends[1:], ends[2:], strict=False):
-        spans = [
-            slice(before + 1, row),
-            slice(0, row),
-            slice(None),
-            *[slice(row + 1, after)] * (after > row + 1),
-        ]
+    stated = np.flatnonzero(kinds.totals & kinds.amounts["value"].notna().to_numpy()).tolist()
+    ends = [-1, *stated, len(worths)]
+    for before, row, after in zip(ends, stated, ends[2:], strict=False):
+        spans = [slice(before + 1, row), slice(0, row), slice(None)]
+        if after > row + 1:  # it may head the rows under it
+            spans.append(slice(row + 1, after))
         sums = [float(worths[span].sum()) for span in spans]
         sums += [float(worths[span][~kinds.cash[span]].sum()) for span in spans]
         found.append(

@@ -106,15 +106,16 @@ def _in_table(table: Table, like: Table, labels: Sequence[str]) -> Iterator[Sum]
             yield Sum(table.heading(place), table.lines[0], amounts[0] if len(amounts) == 1 else np.nan, rank)
     for row, line in enumerate(table.lines):
         cells = [column[row] for column in table.columns]
-        totals = any(headings.fold(text_of(cell)) in headings.TOTALS for cell in cells)
         for place, cell in enumerate(cells):
+            rank = headings.rank(cell, labels) if isinstance(cell, str) else None
+            if rank is None:
+                continue
             # A section's name may stand before each of its rows, but labels only their total.
-            names_section = text_of(cell) == table.heading(place) and not totals
-            rank = headings.rank(cell, labels) if isinstance(cell, str) and not names_section else None
-            numbers = (
-                [k for k in places[place + 1 :] if looks_like_number(cells[k])] if rank is not None else []
-            )
-            if rank is not None and numbers:
+            names_section = text_of(cell) == table.heading(place)
+            if names_section and not any(headings.fold(text_of(each)) in headings.TOTALS for each in cells):
+                continue
+            numbers = [k for k in places[place + 1 :] if looks_like_number(cells[k])]
+            if numbers:
                 # In a row of labels and sums, each sum follows its label.
                 paired = len(numbers) == 1 or (numbers[0] == place + 1 and numbers[1] > place + 2)
                 chosen = by_heading(table, numbers, (*ROWS["balance"], *AMOUNTS["value"]))
