@@ -14,6 +14,7 @@ from compsolvers.arrays import Vector
 from compsolvers.driver import solve
 from compsolvers.problem import Oracle
 from compsolvers.result import Result
+from compsolvers.scenario.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.gap import Prover
 from compsolvers.scenario.problem import ScenarioProblem
 
@@ -119,7 +120,11 @@ class _CvxpyModel:
         self._variable = x = cvxpy.Variable(problem.dimension)
         self.scale = scale = cvxpy.Variable(nonneg=True) if scalable else cvxpy.Constant(1.0)
         rows = np.asarray(problem.scenarios.rows, dtype=np.float64) / size
-        self.risk, self._constraints = problem.risk.expression(rows, problem.scenarios.probabilities, x)
+        weights = x
+        if np.any(problem.offset):  # it is one more column, with a weight of 1
+            rows = np.column_stack([rows, np.broadcast_to(problem.offset, len(rows)) / size])
+            weights = cvxpy.hstack([x, scale])
+        self.risk, self._constraints = problem.risk.expression(rows, problem.scenarios.probabilities, weights)
         if problem.ridge:
             self.risk += problem.ridge / self.unit * cvxpy.sum_squares(x)
         traded = cvxpy.norm1(x - scale * feasible.anchor)
@@ -131,7 +136,9 @@ class _CvxpyModel:
             used += feasible.traded * traded if feasible.traded.any() else 0
             self._constraints += [used[1:] <= scale * feasible.caps[1:]] if len(feasible.caps) > 1 else []
             self._constraints += [x >= scale * feasible.lower, x <= scale * feasible.upper]
-            self._constraints.append(cvxpy.sum(x) == scale * feasible.caps[0])
+            self._constraints += [cvxpy.sum(x) == scale * feasible.caps[0]] if feasible.budgeted else []
+        if isinstance(feasible, EllipsoidalSet):
+            self._constraints.append(cvxpy.norm2(feasible.ellipsoid.root() @ cvxpy.hstack([x, scale])) <= scale)
 
     def minimise(self, objective: Any, constraints: list[Any], value: Callable[[Vector], float]) -> Reference:
         """By the first solver that succeeds. `value` gives the objective to report."""

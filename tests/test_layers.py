@@ -25,7 +25,9 @@ LAYERS = {
     "compsolvers.scenario": [
         "cores errors kernels risks",
         "passes feasible",
-        "scenarios linear_program",
+        "scenarios quadratic_program",
+        "ellipsoid",
+        "linear_program",
         "problem",
         "subproblem",
         "composition tuning gap",
@@ -33,7 +35,7 @@ LAYERS = {
         "checkpoint solution workspace",
         "schedule start",
         "state",
-        "searches",
+        "searches sparse",
     ],
 }
 FILES = {

@@ -4,6 +4,7 @@ Pass a `ScenarioProblem` to `compsolvers.solve`. Importing this package imports 
 """
 
 import compsolvers.scenario.state  # noqa: F401 (it tells `solve` how to begin on a ScenarioProblem)
+from compsolvers.scenario.ellipsoid import Ellipsoid, EllipsoidalSet
 from compsolvers.scenario.errors import InfeasibleError, LinearProgramError, OutOfReachError, UnboundedError
 from compsolvers.scenario.feasible import FeasibleSet, Limit
 from compsolvers.scenario.linear_program import lowest_point
@@ -17,24 +18,35 @@ from compsolvers.scenario.scenarios import Scenarios
 from compsolvers.scenario.searches.capped import least_loss_within
 from compsolvers.scenario.searches.ratio import best_ratio
 from compsolvers.scenario.solution import CertifiedPoint, Solution
+from compsolvers.scenario.sparse.perspective import QuadraticRelaxation
+from compsolvers.scenario.sparse.region import Region
+from compsolvers.scenario.sparse.relaxation import Relaxation, Relaxed
+from compsolvers.scenario.sparse.search import SparseSearch
 from compsolvers.scenario.workspace import Workspace
 
 __all__ = [
     "CVaR",
     "CertifiedPoint",
     "EVaR",
+    "Ellipsoid",
+    "EllipsoidalSet",
     "FeasibleSet",
     "FigureKind",
     "InfeasibleError",
     "Limit",
     "LinearProgramError",
     "OutOfReachError",
+    "QuadraticRelaxation",
+    "Region",
+    "Relaxation",
+    "Relaxed",
     "Risk",
     "RiskEvaluation",
     "ScenarioProblem",
     "Scenarios",
     "Semivariance",
     "Solution",
+    "SparseSearch",
     "UnboundedError",
     "Variance",
     "Workspace",

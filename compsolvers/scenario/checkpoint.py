@@ -48,8 +48,7 @@ class Proofs:
     def on_working_set(
         self, subproblem: Subproblem, point: Point, iterate: Iterate, polished: bool
     ) -> Checkpoint:
-        excess = subproblem.feasible.usage(point.x) - subproblem.feasible.caps
-        if not max(excess.max(initial=0.0), -excess[:1].sum()) <= FEASIBILITY:
+        if not subproblem.feasible.excess(point.x) <= FEASIBILITY:
             point = replace(point, objective=math.inf)  # a projection failed, so the driver undoes the epoch
         if not subproblem.whole:
             gap = self._prover.gap(point, subproblem.feasible, point.x, point.gradient)

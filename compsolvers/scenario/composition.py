@@ -14,7 +14,7 @@ import numpy as np
 from compsolvers.arrays import Indices, Vector
 from compsolvers.problem import Oracle, Pullback
 from compsolvers.scenario.risks.risk import RiskEvaluation
-from compsolvers.scenario.subproblem import Subproblem
+from compsolvers.scenario.subproblem import Point, Subproblem
 
 
 class Composition:
@@ -55,9 +55,9 @@ class Composition:
 class CompositionOracle(Oracle):
     """Steps in a diagonal metric, so that methods without a kernel are preconditioned like the others."""
 
-    def __init__(self, subproblem: Subproblem, evaluation: RiskEvaluation, metric: Vector) -> None:
-        super().__init__(Composition(subproblem, evaluation))
-        self._feasible, self._metric = subproblem.feasible, metric
+    def __init__(self, subproblem: Subproblem, point: Point, metric: Vector) -> None:
+        super().__init__(Composition(subproblem, point.evaluation))
+        self._feasible, self._metric = subproblem.feasible.flat_at(point.x), metric
 
     def descend(self, x: Vector, direction: Vector, step: float) -> Vector:
         steps = step / self._metric

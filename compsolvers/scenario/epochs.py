@@ -1,5 +1,6 @@
 """Runs a method's epochs on a working set: compiled where a kernel exists, and in NumPy otherwise."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from compsolvers.algorithms.method import Iterate, Method, Shape
 from compsolvers.algorithms.svrg import SVRG
 from compsolvers.algorithms.tracking import Tracking
 from compsolvers.scenario.composition import CompositionOracle
+from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.kernels.csvrg import EpochConstants, csvrg_epoch
 from compsolvers.scenario.kernels.jit import terms_address
 from compsolvers.scenario.kernels.tracking import tracking_epoch
@@ -60,6 +62,14 @@ class Epochs:
             self._method = replace(self._method, epoch_length=2 * length)
 
     def run(self, point: Point, start: Iterate, step_factor: float) -> Iterate:
+        """On a curved set the steps keep to its tangent plane at `point`, and the last is brought back inside."""
+        reached, feasible = self._steps(point, start, step_factor), self._subproblem.feasible
+        if feasible.curved and np.isfinite(reached.x).all():
+            with contextlib.suppress(InfeasibleError):  # the driver then undoes the epoch
+                return replace(reached, x=feasible.nearest(reached.x))
+        return reached
+
+    def _steps(self, point: Point, start: Iterate, step_factor: float) -> Iterate:
         method = self._method
         if self._tuning is None or not self._subproblem.problem.risk.steady:
             self._tuning = Tuning(self.geometry, point, method.precondition and self.uses_snapshot, self._rng)
@@ -69,17 +79,16 @@ class Epochs:
             return self._csvrg(method, point, tuning, step * step_factor)
         if isinstance(method, Tracking):
             return self._tracking(replace(method, step=step * step_factor), point, start, tuning)
-        oracle = CompositionOracle(self._subproblem, point.evaluation, self.geometry.metric)
+        oracle = CompositionOracle(self._subproblem, point, self.geometry.metric)
         reached = replace(method, step=step * step_factor).epoch(oracle, start, tuning.sampler)
         self.calls += oracle.calls
         return reached
 
     def _csvrg(self, method: CSVRG1 | CSVRG2, point: Point, tuning: Tuning, step: float) -> Iterate:
         subproblem, sampler, evaluation = self._subproblem, tuning.sampler, point.evaluation
-        problem, feasible = subproblem.problem, subproblem.feasible
+        problem, feasible = subproblem.problem, subproblem.feasible.flat_at(point.x)
         draws, kept_step = method.plan(sampler)
-        # The budget's multiplier would absorb this level anyway, but at a cost in digits.
-        gradient = point.gradient - point.gradient.mean() if feasible.bounded else point.gradient
+        gradient = feasible.centred(point.gradient)
         jacobian = problem.risk.inner_gradient(evaluation, subproblem.means, point.risk_gradient)
         work = np.empty((4, feasible.dimension))
         csvrg_epoch(
@@ -100,13 +109,13 @@ class Epochs:
         return Iterate(work[0])
 
     def _tracking(self, method: Tracking, point: Point, start: Iterate, tuning: Tuning) -> Iterate:
-        subproblem, sampler, feasible = self._subproblem, tuning.sampler, self._subproblem.feasible
+        subproblem, sampler, feasible = self._subproblem, tuning.sampler, self._subproblem.feasible.flat_at(point.x)
         step_sizes, mixes = method.rates(start.steps)
         accelerated = isinstance(method, ASCPG)
         draws = sampler.inner(len(mixes), 1 + accelerated), sampler.outer(len(mixes), 1)
         tracked = start.tracked
         if tracked is None:
-            oracle = CompositionOracle(subproblem, point.evaluation, self.geometry.metric)
+            oracle = CompositionOracle(subproblem, point, self.geometry.metric)
             # SCGD's first step overwrites y, so only ASC-PG has to ask for one.
             tracked = (
                 oracle.inner(point.x, sampler.inner(1, 1)[0]) if accelerated else np.append(point.x, 0.0)

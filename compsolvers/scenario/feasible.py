@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,11 +36,14 @@ class FeasibleSet:
     """lower <= x <= upper, sum(x) = budget and any `limits`. f pays cost |x - anchor|_1.
 
     The limits are held as rows of `matrix`, `gross`, `traded` and `caps`, scaled so that each one's
-    largest coefficient is 1. Row 0 is the budget.
+    largest coefficient is 1. Row 0 is the budget. With a budget of None it is all zeros, and the sum is free.
 
     >>> FeasibleSet(2, upper=0.6).nearest(np.array([1.0, 0.0])).round(9).tolist()
     [0.6, 0.4]
     """
+
+    # Whether it is more than a polyhedron: see `EllipsoidalSet`.
+    curved: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -48,7 +51,7 @@ class FeasibleSet:
         lower: ArrayLike = 0.0,
         upper: ArrayLike = 1.0,
         *,
-        budget: float = 1.0,
+        budget: float | None = 1.0,
         limits: Sequence[Limit] = (),
         anchor: ArrayLike = 0.0,
         cost: float = 0.0,
@@ -59,7 +62,7 @@ class FeasibleSet:
             self.lower - self.upper <= 1e-14, np.maximum(self.lower, self.upper), self.upper
         )
         self.cost, self.barrier = float(cost), 0.0
-        rows = [Limit(budget, 1.0), *limits]
+        rows = [Limit(0.0) if budget is None else Limit(budget, 1.0), *limits]
         matrix = np.array([np.full(dimension, row.coefficients, float) for row in rows])
         gross, traded, caps = np.array([[row.gross, row.traded, row.cap] for row in rows], float).T
         if not all(np.isfinite(v).all() for v in (self.lower, self.upper, self.anchor, matrix, caps)):
@@ -98,6 +101,18 @@ class FeasibleSet:
         return len(self.caps) > 0
 
     @property
+    def budgeted(self) -> bool:
+        return self.bounded and bool(self.matrix[0, 0])
+
+    def centred(self, slope: Vector) -> Vector:
+        """Without its mean, where a budget hides that. The budget's multiplier would absorb it, but at a cost in digits."""
+        return slope - slope.sum() / len(slope) if self.budgeted else slope
+
+    def spread(self, slope: Vector) -> float:
+        """How steep a linear function is along the set, with the trading cost."""
+        return float(np.ptp(slope) if self.budgeted else np.abs(slope).max()) + self.cost
+
+    @property
     def packed(self) -> Packed:
         rows = self.matrix, self.gross, self.traded, self.caps
         return self.lower, self.upper, self.anchor, *rows, self.cost, self.barrier
@@ -119,6 +134,15 @@ class FeasibleSet:
             used += self.gross * np.abs(x).sum() + self.traded * np.abs(x - self.anchor).sum()
         return used
 
+    def excess(self, x: Vector) -> float:
+        """By how much x breaks the limits, apart from the bounds."""
+        over = self.usage(x) - self.caps
+        return float(max(over.max(initial=0.0), -over[:1].sum()))
+
+    def flat_at(self, x: Vector) -> "FeasibleSet":
+        """A polyhedron that holds the set, and has the same limits to first order at x."""
+        return self
+
     def prox(self, v: Vector, steps: Vector) -> tuple[Vector, Vector, bool]:
         """Minimise sum_k (x_k - v_k)^2 / (2 steps_k) + the penalty: x, multipliers and success."""
         x, multipliers = np.empty(self.dimension), np.zeros(len(self.caps))
@@ -134,7 +158,7 @@ class FeasibleSet:
 
     def multipliers(self, slope: Vector, x: Vector) -> Vector:
         """The limits' multipliers for a gradient `slope` at x: exact if x is optimal."""
-        centred = slope - slope.mean()
+        centred = self.centred(slope)
         step = 1 / max(float(np.abs(centred).max()) + self.cost, 1e-150)
         return self.prox(x - step * centred, np.full(self.dimension, step))[1]
 
@@ -169,7 +193,19 @@ class FeasibleSet:
         subset.caps = self.caps - (self.usage(x) - subset.usage(x[kept]))
         return subset
 
-    def replaced(self, **fields: Vector | float) -> Self:
+    def with_limit(self, coefficients: Vector, cap: float) -> Self:
+        """With <coefficients, x> <= cap as a further, last limit."""
+        row = self.centred(coefficients)
+        scale = float(np.abs(row).max()) or 1.0
+        return self.replaced(
+            matrix=np.vstack([self.matrix, row / scale]),
+            gross=np.append(self.gross, 0.0),
+            traded=np.append(self.traded, 0.0),
+            caps=np.append(self.caps, (cap - (coefficients[0] - row[0]) * self.caps[0]) / scale),
+            row_scales=np.append(self.row_scales, scale),
+        )
+
+    def replaced(self, **fields: object) -> Self:
         changed = copy.copy(self)
         vars(changed).update(fields)
         return changed

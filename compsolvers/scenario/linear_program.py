@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Vector
+from compsolvers.scenario.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.errors import InfeasibleError, LinearProgramError
 from compsolvers.scenario.feasible import FeasibleSet
 
@@ -33,7 +34,10 @@ def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
     >>> lowest_point(FeasibleSet(2, upper=0.6), np.array([1.0, 2.0])).round(9).tolist()
     [0.6, 0.4]
     """
-    scale = float(np.ptp(slope) + feasible.cost) or 1.0
+    if isinstance(feasible, EllipsoidalSet):
+        x = lowest_point(feasible.polyhedron, slope)
+        return x if feasible.holds(x) else feasible.minimum(np.zeros((len(x), len(x))), slope, x)
+    scale = feasible.spread(slope) or 1.0
     dual = DualProgram(feasible, scale)
     x = dual.minimiser(feasible, slope / scale)
     if x is not None:
@@ -76,7 +80,7 @@ class DualProgram:
 
     def minimiser(self, feasible: FeasibleSet, slope: Vector) -> Vector | None:
         """A vertex, with its rounding errors removed. The set may differ from the first in its limits' levels."""
-        sides, rows = slope.mean() - slope, np.arange(len(slope), dtype=np.int32)
+        sides, rows = -feasible.centred(slope), np.arange(len(slope), dtype=np.int32)
         self._highs.changeRowsBounds(len(rows), rows, sides, sides)
         self._highs.changeColsCost(
             len(feasible.caps), np.arange(len(feasible.caps), dtype=np.int32), _MAGNIFIED * feasible.caps

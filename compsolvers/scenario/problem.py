@@ -17,10 +17,10 @@ _SKETCH_ROWS = 2000
 
 
 class ScenarioProblem:
-    """f(x) = <linear, x> + risk_weight (risk(z) + ridge |x|^2) + cost |x - anchor|_1, with z_i = <r_i, x>.
+    """f(x) = <linear, x> + risk_weight (risk(z) + ridge |x|^2) + cost |x - anchor|_1, with z = rows @ x + offset.
 
-    `scenarios` is a table of rows r_i, or a `Scenarios`. The cost and the anchor belong to `feasible`,
-    which by default is the simplex.
+    `scenarios` is a table of rows r_i, or a `Scenarios`. `offset` is a number, or has one for each row. The cost and
+    the anchor belong to `feasible`, which by default is the simplex.
 
     >>> from compsolvers import solve
     >>> from compsolvers.scenario import Variance
@@ -38,6 +38,7 @@ class ScenarioProblem:
         linear: ArrayLike = 0.0,
         risk_weight: float = 1.0,
         ridge: float = 0.0,
+        offset: ArrayLike = 0.0,
     ) -> None:
         self.scenarios = scenarios if isinstance(scenarios, Scenarios) else Scenarios(scenarios)
         self.dimension: int = self.scenarios.rows.shape[1]
@@ -46,6 +47,11 @@ class ScenarioProblem:
         self.linear: Vector = np.full(self.dimension, linear, np.float64)
         self.risk_weight = float(risk_weight)
         self.ridge = float(ridge)
+        self.offset: Vector | float = np.array(offset, np.float64) if np.ndim(offset) else float(offset)  # type: ignore[arg-type]
+        if np.shape(self.offset) not in ((), (len(self.scenarios.rows),)) or not np.isfinite(self.offset).all():
+            raise ValueError("offset must be a finite number, or have one for each row")
+        if np.ndim(self.offset) and not self.feasible.bounded:
+            raise ValueError("an offset for each row needs a bounded set")
         if self.feasible.dimension != self.dimension:
             raise ValueError(f"the rows have {self.dimension} columns, the set {self.feasible.dimension}")
         if not (0 < risk_weight < np.inf and 0 <= ridge < np.inf and np.isfinite(self.linear).all()):
@@ -55,7 +61,7 @@ class ScenarioProblem:
 
     def replaced(self, **changes: Any) -> "ScenarioProblem":
         """A copy with some of the constructor's arguments changed."""
-        names = "scenarios", "risk", "feasible", "linear", "risk_weight", "ridge"
+        names = "scenarios", "risk", "feasible", "linear", "risk_weight", "ridge", "offset"
         return ScenarioProblem(**{name: getattr(self, name) for name in names} | changes)
 
     def reweighted(self, risk_weight: float) -> "ScenarioProblem":
@@ -74,15 +80,21 @@ class ScenarioProblem:
         step = len(rows) // (max(_SKETCH_ROWS, 3 * self.dimension) * (1 if self.risk.degree == 2 else 3))
         if step < 6 or rows.size < 2e6 or not self.feasible.bounded:
             return None
-        return self.replaced(scenarios=Scenarios(np.array(rows[::step], order="C"), probabilities[::step]))
+        return self.replaced(
+            scenarios=Scenarios(np.array(rows[::step], order="C"), probabilities[::step]),
+            offset=np.broadcast_to(self.offset, len(rows))[::step],
+        )
 
     def loss(self, x: Vector) -> float:
         """f without its risk."""
         return float(self.linear @ x) + self.feasible.penalty(x)
 
+    def outcomes(self, x: Vector) -> Vector:
+        return passes.times(self.scenarios.rows, x) + self.offset
+
     def risk_at(self, x: Vector) -> float:
         """risk(z) + ridge |x|^2."""
-        z = passes.times(self.scenarios.rows, x)
+        z = self.outcomes(x)
         return self.risk.measure(z, self.scenarios.probabilities).value + self.ridge * float(x @ x)
 
     def objective(self, x: Vector) -> float:

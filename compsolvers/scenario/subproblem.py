@@ -66,9 +66,9 @@ class Subproblem:
         )
         self._frozen = x.copy()
         self._frozen[self.columns] = 0.0
-        self.offset: Vector | float = 0.0
+        self.offset = problem.offset
         if self._frozen.any() and z is None:
-            self.offset = passes.times(problem.scenarios.rows, self._frozen)
+            self.offset = problem.outcomes(self._frozen)
         elif self._frozen.any() and z is not None:
             self.offset = z - passes.times(self.rows, x[self.columns])
 
@@ -107,7 +107,7 @@ class Subproblem:
 def evaluate_everywhere(problem: ScenarioProblem, x: Vector, smoothing: float) -> Point:
     """The point x of the whole problem, without the copy of the data that a `Subproblem` may make."""
     scenarios = problem.scenarios
-    z = passes.times(scenarios.rows, x)
+    z = problem.outcomes(x)
     evaluation = problem.risk.measure(z, scenarios.probabilities, smoothing)
     risk_gradient = passes.transposed_times(scenarios.rows, evaluation.slopes)
     total = problem.total(x, evaluation.value + problem.ridge * float(np.dot(x, x)))

@@ -4,9 +4,9 @@ import numpy as np
 
 from compsolvers.algorithms.method import Sampler, Shape
 from compsolvers.arrays import Indices, Vector
-from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.kernels.sampling import build_guide, column_spread, look_up, row_spread
 from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.quadratic_program import floored_metric
 from compsolvers.scenario.risks.risk import RiskEvaluation
 from compsolvers.scenario.subproblem import Point, Subproblem
 
@@ -14,8 +14,6 @@ _POWER_ITERATIONS = 5
 _POWER_ROWS = 192
 # The share of draws that ignores importance, so that no row's weight can exceed 1 / this.
 _DEFENSIVE = 0.1
-# No coordinate's step may move it by more than this: a projection from further away loses digits.
-_LONGEST_MOVE = 100.0
 
 
 def diagonal_metric(
@@ -25,13 +23,6 @@ def diagonal_metric(
     least = (1e-9 * problem.scenarios.usual_size) ** 2
     metric = problem.risk_weight * (evaluation.curvature.sum() * (spread + least) + 2 * problem.ridge)
     return floored_metric(metric, problem.feasible, gradient)
-
-
-def floored_metric(metric: Vector, feasible: FeasibleSet, gradient: Vector) -> Vector:
-    """Raised where it is so low that a step would leave the set by far."""
-    if not feasible.bounded:
-        return metric + 1e-150
-    return metric + float((np.ptp(gradient) + feasible.cost) / _LONGEST_MOVE + 1e-6 * metric.max() + 1e-150)
 
 
 class Chances:
@@ -86,7 +77,7 @@ class Geometry:
             subproblem.rows,
             subproblem.means,
             subproblem.probabilities,
-            subproblem.feasible.bounded,
+            subproblem.feasible.budgeted,
             self.levels,
             spread,
         )

@@ -39,13 +39,13 @@ class Chooser:
     def __init__(self, problem: ScenarioProblem) -> None:
         self._problem, self._growths = problem, 0
         centred = problem.scenarios.sample - problem.scenarios.means
-        centred -= centred.mean(axis=1, keepdims=True)
+        centred -= problem.feasible.budgeted * centred.mean(axis=1, keepdims=True)
         self._spread = np.einsum("ik,ik->k", centred, centred) / len(centred)
 
     def first(self, point: Point, warm: bool) -> tuple[Vector, Indices | None]:
         """A start and its working set. A cold start is dense, so it is replaced by the step from it."""
         stepped, promise = self._step(point, point.x, point.gradient)
-        x = point.x if warm else stepped
+        x = point.x if warm or self._problem.feasible.curved else stepped
         free = self._needed(x)
         promise[stepped != x] = np.abs(stepped - x)[stepped != x]
         return x, self._widen(free, promise, max(_SMALLEST - len(free), len(free) // 2))
@@ -82,9 +82,9 @@ class Chooser:
 
     def _step(self, point: Point, x: Vector, gradient: Vector) -> tuple[Vector, Vector]:
         """The step's end, and for each column minus the force that holds it there (0 if it is free)."""
-        feasible = self._problem.feasible
+        feasible = self._problem.feasible.flat_at(x)
         metric = diagonal_metric(self._problem, self._spread, point.evaluation, gradient)
-        centred = gradient - gradient.mean()
+        centred = feasible.centred(gradient)
         end, y, found = feasible.prox(x - centred / metric, 1 / metric)
         end = end if found else x
         slope = centred + metric * (end - x) + y @ feasible.matrix

@@ -153,7 +153,7 @@ class EntropicFinish:
         if not self._vertices:
             subproblem, vertex = self._subproblem, None
             if found := self._programs.optimum(
-                subproblem, guess.z, self._risk.caps(subproblem.probabilities)
+                subproblem, guess, self._risk.caps(subproblem.probabilities)
             ):
                 x, q = found[0], found[1] / found[1].sum()
                 proven = self._risk.allows(q, subproblem.probabilities)

@@ -1,5 +1,6 @@
 """The finish for a tail risk with kinks: a linear program on the scenarios near the edge of the tail."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from compsolvers.arrays import Indices, Vector
 from compsolvers.scenario import passes
+from compsolvers.scenario.ellipsoid import EllipsoidalSet
+from compsolvers.scenario.finishes.augmented import tail_minimum
 from compsolvers.scenario.linear_program import DualProgram
 from compsolvers.scenario.risks.tail import TailRisk, within_caps
 from compsolvers.scenario.subproblem import Point, Subproblem
@@ -20,11 +23,17 @@ class TailPrograms:
     def __init__(self) -> None:
         self._kept: _TailProgram | None = None
 
-    def optimum(self, subproblem: Subproblem, z: Vector, caps: Vector) -> tuple[Vector, Vector] | None:
-        """x and q for f with the risk max {-<q, z(x)> : 0 <= q <= caps, sum(q) = 1}. None if HiGHS fails.
+    def optimum(self, subproblem: Subproblem, guess: Point, caps: Vector) -> tuple[Vector, Vector] | None:
+        """x and q for f with the risk max {-<q, z(x)> : 0 <= q <= caps, sum(q) = 1}. None if HiGHS fails."""
+        feasible = subproblem.feasible
+        if not isinstance(feasible, EllipsoidalSet):
+            return self._vertex(subproblem, guess.z, caps)
+        flat = copy.copy(subproblem)
+        flat.feasible = feasible.polyhedron
+        found = self._vertex(flat, guess.z, caps)
+        return found if found and feasible.holds(found[0]) else tail_minimum(subproblem, guess, caps)
 
-        z holds the outcomes of a good guess.
-        """
+    def _vertex(self, subproblem: Subproblem, z: Vector, caps: Vector) -> tuple[Vector, Vector] | None:
         if self._kept and self._kept.fits(subproblem, caps) and (found := self._kept.optimum(subproblem)):
             return found
         self._kept = _TailProgram(subproblem, z, caps)
@@ -41,7 +50,7 @@ class LinearFinish:
 
     def step(self, point: Point) -> Point | None:
         caps = self.risk.caps(self.subproblem.probabilities)
-        found = self.programs.optimum(self.subproblem, point.z, caps)
+        found = self.programs.optimum(self.subproblem, point, caps)
         if found is None:
             return None
         x, q = found

@@ -33,6 +33,8 @@ def linear_regret(limits: Packed, slope: Vector, y: Vector, x: Vector, reduced: 
         low = min(low, -reduced[k] - at_zero - at_anchor)
         high = max(high, -reduced[k] + at_zero + at_anchor)
         unspent -= x[k]
+    if matrix[0, 0] == 0:  # there is no budget to put a price on
+        low = high = 0.0
     best = math.inf
     for _ in range(_BISECTIONS):
         price = 0.5 * (low + high)

@@ -1,0 +1,222 @@
+"""A cap on a convex quadratic of x, such as the variance of z less a benchmark, as one more limit of the set.
+
+Its tangent plane is a linear limit that every feasible point meets, so gaps are proven as for a polyhedron. A quadratic
+model is minimised over the set by a search for the cap's one multiplier.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from compsolvers.arrays import EPSILON, Indices, Matrix, Vector
+from compsolvers.scenario import passes
+from compsolvers.scenario.errors import InfeasibleError
+from compsolvers.scenario.feasible import FeasibleSet
+from compsolvers.scenario.quadratic_program import quadratic_minimum
+from compsolvers.scenario.scenarios import Scenarios
+
+_MOST_TRIALS = 100
+# The factor by which the multiplier moves while nothing better is known.
+_LEAP = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """q(x) = x'Qx + 2 <linear, x> + constant <= 1, where q is a sum of squares. Q, the `matrix`, may be singular.
+
+    >>> table = Scenarios([[1.0, 0.0], [-1.0, 0.0]])
+    >>> Ellipsoid.of_variance(table, offset=np.zeros(2), cap=0.25).value(np.array([0.5, 0.5]))
+    1.0
+    """
+
+    matrix: Matrix
+    linear: Vector
+    constant: float
+
+    @classmethod
+    def of_variance(cls, scenarios: Scenarios, offset: Vector, cap: float) -> Self:
+        """variance(rows @ x + offset) <= cap, for an offset of shape (n,) and a cap above 0."""
+        deviations = offset - scenarios.probabilities @ offset
+        weighted = scenarios.probabilities * deviations
+        linear = passes.transposed_times(scenarios.rows, weighted) - weighted.sum() * scenarios.means
+        return cls(scenarios.covariance() / cap, linear / cap, float(weighted @ deviations) / cap)
+
+    def value(self, x: Vector) -> float:
+        return float(x @ (self.matrix @ x + 2 * self.linear)) + self.constant
+
+    def gradient(self, x: Vector) -> Vector:
+        return 2 * (self.matrix @ x + self.linear)
+
+    def rounding(self, x: Vector) -> float:
+        """Of `value`, whose terms are far larger than itself when the cap is tight."""
+        size = float(np.sqrt(self.matrix.diagonal()) @ np.abs(x)) ** 2 + self.constant
+        return 1e-13 + 2 * EPSILON * size
+
+    def root(self) -> Matrix:
+        """A with q(x) = |A (x, 1)|^2, shape (N + 1, N + 1)."""
+        whole = np.block([[self.matrix, self.linear[:, None]], [self.linear, self.constant]])
+        values, vectors = np.linalg.eigh(whole)
+        return np.asarray((vectors * np.sqrt(np.maximum(values, 0.0))).T)
+
+    def restricted(self, kept: Indices, x: Vector) -> Self:
+        frozen = x.copy()
+        frozen[kept] = 0.0
+        return replace(
+            self,
+            matrix=self.matrix[np.ix_(kept, kept)],
+            linear=self.gradient(frozen)[kept] / 2,
+            constant=self.value(frozen),
+        )
+
+
+class _Trial(NamedTuple):
+    """The minimiser of the model plus multiplier * q, and q there."""
+
+    multiplier: float
+    x: Vector
+    value: float
+
+    @property
+    def miss(self) -> float:
+        """Above 0 inside the ellipsoid. As for a trust region, it is nearly linear in the multiplier."""
+        return float(max(self.value, 1e-30) ** -0.5 - 1)
+
+
+class EllipsoidalSet(FeasibleSet):
+    """The points of a bounded `FeasibleSet` that lie in an `Ellipsoid`. Its rows and `prox` are the polyhedron's.
+
+    >>> disc = Ellipsoid(np.diag([4.0, 0.0]), np.zeros(2), 0.0)
+    >>> EllipsoidalSet(FeasibleSet(2), disc).nearest(np.array([1.0, 0.0])).round(9).tolist()
+    [0.5, 0.5]
+    """
+
+    curved: ClassVar[bool] = True
+
+    def __init__(self, polyhedron: FeasibleSet, ellipsoid: Ellipsoid) -> None:
+        if not polyhedron.bounded or len(ellipsoid.linear) != polyhedron.dimension:
+            raise ValueError("an ellipsoid needs a bounded set of the same dimension")
+        vars(self).update(vars(polyhedron))
+        self.ellipsoid = ellipsoid
+
+    @property
+    def polyhedron(self) -> FeasibleSet:
+        flat = FeasibleSet.__new__(FeasibleSet)
+        vars(flat).update(vars(self))
+        return flat
+
+    def holds(self, x: Vector) -> bool:
+        """Whether x is in the ellipsoid."""
+        return self.ellipsoid.value(x) <= 1 + self.ellipsoid.rounding(x)
+
+    def excess(self, x: Vector) -> float:
+        return max(super().excess(x), self.ellipsoid.value(x) - 1 - self.ellipsoid.rounding(x))
+
+    def flat_at(self, x: Vector) -> FeasibleSet:
+        normal = self.ellipsoid.gradient(x)
+        room = 1 - self.ellipsoid.value(x)
+        # Within rounding of the surface, x counts as on it, or the limit would seem idle.
+        room = room if room > 2 * self.ellipsoid.rounding(x) else 0.0
+        if room > 1e6 * np.abs(normal).max():  # at the centre there is no tangent
+            normal = np.zeros(len(x))
+        return self.polyhedron.with_limit(normal, float(normal @ x) + room)
+
+    def nearest(self, v: Vector) -> Vector:
+        x = self.polyhedron.nearest(v)
+        return x if self.holds(x) else self.replaced(cost=0.0).minimum(np.eye(len(x)), x - v, x)
+
+    def regret(self, slope: Vector, x: Vector) -> float:
+        flat = self.flat_at(x)
+        # What the room that `flat_at` leaves out could be worth.
+        price = flat.multipliers(slope, x)[-1] / flat.row_scales[-1]
+        return flat.regret(slope, x) + float(price) * 2 * self.ellipsoid.rounding(x)
+
+    def restricted(self, kept: Indices, x: Vector) -> Self:
+        return super().restricted(kept, x).replaced(ellipsoid=self.ellipsoid.restricted(kept, x))
+
+    def minimum(self, hessian: Matrix, gradient: Vector, origin: Vector) -> Vector:
+        """As `quadratic_minimum`, from an origin in the polyhedron. Raises InfeasibleError if the set is empty."""
+        ellipsoid, polyhedron = self.ellipsoid, self.polyhedron
+
+        def trial_at(multiplier: float, start: Vector) -> _Trial:
+            slope = gradient + hessian @ (start - origin) + multiplier * ellipsoid.gradient(start)
+            x = quadratic_minimum(polyhedron, hessian + 2 * multiplier * ellipsoid.matrix, slope, start)[0]
+            return _Trial(multiplier, x, ellipsoid.value(x))
+
+        usual = self._usual_multiplier(hessian, gradient, origin)
+        trials = [trial_at(self.multiplier_at(gradient, origin), origin)]
+        outside: _Trial | None = None
+        inside: _Trial | None = None
+        for _ in range(_MOST_TRIALS):
+            last = trials[-1]
+            if abs(last.value - 1) <= ellipsoid.rounding(last.x) or (last.value < 1 and not last.multiplier):
+                return last.x
+            outside, inside = (last, inside) if last.value > 1 else (outside, last)
+            if inside is None and len(trials) > 3:
+                inside = self._deepest(last.x)
+            low, high = outside.multiplier if outside else 0.0, inside.multiplier if inside else math.inf
+            if high - low <= 1e-14 * low or (outside and high <= 1e-15 * usual):
+                break
+            trials.append(trial_at(_next_multiplier(trials, outside, high, usual), last.x))
+        inside = inside or self._deepest(trials[-1].x)
+        return inside.x if outside is None else self._on_surface(inside, outside)
+
+    def multiplier_at(self, gradient: Vector, x: Vector) -> float:
+        """Exact if x is the minimiser."""
+        if abs(self.ellipsoid.value(x) - 1) > 1e-6:
+            return 0.0
+        flat = self.flat_at(x)
+        return float(flat.multipliers(gradient, x)[-1] / flat.row_scales[-1])
+
+    def _usual_multiplier(self, hessian: Matrix, gradient: Vector, x: Vector) -> float:
+        """One at which the ellipsoid pulls about as hard as the model."""
+        curvature = float(self.ellipsoid.matrix.trace()) or 1.0
+        by_slope = self.spread(gradient) / math.sqrt(curvature / len(x))
+        return 0.1 * (by_slope + float(hessian.trace()) / curvature) or 1.0
+
+    def _deepest(self, start: Vector) -> _Trial:
+        ellipsoid, polyhedron = self.ellipsoid, self.polyhedron.replaced(cost=0.0)
+        x = start
+        for _ in range(5):  # each call takes a limited number of steps
+            x = quadratic_minimum(polyhedron, 2 * ellipsoid.matrix, ellipsoid.gradient(x), x)[0]
+            if self.holds(x):
+                return _Trial(math.inf, x, ellipsoid.value(x))
+            if ellipsoid.value(x) - polyhedron.regret(ellipsoid.gradient(x), x) > 1:
+                break
+        raise InfeasibleError("no point meets all the limits")
+
+    def _on_surface(self, inside: _Trial, outside: _Trial) -> Vector:
+        """Where the line between the two leaves the ellipsoid."""
+        move = outside.x - inside.x
+        slope, room = float(self.ellipsoid.gradient(inside.x) @ move), max(1 - inside.value, 0.0)
+        bend = max(float(move @ self.ellipsoid.matrix @ move), 0.0)
+        share = 2 * room / (slope + math.sqrt(slope**2 + 4 * bend * room) or math.inf)
+        return inside.x + min(max(share, 0.0), 1.0) * move
+
+
+def _next_multiplier(trials: list[_Trial], outside: _Trial | None, high: float, usual: float) -> float:
+    """A secant where it stays within what is known and does not crawl; else a leap, or the middle."""
+    last, low = trials[-1], outside.multiplier if outside else 0.0
+    guess = last.multiplier * last.value
+    if len(trials) > 1:
+        rise = last.miss - trials[-2].miss
+        guess = last.multiplier - last.miss * (last.multiplier - trials[-2].multiplier) / (rise or math.nan)
+    if len(trials) > 4 and abs(last.miss) > 0.5 * abs(trials[-3].miss):
+        guess = math.nan
+    if low < guess < min(high, 1e3 * max(low, usual, last.multiplier)):
+        return guess
+    if outside is None:
+        return 0.0
+    if high == math.inf:
+        return _LEAP * low or usual
+    return math.sqrt(low * high) or high / _LEAP
+
+
+def model_minimum(
+    feasible: FeasibleSet, hessian: Matrix, gradient: Vector, origin: Vector
+) -> tuple[Vector, Vector]:
+    """`quadratic_minimum` over any set."""
+    if isinstance(feasible, EllipsoidalSet):
+        return feasible.minimum(hessian, gradient, origin), np.zeros(len(origin))
+    return quadratic_minimum(feasible, hessian, gradient, origin)

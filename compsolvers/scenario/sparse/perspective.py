@@ -1,0 +1,182 @@
+"""The relaxation for a quadratic risk: on its covariance alone, and with the perspective bound.
+
+Write the Hessian as H = P + 2 D, with P positive semidefinite and D diagonal. If at most r coordinates are in use,
+sum d_k x_k^2 equals min sum d_k x_k^2 / y_k over 0 <= y <= 1 with sum y <= r. That minimum is convex in x, and
+is larger wherever x is spread over more than r. So it charges the relaxation for what sparse points cannot do.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from compsolvers.arrays import Indices, Mask, Matrix, Vector
+from compsolvers.scenario.ellipsoid import model_minimum
+from compsolvers.scenario.errors import InfeasibleError
+from compsolvers.scenario.feasible import FeasibleSet
+from compsolvers.scenario.gap import ALLOWANCE
+from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.sparse.region import Region
+from compsolvers.scenario.sparse.relaxation import Curvature, Relaxation, Relaxed
+from compsolvers.scenario.subproblem import evaluate_everywhere
+
+_MOST_COLUMNS = 2000
+# Past this many, the search for the best D costs more than it gains, and a plain one is taken.
+_MOST_TUNED = 250
+_MOST_STEPS = 12
+
+
+class _Piece(NamedTuple):
+    """The relaxed f at x. `shared` marks the coordinates with y < 1, which have `room` to share among them."""
+
+    x: Vector
+    plain: float
+    value: float
+    gradient: Vector
+    shared: Mask
+    room: int
+
+
+class QuadraticRelaxation(Relaxation):
+    """Of a problem that it `suits`. A solve costs no pass over the rows.
+
+    >>> from compsolvers.scenario import Variance
+    >>> problem = ScenarioProblem([[1, 2], [1, -2], [-1, 2], [-1, -2]], Variance())
+    >>> round(QuadraticRelaxation(problem).solve(Region.of(problem.feasible, most=1), None, np.inf).bound, 2)
+    1.0
+    """
+
+    exact = True
+
+    @staticmethod
+    def suits(problem: ScenarioProblem) -> bool:
+        return problem.risk.quadratic and problem.feasible.bounded and problem.dimension <= _MOST_COLUMNS
+
+    def __init__(self, problem: ScenarioProblem) -> None:
+        self._problem, scenarios = problem, problem.scenarios
+        share = problem.risk.share_of_variance(scenarios.probabilities)
+        ridge = problem.ridge * np.eye(problem.dimension)
+        self._hessian = 2 * problem.risk_weight * (share * scenarios.covariance() + ridge)
+        free = problem.replaced(feasible=problem.feasible.replaced(cost=0.0))
+        origin = evaluate_everywhere(free, np.zeros(problem.dimension), 0.0)
+        self._constant, self._slope = origin.objective, origin.gradient
+        self._deviations = np.sqrt(self._hessian.diagonal())
+        self._least_possible = -math.inf if problem.linear.any() else 0.0
+        # |x_k| has a kink at 0, which Newton's method cannot take. So only the coordinates of one sign have a d_k.
+        self._roots = np.sqrt(_separable_part(self._hessian) / 2) * (problem.feasible.lower >= 0)
+
+    def limits(self, at: Relaxed) -> FeasibleSet:
+        return self._problem.feasible
+
+    def curvature(self, at: Relaxed, held: Indices) -> Curvature:
+        return Curvature(self._slope + self._hessian @ at.x, self._hessian.diagonal(), self._hessian[held])
+
+    def solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
+        problem, feasible = self._problem, region.within(self._problem.feasible)
+        usable, zero = (feasible.lower != 0) | (feasible.upper != 0), np.zeros(problem.dimension)
+        usable[0] |= not usable.any()
+        kept, hessian = np.flatnonzero(usable), self._hessian
+        if 2 * len(kept) > problem.dimension:
+            kept = np.arange(problem.dimension)
+        else:
+            feasible, hessian = feasible.restricted(kept, zero), hessian[np.ix_(kept, kept)]
+        try:
+            x = _inside(feasible, (feasible.anchor if start is None else start[kept]))
+            model = _Model(hessian, self._slope[kept], (self._roots * region.open)[kept], region.room, feasible)
+            # What the columns left out add to f: the cost of selling them.
+            constant = self._constant + problem.feasible.penalty(zero) - feasible.penalty(zero[kept])
+            piece, bound = model.minimised(x, cutoff - constant)
+        except InfeasibleError:
+            return None
+        x = zero
+        x[kept] = piece.x
+        objective = constant + piece.plain
+        sizes = float(self._deviations @ np.abs(x)) ** 2 + float(np.abs(self._slope) @ np.abs(x)) + abs(constant)
+        scale = problem.total(x, (objective - problem.loss(x)) / problem.risk_weight)[1]
+        bound = max(constant + bound - ALLOWANCE * sizes, self._least_possible)
+        return Relaxed(x, objective, bound, scale, problem)
+
+
+def _inside(feasible: FeasibleSet, start: Vector) -> Vector:
+    """A feasible point that uses no more coordinates than the start, if there is one: few make quick steps."""
+    unused = (start == 0) & (feasible.lower <= 0) & (feasible.upper >= 0)
+    few = feasible.replaced(lower=feasible.lower * ~unused, upper=feasible.upper * ~unused, cost=0.0)
+    x, _, found = few.prox(start, np.ones(len(start)))
+    return x if found else FeasibleSet.nearest(feasible, start)
+
+
+class _Model(NamedTuple):
+    """The relaxed f of one region, less a constant. `roots` are those of d_k, and 0 where x_k is settled."""
+
+    hessian: Matrix
+    slope: Vector
+    roots: Vector
+    room: int
+    feasible: FeasibleSet
+
+    def at(self, x: Vector) -> _Piece:
+        pull = self.hessian @ x
+        plain = float((self.slope + pull / 2) @ x) + self.feasible.penalty(x)
+        sizes, shared = self.roots * x, self.roots > 0
+        if shared.sum() <= self.room:
+            return _Piece(x, plain, plain, self.slope + pull, np.zeros(len(x), dtype=bool), 1)
+        # The largest have y = 1. The rest have y = size / level, with the level that uses up the room.
+        largest = np.argsort(-sizes)[: self.room]
+        levels = (sizes.sum() - np.cumsum(sizes[largest]) + sizes[largest]) / np.arange(self.room, 0, -1)
+        whole = int(np.argmax(np.append(sizes[largest][:-1] <= levels[:-1], True)))
+        shared[largest[:whole]] = False
+        sizes, room = sizes * shared, self.room - whole
+        level = float(sizes.sum()) / room
+        gradient = self.slope + pull + 2 * self.roots * shared * (level - sizes)
+        return _Piece(x, plain, plain + room * level**2 - float(sizes @ sizes), gradient, shared, room)
+
+    def minimised(self, x: Vector, cutoff: float) -> tuple[_Piece, float]:
+        """Newton's method from a point of the polyhedron. Returns where it ends, and a bound under the minimum."""
+        now, bound = self.at(x), -math.inf
+        for step in range(_MOST_STEPS):
+            hessian, roots = self.hessian, self.roots * now.shared
+            if roots.any():
+                hessian = hessian + np.outer(roots, 2 / now.room * roots)
+                hessian.flat[:: len(x) + 1] -= 2 * roots**2
+            reached = self.at(model_minimum(self.feasible, hessian, now.gradient, now.x)[0])
+            rounding = 1e-13 * (abs(now.value) + abs(float(self.slope @ now.x)))
+            # Only the first point may be outside a curved set, and so too low.
+            for _ in range(20 if step or not self.feasible.curved else 0):
+                if reached.value <= now.value + rounding:
+                    break
+                reached = self.at((now.x + reached.x) / 2)
+            now = reached
+            bound = max(bound, now.value - self.feasible.regret(now.gradient, now.x))
+            will_split = now.plain < now.value - rounding and now.value - bound < 0.2 * (cutoff - now.value) < math.inf
+            if bound >= cutoff or will_split or now.value - bound <= 10 * rounding:
+                break
+        return now, bound
+
+
+def _separable_part(hessian: Matrix) -> Vector:
+    """A large diagonal that leaves the Hessian positive semidefinite. It is 0 if that is singular."""
+    scales = np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
+    scaled = hessian / np.outer(scales, scales)
+    if np.linalg.eigvalsh(scaled)[0] < 1e-8:
+        return np.zeros(len(scales))
+    own = 1 / np.linalg.inv(scaled).diagonal()  # what no other column explains
+    diagonal = own * np.linalg.eigvalsh(scaled / np.sqrt(np.outer(own, own)))[0]
+    if len(scales) <= _MOST_TUNED:
+        diagonal = _widened(scaled, 0.5 * diagonal, 1 / own)
+    # The least eigenvalue is checked, so that no error above can make a bound untrue.
+    least = np.linalg.eigvalsh(scaled - np.diag(diagonal))[0]
+    return np.asarray(np.maximum(diagonal + min(least, 0.0) - 1e-11, 0.0) * scales**2 * (least > -1e-12))
+
+
+def _widened(matrix: Matrix, diagonal: Vector, worth: Vector) -> Vector:
+    """Maximises sum sqrt(worth d) with matrix - diag(d) positive definite, by damped Newton steps on a barrier."""
+    for weight in (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0):
+        for _ in range(12):
+            inverse, gain = np.linalg.inv(matrix - np.diag(diagonal)), weight * np.sqrt(worth * diagonal)
+            slope = (gain / 2 + 1) / diagonal - inverse.diagonal()
+            step = np.linalg.solve(inverse**2 + np.diag((gain / 4 + 1) / diagonal**2), slope)
+            length = math.sqrt(max(float(step @ slope), 0.0))
+            diagonal = diagonal + step / (1 + length)
+            if length < 0.5:
+                break
+    return diagonal

@@ -1,0 +1,112 @@
+"""What a search has settled about each coordinate, and the convex set that holds all points which agree with it."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from compsolvers.arrays import Indices, Mask, Vector
+from compsolvers.scenario.feasible import FEASIBILITY, FeasibleSet
+
+
+class Choice(IntEnum):
+    """IN counts towards the cap, at any value. LONG and SHORT count too, and are at least the floor in size."""
+
+    OPEN = 0
+    OUT = 1
+    IN = 2
+    LONG = 3
+    SHORT = 4
+
+
+def held_in(x: Vector) -> Mask:
+    return np.abs(x) > FEASIBILITY
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Points with at most `most` coordinates other than 0, each at least its floor in size, that fit `choices`.
+
+    >>> whole = Region.of(FeasibleSet(3), most=2, floors=0.2)
+    >>> whole.admits(np.array([0.7, 0.3, 0.0])), whole.admits(np.array([0.9, 0.1, 0.0]))
+    (True, False)
+    """
+
+    most: int
+    floors: Vector
+    widest: tuple[Vector, Vector]
+    choices: NDArray[np.int8]
+
+    @classmethod
+    def of(cls, feasible: FeasibleSet, most: int | None = None, floors: ArrayLike = 0.0) -> Self:
+        """All that the bounds of `feasible` allow."""
+        least = np.full(feasible.dimension, floors, np.float64)
+        lower = np.where(feasible.lower > 1e-14 - least, np.maximum(feasible.lower, 0.0), feasible.lower)
+        upper = np.where(feasible.upper < least - 1e-14, np.minimum(feasible.upper, 0.0), feasible.upper)
+        choices = np.select(
+            [lower > 0, upper < 0, (lower == 0) & (upper == 0)], [Choice.LONG, Choice.SHORT, Choice.OUT]
+        )
+        most = feasible.dimension if most is None else most
+        return cls(most, least, (lower, upper), choices.astype(np.int8))
+
+    @property
+    def room(self) -> int:
+        """How many of the open coordinates may yet be other than 0."""
+        return self.most - int(np.count_nonzero(self.choices > Choice.OUT))
+
+    @cached_property
+    def open(self) -> Mask:
+        return np.asarray((self.choices == Choice.OPEN) & (self.room > 0))
+
+    def bounds(self) -> tuple[Vector, Vector]:
+        (lower, upper), choices = self.widest, self.choices
+        usable = self.open | (choices > Choice.OUT)
+        lower = np.where(choices == Choice.LONG, np.maximum(lower, np.minimum(self.floors, upper + 1e-14)), lower)
+        upper = np.where(choices == Choice.SHORT, np.minimum(upper, np.maximum(-self.floors, lower - 1e-14)), upper)
+        return lower * usable + 0.0, upper * usable + 0.0
+
+    def is_empty(self) -> bool:
+        lower, upper = self.bounds()
+        return self.room < 0 or bool((lower > upper + 1e-13).any())
+
+    def within(self, feasible: FeasibleSet) -> FeasibleSet:
+        """The convex part of `feasible` that holds this region's points."""
+        lower, upper = self.bounds()
+        part = feasible.replaced(lower=np.minimum(lower, upper), upper=upper)
+        rising = self.open & (upper > 0)
+        if rising.sum() <= self.room:
+            return part
+        if feasible.budgeted and self.room * upper[rising].min() >= feasible.caps[0] - lower.sum():
+            return part
+        # Each coordinate that is used adds at most 1 to this sum, and the others add nothing.
+        return part.with_limit(np.divide(1.0, upper, out=np.zeros(len(upper)), where=rising), self.room)
+
+    def admits(self, x: Vector) -> bool:
+        """Whether x has few enough coordinates in use, and none too small."""
+        held = held_in(x)
+        return bool(held.sum() <= self.most and (np.abs(x) >= self.floors - FEASIBILITY)[held].all())
+
+    def choosing(self, places: int | Indices | Mask, choice: Choice) -> Self:
+        choices = self.choices.copy()
+        choices[places] = choice
+        return replace(self, choices=choices)
+
+    def holding(self, x: Vector) -> Self:
+        """With every open coordinate settled as it is in x."""
+        signed = np.where(self.floors > 0, np.where(x > 0, Choice.LONG, Choice.SHORT), Choice.IN)
+        settled = np.where(held_in(x), signed, Choice.OUT)
+        return replace(self, choices=np.where(self.choices, self.choices, settled).astype(np.int8))
+
+    def split(self, x: Vector) -> list[Self]:
+        """Regions that together have all its points, cut at the coordinate of x that most needs settling."""
+        sizes = np.abs(x)
+        if held_in(x)[self.open].sum() <= self.room:
+            small = held_in(x) * np.minimum(sizes, self.floors - sizes)
+            sizes = small if small[self.open].max() > FEASIBILITY else sizes
+        place = int(np.argmax(np.where(self.open, sizes, -np.inf)))
+        lower, upper = self.widest[0][place], self.widest[1][place]
+        signs = [Choice.LONG] * int(upper > 0) + [Choice.SHORT] * int(lower < 0)
+        return [self.choosing(place, each) for each in (*(signs if self.floors[place] else [Choice.IN]), Choice.OUT)]

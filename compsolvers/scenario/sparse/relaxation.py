@@ -1,0 +1,77 @@
+"""The convex problem on a region, whose optimum is a bound on all the sparse points in it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from compsolvers.arrays import Indices, Matrix, Vector
+from compsolvers.scenario.feasible import FeasibleSet
+from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.sparse.region import Region
+from compsolvers.scenario.subproblem import evaluate_everywhere
+
+# How far the kinks of a tail risk are rounded, to give it a curvature.
+_SMOOTHING = 0.5
+_MOST_CELLS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A feasible x of a region with its `objective`. No sparse point there is below `bound`.
+
+    `scale` is what tolerances are relative to. x minimises `last`, or nearly.
+
+    >>> from compsolvers.scenario import Variance
+    >>> Relaxed(np.ones(1), 2.0, 1.5, 2.0, ScenarioProblem([[1.0]], Variance())).bound
+    1.5
+    """
+
+    x: Vector
+    objective: float
+    bound: float
+    scale: float
+    last: ScenarioProblem
+
+
+class Curvature(NamedTuple):
+    """f to second order: its gradient, the Hessian's diagonal, and its rows for the coordinates in use."""
+
+    gradient: Vector
+    diagonal: Vector
+    rows: Matrix
+
+
+class Relaxation(ABC):
+    """What a `SparseSearch` minimises. `exact` tells that `curvature` describes f everywhere.
+
+    >>> from compsolvers.scenario import QuadraticRelaxation
+    >>> issubclass(QuadraticRelaxation, Relaxation)
+    True
+    """
+
+    exact = False
+
+    @abstractmethod
+    def solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
+        """None if the region is empty. It need not go on once it knows on which side of `cutoff` its bound is."""
+
+    @abstractmethod
+    def limits(self, at: Relaxed) -> FeasibleSet:
+        """The set of `at.last`, before any region was cut from it."""
+
+    def curvature(self, at: Relaxed, held: Indices) -> Curvature:
+        problem = at.last
+        point, rows = evaluate_everywhere(problem, at.x, _SMOOTHING), problem.scenarios.rows
+        weights = problem.risk_weight * point.evaluation.curvature
+        if problem.risk.degree == 2:
+            weights = problem.risk_weight * problem.risk.second_derivatives(point.z, point.evaluation)
+        # A tail's threshold moves with x, so it is the spread of the rows near it that counts.
+        used = np.flatnonzero(weights > 1e-3 * weights.max())
+        used = used[:: len(used) * problem.dimension // _MOST_CELLS + 1]
+        shares = weights[used] / (weights[used].sum() or 1.0)
+        centred = (rows[used] - shares @ rows[used]) * np.sqrt(weights.sum() * shares)[:, None]
+        ridge, crossed = 2 * problem.risk_weight * problem.ridge, centred[:, held].T @ centred
+        crossed[np.arange(len(held)), held] += ridge
+        return Curvature(point.gradient, np.einsum("ik,ik->k", centred, centred) + ridge, crossed)
