@@ -138,7 +138,9 @@ class _CvxpyModel:
             self._constraints += [x >= scale * feasible.lower, x <= scale * feasible.upper]
             self._constraints += [cvxpy.sum(x) == scale * feasible.caps[0]] if feasible.budgeted else []
         if isinstance(feasible, EllipsoidalSet):
-            self._constraints.append(cvxpy.norm2(feasible.ellipsoid.root() @ cvxpy.hstack([x, scale])) <= scale)
+            self._constraints.append(
+                cvxpy.norm2(feasible.ellipsoid.root() @ cvxpy.hstack([x, scale])) <= scale
+            )
 
     def minimise(self, objective: Any, constraints: list[Any], value: Callable[[Vector], float]) -> Reference:
         """By the first solver that succeeds. `value` gives the objective to report."""

@@ -16,6 +16,7 @@ class Status(StrEnum):
 
     OPTIMAL = "optimal"
     CONVERGED = "converged"
+    FEASIBLE = "feasible"
     BUDGET_EXHAUSTED = "budget_exhausted"
     STALLED = "stalled"
     DIVERGED = "diverged"
@@ -29,6 +30,7 @@ class Status(StrEnum):
 _MEANINGS = {
     Status.OPTIMAL: "the proven gap is within the tolerance",
     Status.CONVERGED: "the projected gradient fell by the tolerance; this problem offers no proof of a gap",
+    Status.FEASIBLE: "the limits are met and the gap is true, but the search stopped before it closed",
     Status.BUDGET_EXHAUSTED: "the budget ran out before the tolerance was reached; allow more epochs",
     Status.STALLED: "progress stopped before the tolerance was reached; loosen the tolerance",
     Status.DIVERGED: "the objective kept rising; check the gradients or shorten the step",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from portfolio_app.analysis.metrics import deflated_sharpe
     from portfolio_app.analysis.result import Analysis, analyze
     from portfolio_app.backtesting.result import Backtest, backtest
-    from portfolio_app.constraints import Constraints, Group
+    from portfolio_app.constraints import Constraints, Group, Limit
     from portfolio_app.data.load import load_prices, load_returns
     from portfolio_app.data.portfolio import Portfolio, load_holdings
     from portfolio_app.errors import DownloadError, InfeasibleError, InputError, PortfolioError, SolverError
@@ -32,6 +32,7 @@ __all__ = [
     "Group",
     "InfeasibleError",
     "InputError",
+    "Limit",
     "Orders",
     "Portfolio",
     "PortfolioError",
@@ -58,7 +59,7 @@ _HOMES = {
     "analysis.metrics": ("deflated_sharpe",),
     "analysis.result": ("Analysis", "analyze"),
     "backtesting.result": ("Backtest", "backtest"),
-    "constraints": ("Constraints", "Group"),
+    "constraints": ("Constraints", "Group", "Limit"),
     "data.load": ("load_prices", "load_returns"),
     "data.portfolio": ("Portfolio", "load_holdings"),
     "errors": ("DownloadError", "InfeasibleError", "InputError", "PortfolioError", "SolverError"),

@@ -1,15 +1,20 @@
 """Limits on weights, as the user states them. They are checked when made, and never change."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from os import PathLike
 from typing import Any
 
 from portfolio_app.errors import InputError
-from portfolio_app.support.arguments import check_number, flag, parse_fraction
-from portfolio_app.support.text import quoted, suggestion
+from portfolio_app.support.arguments import check_count, check_number, check_rate, flag, parse_fraction
+from portfolio_app.support.expressions import Relation, Term, parse_relations
+from portfolio_app.support.text import listed, quoted, suggestion
 
 # No weight may reach 1,000%. Such a number is far likelier to be a percentage without its sign.
 _LARGEST_WEIGHT = 10.0
+# A smaller tracking error is lost in the rounding of the variances that it is a difference of.
+_LEAST_TRACKING_ERROR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -25,14 +30,31 @@ class Group:
     max: float | None = None
 
 
+@dataclass(frozen=True)
+class Limit:
+    """A floor, a cap or both on a sum of coefficients times names. A name is an asset, a column or "column:label".
+
+    >>> Constraints(limit=[Limit({"AAPL": 1.2, "AMD": 1.8}, max=0.3), "MSFT >= 5%"]).limit[0].max
+    0.3
+    """
+
+    coefficients: Mapping[str, float]
+    min: float | None = None
+    max: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Constraints:
-    """Limits as fractions of the portfolio's value. Weights sum to 1.
+    """Limits as fractions of the portfolio's value. Weights sum to `budget`, less up to `max_cash`.
 
     `bounds` maps an asset to (min, max) or {"min": ..., "max": ...}, which take the place of `min_weight` and
     `max_weight` for it. `groups` maps a name to a `Group`, or to its fields. `max_leverage` caps sum |x|, and
     `max_turnover` caps sum |x - holdings|: buys plus sells. `unconstrained` is the paper's problem, with no
     budget and no bounds.
+
+    `limit` is text such as "sector:* <= 25%", a `Limit`, or a list of them. `attributes` is a DataFrame with a row
+    for each asset, a named Series, or a file. `benchmark_weights` is a Series, a dict or a file.
+    `max_tracking_error` is yearly. `min_position` is the least size of a weight that is not 0.
 
     >>> Constraints(max_weight=0.4, bounds={"AAPL": {"min": "5%"}}).bounds
     {'AAPL': (0.05, None)}
@@ -45,6 +67,15 @@ class Constraints:
     bounds: Mapping[str, Any] = field(default_factory=dict)
     groups: Mapping[str, Any] = field(default_factory=dict)
     unconstrained: bool = False
+    budget: float = 1.0
+    max_cash: float = 0.0
+    limit: Any = ()
+    attributes: Any = field(default=None, repr=False)
+    benchmark_weights: Any = field(default=None, repr=False)
+    max_tracking_error: float | None = None
+    max_active_weight: float | None = None
+    max_holdings: int | None = None
+    min_position: float = 0.0
 
     def __post_init__(self) -> None:
         _weight("min_weight", self.min_weight)
@@ -56,16 +87,61 @@ class Constraints:
         object.__setattr__(self, "bounds", dict(_bounds(_table("bounds", self.bounds))))
         groups = {str(name): _group(str(name), spec) for name, spec in _table("groups", self.groups).items()}
         object.__setattr__(self, "groups", groups)
-        limits = (
-            self.min_weight,
-            self.max_weight,
-            self.max_leverage,
-            self.max_turnover,
-            self.bounds,
-            self.groups,
-        )
-        if self.unconstrained and limits != (0, 1, None, None, {}, {}):
+        self._check_mandate()
+        if self.unconstrained and any(getattr(self, name) != value for name, value in _DEFAULTS.items()):
             raise InputError("--unconstrained means no limits at all. Drop it, or drop the limits.")
+
+    def _check_mandate(self) -> None:
+        _weight("budget", self.budget)
+        for name in ("max_cash", "min_position", "max_active_weight"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), 0)
+                _weight(name, getattr(self, name), 1.5 if name == "min_position" else 2.0)
+        if self.max_tracking_error is not None:
+            check_rate("max_tracking_error", self.max_tracking_error)
+            if not self.max_tracking_error >= _LEAST_TRACKING_ERROR:
+                raise InputError(
+                    "--max-tracking-error must be at least 0.01%. For less, use --objective min-tracking-error."
+                )
+        if self.max_holdings is not None:
+            check_count("max_holdings", self.max_holdings, 1)
+        given = self.limit if isinstance(self.limit, list | tuple) else [self.limit]
+        object.__setattr__(self, "limit", tuple(_limit(each) for each in given if each is not None))
+        object.__setattr__(self, "attributes", _attributes(self.attributes))
+        if not isinstance(self.benchmark_weights, str | PathLike | None):
+            object.__setattr__(
+                self, "benchmark_weights", _by_name("benchmark_weights", self.benchmark_weights)
+            )
+        active = any(term.active for relation in self.relations() for term in relation.terms)
+        if self.benchmark_weights is None and (active or self.max_active_weight is not None):
+            raise InputError(
+                f"{'active() in --limit' if active else '--max-active-weight'} is measured from the benchmark's "
+                "weights, which a series of returns does not give. Add --benchmark-weights FILE."
+            )
+
+    def relations(self) -> Iterator[Relation]:
+        """Those that `limit` states."""
+        for each in self.limit:
+            if isinstance(each, str):
+                yield from parse_relations(each, "--limit")
+                continue
+            terms = []
+            for name, coefficient in each.coefficients.items():
+                column, colon, label = name.partition(":")
+                terms.append(
+                    Term(coefficient, column, label if colon and label != "*" else None, label == "*")
+                )
+            for sense, level in ((-1, each.min), (1, each.max)):
+                if level is not None:
+                    yield Relation(f"The limit on {listed(each.coefficients, 3)}", tuple(terms), sense, level)
+
+
+# What --unconstrained needs. The tables alone limit nothing.
+_DEFAULTS: dict[str, object] = {
+    each.name: {} if each.name in ("bounds", "groups") else each.default
+    for each in fields(Constraints)
+    if each.name not in ("unconstrained", "attributes", "benchmark_weights")
+}
 
 
 def _weight(setting: str, value: Any, most: float = _LARGEST_WEIGHT) -> float:
@@ -89,7 +165,9 @@ def _table(what: str, value: Any, keys: Sequence[str] = ()) -> Mapping[Any, Any]
     return value
 
 
-def _range(what: str, spec: Mapping[str, Any]) -> tuple[float | None, float | None]:
+def _range(
+    what: str, spec: Mapping[str, Any], most: float = _LARGEST_WEIGHT
+) -> tuple[float | None, float | None]:
     ends = []
     for end in ("min", "max"):
         value = spec.get(end)
@@ -99,7 +177,7 @@ def _range(what: str, spec: Mapping[str, Any]) -> tuple[float | None, float | No
             raise InputError(
                 f"The {end} of {what} must be a number such as 0.1 or 10%, not {quoted(value)}."
             ) from error
-        ends.append(None if value is None else _weight(f"The {end} of {what}", value))
+        ends.append(None if value is None else _weight(f"The {end} of {what}", value, most))
     if ends == [None, None]:
         raise InputError(f"There is neither a min nor a max for {what}. Give one, or remove it.")
     return ends[0], ends[1]
@@ -126,3 +204,49 @@ def _group(name: str, spec: Any) -> Group:
     if isinstance(assets, str) or not hasattr(assets, "__len__") or not len(spec["assets"]):
         raise InputError(f'Group {quoted(name)} needs a list of assets, as in assets = ["AAPL", "MSFT"].')
     return Group(tuple(map(str, spec["assets"])), *_range(f"group {quoted(name)}", spec))
+
+
+def _limit(spec: Any) -> str | Limit:
+    if isinstance(spec, str):
+        return spec
+    if not isinstance(spec, Limit | Mapping):
+        raise InputError(
+            f"A limit must be text such as 'AAPL + MSFT <= 30%', or a Limit, not {quoted(spec)}."
+        )
+    spec = _table("A limit", vars(spec) if isinstance(spec, Limit) else spec, ("coefficients", "min", "max"))
+    coefficients = _by_name("A limit's coefficients", spec.get("coefficients"))
+    for name, coefficient in coefficients.items():
+        check_number(f"The coefficient of {quoted(name)}", coefficient, -1e15, 1e15)
+    return Limit(coefficients, *_range(f"the limit on {listed(coefficients, 3)}", spec, 1e15))
+
+
+def _by_name(what: str, given: Any) -> dict[str, Any]:
+    """A copy of a Series or a mapping, so that the constraints cannot change."""
+    if not hasattr(given, "items") or not len(given):
+        raise InputError(f"{what} must be a Series or a dict by name that is not empty, not {quoted(given)}.")
+    table: dict[str, Any] = {}
+    for name, value in given.items():
+        if str(name) in table:
+            raise InputError(f"{what}: {quoted(name)} is named twice. Keep one.")
+        table[str(name)] = value
+    return table
+
+
+def _attributes(given: Any) -> Any:
+    """A file as it is, or else column -> asset -> number or label, without the values that are missing."""
+    if isinstance(given, str | PathLike | None):
+        return given
+    if getattr(given, "ndim", None) == 1:
+        if getattr(given, "name", None) is None:
+            raise InputError(
+                "A Series of attributes needs a name to be called by, as in scores.rename('esg')."
+            )
+        given = {given.name: given}
+    return {
+        column: {
+            name: float(value) if isinstance(value, Real) else str(value).strip()
+            for name, value in _by_name(f"The attribute {quoted(column)}", values).items()
+            if str(value).strip() not in ("", "nan", "None", "<NA>", "NaT")
+        }
+        for column, values in _by_name("attributes", given).items()
+    }

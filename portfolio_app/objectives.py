@@ -23,6 +23,10 @@ class Objective:
     needs_returns: bool = True
     # Whether it is met by a search over risk aversions, and not by one solve.
     searches: bool = False
+    # Whether its risk is that of the returns less a benchmark's.
+    tracks: bool = False
+    # Whether it shares out a budget, which must then be above 0.
+    shares_budget: bool = False
 
 
 OBJECTIVES = {
@@ -34,7 +38,14 @@ OBJECTIVES = {
     "target-return": Objective("Least {risk} for a yearly return of {target} or more", target="return"),
     "target-risk": Objective("Most return for a {figure} of {target} or less", target="risk", searches=True),
     "risk-parity": Objective(
-        "Equal shares of {risk}", risks=("variance",), bends_to_limits=False, needs_means=False
+        "Equal shares of {risk}",
+        risks=("variance",),
+        bends_to_limits=False,
+        needs_means=False,
+        shares_budget=True,
     ),
-    "equal-weight": Objective("Equal weights", needs_means=False, needs_returns=False),
+    "equal-weight": Objective("Equal weights", needs_means=False, needs_returns=False, shares_budget=True),
+    "min-tracking-error": Objective(
+        "Least tracking error", risks=("variance",), needs_means=False, tracks=True
+    ),
 }

@@ -1,7 +1,7 @@
 """What the user wants, in the user's own units. These objects are checked when made, and never change."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from compsolvers import risk_class, risk_names
@@ -15,7 +15,7 @@ from portfolio_app.support.arguments import (
     check_rate,
     parse_fraction,
 )
-from portfolio_app.support.choices import MEANS, SOLVERS
+from portfolio_app.support.choices import MEANS, REPEATABLE_SOLVES, SOLVERS
 from portfolio_app.support.text import listed, quoted
 
 if TYPE_CHECKING:
@@ -69,7 +69,8 @@ class Strategy:
 class Solver:
     """How to solve: the method's `name`, the `seed` of its draws and its budget of epochs.
 
-    `tol` bounds the relative gap. `finish` allows exact steps after CSVRG.
+    `tol` bounds the relative gap. `finish` allows exact steps after CSVRG. The search for `max_holdings` and
+    `min_position` stops after `time_limit` seconds, or else after `max_solves` solves, which is repeatable.
 
     >>> Solver("csvrg1", tol=1e-6).finish
     True
@@ -80,12 +81,22 @@ class Solver:
     seed: int = 0
     max_epochs: int = 500
     finish: bool = True
+    time_limit: float = 10.0
+    max_solves: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("solver", self.name, SOLVERS)
         check_number("tol", self.tol, 0, above=True)
         check_count("seed", self.seed, 0)
         check_count("max_epochs", self.max_epochs, 0)
+        check_number("time_limit", self.time_limit, 0)
+        if self.max_solves is not None:
+            check_count("max_solves", self.max_solves, 0)
+
+
+def repeatable(solver: Solver) -> Solver:
+    """With a fixed effort in place of the time limit, for answers that are worked out many times over."""
+    return solver if solver.max_solves is not None else replace(solver, max_solves=REPEATABLE_SOLVES)
 
 
 def as_solver(solver: Solver | str) -> Solver:
@@ -110,11 +121,15 @@ def takes_confidence(strategy: Strategy) -> bool:
     return hasattr(risk_of(strategy), "confidence")
 
 
+def needs_benchmark(strategy: Strategy) -> bool:
+    return objective_of(strategy).tracks or strategy.constraints.max_tracking_error is not None
+
+
 def refuse_unsupported(strategy: Strategy, given: Collection[str] = ()) -> None:
     """The one place that refuses combinations with no meaning, from what the objective and the risk declare.
 
-    `given` names the inputs beside the strategy, of returns, expected_returns, covariance, holdings and cost_bps.
-    It is empty when the strategy is checked alone.
+    `given` names the inputs beside the strategy, of returns, expected_returns, covariance, holdings, cost_bps and
+    benchmark. It is empty when the strategy is checked alone.
     """
     for refused, message in _refusals(strategy, given):
         if refused:
@@ -139,6 +154,14 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
     if strategy.shrinkage != "none":
         only = f"--shrinkage is defined for variance only, not for {risk}. Drop one of them."
         yield not risk_of(strategy).quadratic, only
+        yield (
+            objective.tracks,
+            f"--shrinkage has no meaning with {aim}, which measures past returns. Drop one.",
+        )
+    no_share = (
+        f"{aim} shares out the budget, and --budget {limits.budget:g} leaves none. Choose another objective."
+    )
+    yield objective.shares_budget and limits.budget <= 0, no_share
     if limits.unconstrained:
         no_size = (
             "without a budget, nothing fixes the size of the portfolio. Use --objective utility with variance or "
@@ -162,6 +185,11 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
                 "--objective min-risk."
             )
             yield objective.needs_means and "expected_returns" not in given, no_means
+        no_series = "--benchmark is set against past returns, and has no meaning with --covariance."
+        yield "benchmark" in given, f"{no_series} Give --benchmark-weights FILE instead."
+    if given and "benchmark" not in given and limits.benchmark_weights is None:
+        needs = f"{aim if objective.tracks else '--max-tracking-error'} needs a benchmark."
+        yield needs_benchmark(strategy), f"{needs} Add --benchmark NAME or --benchmark-weights FILE."
     if given and "holdings" not in given:
         from_holdings = "is measured from what you hold. Add --holdings FILE."
         yield "cost_bps" in given, f"--cost-bps {from_holdings}"

@@ -1,8 +1,9 @@
 """The documented objectives written directly in NumPy, SciPy and cvxpy. It shares no code with the product."""
 
 import contextlib
+import itertools
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
 import numpy as np
@@ -30,7 +31,11 @@ def risk_of(returns, weights, risk="variance", confidence=0.95, p=None):
 
 @dataclass
 class Request:
-    """Figures are per period. `groups` holds (members, floor, cap), and `cost` is per unit traded."""
+    """Figures are per period. `groups` holds (members, floor, cap), and `cost` is per unit traded.
+
+    `linear` holds (coefficients, floor, cap). The weights total from `budget[0]` to `budget[1]`, and the rest earns
+    `risk_free`. `benchmark` has a return for each row, and `tracking` caps the deviation from it.
+    """
 
     rows: np.ndarray
     objective: str = "utility"
@@ -47,6 +52,10 @@ class Request:
     holdings: object = 0.0
     cost: float = 0.0
     p: np.ndarray | None = None
+    linear: list = field(default_factory=list)
+    budget: tuple = (1.0, 1.0)
+    benchmark: np.ndarray | None = None
+    tracking: float | None = None
 
     def __post_init__(self):
         self.rows = np.asarray(self.rows)
@@ -54,16 +63,25 @@ class Request:
         self.degree = 2 if "variance" in self.risk else 1
 
     def gain(self, x):
-        return self.p @ self.rows @ x - self.cost * np.abs(x - self.holdings).sum()
+        return self.p @ self.rows @ x + self.risk_free * (1 - x.sum()) - self.cost * np.abs(x - self.holdings).sum()
 
     def risk_at(self, x):
-        return risk_of(self.rows, x, self.risk, self.confidence, self.p)
+        with_cash = np.column_stack([self.rows, np.full(len(self.rows), self.risk_free)])
+        return risk_of(with_cash, np.append(x, 1 - x.sum()), self.risk, self.confidence, self.p)
+
+    def tracking_error(self, x):
+        active = self.rows @ x - self.benchmark
+        return np.sqrt(self.p @ (active - self.p @ active) ** 2)
 
     def value(self, x):
         """The objective, and the sum of its terms' sizes."""
         gain, risk = self.gain(x), self.risk_at(x)
         if self.objective == "max-sharpe":
             terms = [(self.risk_free - gain) / risk ** (1 / self.degree)]
+        elif self.objective == "min-tracking-error":
+            terms = [self.tracking_error(x) ** 2]
+        elif self.objective == "equal-weight":
+            terms = [np.sum((x - self.budget[1] / len(x)) ** 2), 1.0, -1.0]
         else:
             terms = {"utility": [-gain, self.aversion * risk], "target-risk": [-gain]}.get(
                 self.objective, [risk]
@@ -71,7 +89,7 @@ class Request:
         return sum(terms), sum(map(abs, terms))
 
     def violation(self, x):
-        excess = [abs(x.sum() - 1), np.max(self.low - x), np.max(x - self.high)]
+        excess = [self.budget[0] - x.sum(), x.sum() - self.budget[1], np.max(self.low - x), np.max(x - self.high)]
         excess += [
             max(floor - x[members].sum(), x[members].sum() - cap) for members, floor, cap in self.groups
         ]
@@ -79,6 +97,8 @@ class Request:
             np.abs(x).sum() - (self.leverage or np.inf),
             np.abs(x - self.holdings).sum() - (self.turnover or np.inf),
         ]
+        excess += [max(floor - row @ x, row @ x - cap) / np.abs(row).max() for row, floor, cap in self.linear]
+        excess += [self.tracking_error(x) / self.tracking - 1] if self.tracking else []
         if self.objective == "target-return":
             excess.append((self.target - self.gain(x)) / np.abs(self.p @ self.rows).max())
         if self.objective == "target-risk":
@@ -86,14 +106,26 @@ class Request:
         return max(excess)
 
     def solve(self, scale=1e-4):
-        """The best weights. Returns are taken in percent, to suit the solver."""
+        """The best weights, or None if there are none. Returns are taken in percent, to suit the solver."""
         rows, unit = 100 * self.rows, 100.0**self.degree
         x = cp.Variable(rows.shape[1])
         k = cp.Variable(nonneg=True) if self.objective == "max-sharpe" else 1.0
         traded = cp.norm1(x - k * (self.holdings + np.zeros(x.size)))
-        gain = self.p @ rows @ x - (100 * self.cost * traded if self.cost else 0)
+        interest = 100 * self.risk_free * (k - cp.sum(x)) if self.budget != (1, 1) else 0.0
+        gain = self.p @ rows @ x + interest - (100 * self.cost * traded if self.cost else 0)
         risk, rules = self._risk(rows, x)
-        rules += [cp.sum(x) == k, x >= k * self.low, x <= k * self.high]
+        risk -= interest if self.degree == 1 else 0
+        least, most = self.budget
+        rules += [cp.sum(x) == k * most] if least == most else [cp.sum(x) >= k * least, cp.sum(x) <= k * most]
+        rules += [x >= k * self.low, x <= k * self.high]
+        for row, floor, cap in self.linear:
+            rules += [row @ x == k * cap] if floor == cap else []
+            rules += [s * (row @ x) <= s * k * end for s, end in ((-1, floor), (1, cap)) if floor < cap and abs(end) < np.inf]
+        active = cp.Constant(0.0)
+        if self.benchmark is not None:
+            both = np.column_stack([rows, -100 * self.benchmark])
+            active = np.linalg.qr((both - self.p @ both) * np.sqrt(self.p)[:, None], mode="r") @ cp.hstack([x, k])
+            rules += [cp.norm2(active) <= k * 100 * self.tracking] if self.tracking else []
         for members, floor, cap in self.groups:
             rules += [cp.sum(x[members]) >= k * floor, cp.sum(x[members]) <= k * cap]
         rules += [cp.norm1(x) <= k * self.leverage] if self.leverage else []
@@ -107,6 +139,8 @@ class Request:
             "target-return": (risk, [gain >= 100 * self.target]),
             "target-risk": (-10 * gain, [risk <= unit * self.target]),
             "max-sharpe": (risk, [gain - 100 * self.risk_free * k >= 0.1]),
+            "min-tracking-error": (100 * cp.sum_squares(active), []),
+            "equal-weight": (cp.sum_squares(x - most / x.size), []),
         }[self.objective]
         program = cp.Problem(cp.Minimize(objective), rules + further)
         found = []
@@ -115,10 +149,28 @@ class Request:
             with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
                 warnings.simplefilter("ignore")
                 program.solve(solver="CLARABEL", warm_start=False, max_step_fraction=fraction, **tight)
-                found.append(np.clip(x.value / x.value.sum(), self.low, self.high))
+                if x.value is None:
+                    return None
+                size = x.value.sum() if self.budget == (1, 1) else getattr(k, "value", 1.0)
+                found.append(np.clip(x.value / size, self.low, self.high))
                 if program.status == "optimal":
                     break
-        return min(found, key=lambda y: self.value(y)[0] + 10 * self.value(y)[1] * max(self.violation(y), 0))
+        return min(found, key=self._penalised, default=None)
+
+    def _penalised(self, x):
+        return self.value(x)[0] + 10 * self.value(x)[1] * max(self.violation(x), 0)
+
+    def enumerate(self, most, floor=0.0):
+        """The best weights with at most `most` held, each `floor` or more in size, from every choice of them."""
+        count, found = self.rows.shape[1], []
+        low, high = np.broadcast_to(self.low, count), np.broadcast_to(self.high, count)
+        sides = [(floor, np.inf), (-np.inf, -floor)] if floor else [(-np.inf, np.inf)]
+        for ends in itertools.product([(0.0, 0.0), *sides], repeat=count):
+            held, (lower, upper) = count - ends.count((0.0, 0.0)), np.array(ends).T
+            lower, upper = np.maximum(low, lower), np.minimum(high, upper)
+            if (held <= most if floor else held == min(most, count)) and (lower <= upper).all():
+                found.append(replace(self, low=lower, high=upper).solve())
+        return min((x for x in found if x is not None and self.violation(x) < 1e-6), key=self._penalised, default=None)
 
     def _risk(self, rows, x):
         deviations = (rows - self.p @ rows) * np.sqrt(self.p)[:, None]

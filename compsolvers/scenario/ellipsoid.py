@@ -27,7 +27,7 @@ class Ellipsoid:
     """q(x) = x'Qx + 2 <linear, x> + constant <= 1, where q is a sum of squares. Q, the `matrix`, may be singular.
 
     >>> table = Scenarios([[1.0, 0.0], [-1.0, 0.0]])
-    >>> Ellipsoid.of_variance(table, offset=np.zeros(2), cap=0.25).value(np.array([0.5, 0.5]))
+    >>> round(Ellipsoid.of_variance(table, offset=np.zeros(2), cap=0.25).value(np.array([0.5, 0.5])), 9)
     1.0
     """
 
@@ -41,7 +41,11 @@ class Ellipsoid:
         deviations = offset - scenarios.probabilities @ offset
         weighted = scenarios.probabilities * deviations
         linear = passes.transposed_times(scenarios.rows, weighted) - weighted.sum() * scenarios.means
-        return cls(scenarios.covariance() / cap, linear / cap, float(weighted @ deviations) / cap)
+        return cls(scenarios.covariance(), linear, float(weighted @ deviations)).within(cap)
+
+    def within(self, cap: float) -> Self:
+        """q(x) <= cap."""
+        return type(self)(self.matrix / cap, self.linear / cap, self.constant / cap)
 
     def value(self, x: Vector) -> float:
         return float(x @ (self.matrix @ x + 2 * self.linear)) + self.constant

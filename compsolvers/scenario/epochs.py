@@ -109,7 +109,11 @@ class Epochs:
         return Iterate(work[0])
 
     def _tracking(self, method: Tracking, point: Point, start: Iterate, tuning: Tuning) -> Iterate:
-        subproblem, sampler, feasible = self._subproblem, tuning.sampler, self._subproblem.feasible.flat_at(point.x)
+        subproblem, sampler, feasible = (
+            self._subproblem,
+            tuning.sampler,
+            self._subproblem.feasible.flat_at(point.x),
+        )
         step_sizes, mixes = method.rates(start.steps)
         accelerated = isinstance(method, ASCPG)
         draws = sampler.inner(len(mixes), 1 + accelerated), sampler.outer(len(mixes), 1)

@@ -105,7 +105,7 @@ class FeasibleSet:
         return self.bounded and bool(self.matrix[0, 0])
 
     def centred(self, slope: Vector) -> Vector:
-        """Without its mean, where a budget hides that. The budget's multiplier would absorb it, but at a cost in digits."""
+        """Without its mean, which a budget's multiplier would absorb anyway, but at a cost in digits."""
         return slope - slope.sum() / len(slope) if self.budgeted else slope
 
     def spread(self, slope: Vector) -> float:
@@ -155,6 +155,13 @@ class FeasibleSet:
         if not found or (self.lower > self.upper).any():
             raise InfeasibleError("no point meets all the limits")
         return x
+
+    def near(self, v: Vector) -> Vector:
+        """A point of the polyhedron near v that keeps its zeros if it can, since few coordinates make quick steps."""
+        unused = (v == 0) & (self.lower <= 0) & (self.upper >= 0)
+        few = self.replaced(lower=self.lower * ~unused, upper=self.upper * ~unused, cost=0.0)
+        x, _, found = few.prox(v.copy(), np.ones(self.dimension))
+        return x if found and (self.lower <= self.upper).all() else FeasibleSet.nearest(self, v)
 
     def multipliers(self, slope: Vector, x: Vector) -> Vector:
         """The limits' multipliers for a gradient `slope` at x: exact if x is optimal."""

@@ -35,8 +35,8 @@ def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
     [0.6, 0.4]
     """
     if isinstance(feasible, EllipsoidalSet):
-        x = lowest_point(feasible.polyhedron, slope)
-        return x if feasible.holds(x) else feasible.minimum(np.zeros((len(x), len(x))), slope, x)
+        vertex, flat = lowest_point(feasible.polyhedron, slope), np.zeros((len(slope), len(slope)))
+        return vertex if feasible.holds(vertex) else feasible.minimum(flat, slope, vertex)
     scale = feasible.spread(slope) or 1.0
     dual = DualProgram(feasible, scale)
     x = dual.minimiser(feasible, slope / scale)

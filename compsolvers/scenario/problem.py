@@ -48,7 +48,10 @@ class ScenarioProblem:
         self.risk_weight = float(risk_weight)
         self.ridge = float(ridge)
         self.offset: Vector | float = np.array(offset, np.float64) if np.ndim(offset) else float(offset)  # type: ignore[arg-type]
-        if np.shape(self.offset) not in ((), (len(self.scenarios.rows),)) or not np.isfinite(self.offset).all():
+        if (
+            np.shape(self.offset) not in ((), (len(self.scenarios.rows),))
+            or not np.isfinite(self.offset).all()
+        ):
             raise ValueError("offset must be a finite number, or have one for each row")
         if np.ndim(self.offset) and not self.feasible.bounded:
             raise ValueError("an offset for each row needs a bounded set")

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import PortfolioError
 from portfolio_app.model.rules import SLACK, Rule
+from portfolio_app.strategy import repeatable
 
 # One percentage point.
 LOOSENING = 0.01
@@ -22,18 +25,23 @@ class Binding:
 
 
 def binding_limits(allocation: AllocationRecord) -> list[Binding]:
-    """The first 25 are solved again. Unlike a multiplier, that stays true over the whole point."""
+    """The first 25 are solved again. Unlike a multiplier, that stays true over the whole point.
+
+    A cap on holdings is loosened by one holding, and a limit on a score by a hundredth of the largest score.
+    """
     model, market, solver = allocation._origin
-    x = to_vector(allocation.weights)
+    x, solver = to_vector(allocation.weights), repeatable(solver)
     found: list[Binding] = []
     for rule in model.rules:
-        if rule.excess(x, model.holdings) < -SLACK or (rule.implied and rule.sign > 0):
+        if model.excess(rule, x) < -SLACK or (rule.implied and rule.sign > 0) or rule.kind == "total":
             continue
+        on_each = rule.members if rule.kind in ("each", "active", "position") else ()
         at_limit = [
-            model.assets[k] for k in rule.members if rule.kind == "each" and abs(x[k] - rule.level) <= SLACK
+            model.assets[k] for k in on_each if rule.among(np.array([k])).excess(x[[k]], x[[k]]) >= -SLACK
         ]
+        by = 1 if rule.kind == "count" else LOOSENING
         looser = replace(
-            model, rules=[other.loosened(LOOSENING) if other is rule else other for other in model.rules]
+            model, rules=[other.loosened(by) if other is rule else other for other in model.rules]
         )
         try:
             loosened = (

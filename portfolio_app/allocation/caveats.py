@@ -10,7 +10,7 @@ from portfolio_app.model.decision import decide
 from portfolio_app.model.descriptions import risk_name
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
-from portfolio_app.strategy import Solver, is_deviation, objective_of, risk_of
+from portfolio_app.strategy import Solver, is_deviation, objective_of, repeatable, risk_of
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import listed, percent
 
@@ -48,6 +48,8 @@ def on_noise(
     if past_means:
         remedies += ["--mean james-stein"] * (model.strategy.mean == "sample" and count > 3)
         remedies += ["--objective min-risk"] * bool(model.rules)
+    elif objective.tracks:
+        remedies.append("more history")
     elif risk_of(model.strategy).quadratic and model.strategy.shrinkage == "none":
         remedies.append("--shrinkage ledoit-wolf")
     remedy = listed(remedies or ["--objective equal-weight"], last_word="or")
@@ -60,9 +62,9 @@ def on_aversion(model: Model, x: Vector, risk: float) -> list[str]:
     if strategy.objective != "utility" or is_deviation(strategy) or len(x) == 1:
         return []
     try:
-        safest = decide(replace(model, strategy=replace(strategy, objective="min-risk")), Solver(), x)[
-            0
-        ].point
+        safest = decide(
+            replace(model, strategy=replace(strategy, objective="min-risk")), repeatable(Solver()), x
+        )[0].point
     except PortfolioError:
         return []
     if risk - safest.solution.risk > _SAME_RISK * abs(risk):
@@ -81,6 +83,11 @@ def on_aversion(model: Model, x: Vector, risk: float) -> list[str]:
 def _against_equal_weight(model: Model, ours: HeldOut, seeks_return: bool) -> str | None:
     """An objective that ignores returns is judged by its risk."""
     equal = ours.equal_weight
+    if objective_of(model.strategy).tracks:
+        worse = (ours.tracking_error or 0.0) >= (equal.tracking_error or 0.0)
+        return "held out, the tracking error is no lower than equal weight's" if worse else None
+    if not seeks_return and model.budget != (1, 1):
+        return None  # equal weight is fully invested, so their risks do not compare
     if not seeks_return:
         worse = ours.risk >= equal.risk
         return f"held out, the {risk_name(model.strategy)} is no lower than equal weight's" if worse else None

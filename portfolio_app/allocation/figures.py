@@ -14,6 +14,8 @@ from portfolio_app.support.text import FEW_ASSETS, capitalised
 
 def weights_figure(allocation: AllocationRecord) -> Chart:
     table = {} if allocation.current is None else {"Current": allocation.current.weights}
+    if (active := allocation.active_weights) is not None:
+        table["Benchmark"] = allocation.weights - active
     table |= {"Weight": allocation.weights, "Share of risk": allocation.risk_shares}
     return holding_bars(pd.DataFrame(table), "Weight", allocation.weight_ranges)
 

@@ -28,7 +28,7 @@ class Outcome:
     """Yearly figures of a run of returns, but for `risk`, the strategy's measure per period.
 
     The volatility divides by n, as an allocation's does. `standard_error` is that of the return: the volatility
-    over the root of the years.
+    over the root of the years. `tracking_error` is None without a benchmark.
     """
 
     expected_return: float
@@ -36,18 +36,20 @@ class Outcome:
     volatility: float
     sharpe: float | None
     risk: float
+    tracking_error: float | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, returns: Vector, model: Model, /, **more: Any) -> Self:
-        year, deviation = model.periods_per_year, float(returns.std())
-        expected = year * float(returns.mean())
-        volatility = math.sqrt(year) * deviation if deviation > _STILL else 0.0
+        year = model.periods_per_year
+        expected, volatility = year * float(returns.mean()), _yearly_deviation(returns, year)
+        benchmark = model.estimates.benchmark
         return cls(
             expected,
             volatility / math.sqrt(len(returns) / year),
             volatility,
             (expected - model.strategy.risk_free) / volatility if volatility else None,
             model.plain_risk().measure(returns, np.full(len(returns), 1 / len(returns))).value,
+            tracking_error=None if benchmark is None else _yearly_deviation(returns - benchmark, year),
             **more,
         )
 
@@ -88,11 +90,11 @@ def hold_out(model: Model, market: Market, refitter: Refitter, evidence: Evidenc
                 weights = refitter.weights(np.delete(places, fold))
             except (InfeasibleError, SolverError) as error:
                 return f"without {day(labels[first])} to {day(labels[last])} there is no answer. {error}"
-            earned.append(_earned(rows[first : last + 1], weights))
+            earned.append(_earned(rows[first : last + 1], weights) + model.cash(weights) * model.interest)
             advance(f"{number} of {folds}")
     returns, current = np.concatenate(earned), None
     if model.holdings.any():
-        interest = (1 - model.holdings.sum()) * model.strategy.risk_free / model.periods_per_year
+        interest = (1 - model.holdings.sum()) * model.interest
         current = Outcome.of(_earned(rows, model.holdings) + interest, model)
     return HeldOut.of(
         returns,
@@ -104,6 +106,11 @@ def hold_out(model: Model, market: Market, refitter: Refitter, evidence: Evidenc
         fallbacks=refitter.fallbacks,
         returns=pd.Series(returns, labels, name="held out"),
     )
+
+
+def _yearly_deviation(returns: Vector, periods_per_year: float) -> float:
+    deviation = float(returns.std())
+    return math.sqrt(periods_per_year) * deviation if deviation > _STILL else 0.0
 
 
 def _obstacle(market: Market, folds: int) -> str | None:

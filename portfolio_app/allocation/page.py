@@ -3,7 +3,13 @@
 from portfolio_app.allocation.binding import binding_limits
 from portfolio_app.allocation.figures import correlation_figure, frontier_figure, weights_figure
 from portfolio_app.allocation.record import AllocationRecord
-from portfolio_app.allocation.tables import frontier_grid, outlook, proof_paragraphs, weights_grid
+from portfolio_app.allocation.tables import (
+    frontier_grid,
+    outlook,
+    proof_paragraphs,
+    standings_grid,
+    weights_grid,
+)
 from portfolio_app.allocation.tracing import FrontierRecord, trace
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.chart import Chart
@@ -12,7 +18,8 @@ from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import figure
 from portfolio_app.errors import PortfolioError
 from portfolio_app.model.descriptions import aim, largest_holdings, risk_figure_name, settings_of
-from portfolio_app.strategy import Solver
+from portfolio_app.model.rules import is_sparse
+from portfolio_app.strategy import Solver, repeatable
 from portfolio_app.support.text import capitalised, listed
 
 _FRONTIER_POINTS = 15
@@ -28,9 +35,13 @@ def allocation_page(allocation: AllocationRecord) -> Page:
         f"Volatility, {basis}": figure(shown.volatility, ".1%"),
         f"Sharpe ratio, {basis}": figure(shown.sharpe, ".2f"),
     }
+    if shown.tracking_error is not None:
+        figures[f"Tracking error, {basis}"] = figure(shown.tracking_error, ".2%")
+    limits = standings_grid(allocation)
     sections = [
         Section("Return and risk", [*outlook(allocation), _IN_SAMPLE, *allocation.caveats]),
         Section("Weights and shares of risk", [weights_figure(allocation), weights_grid(allocation)]),
+        *([Section("Totals beside their limits", [limits])] if limits else []),
         Section("Its place on the frontier, in-sample", [_frontier_round(allocation)]),
         Section("Correlations", [correlation_figure(allocation)]),
         Section("Limits that bind", _limits(allocation)),
@@ -79,6 +90,7 @@ def frontier_page(frontier: FrontierRecord) -> Page:
         "objective": None,
         "risk_aversion": None,
         "points": len(frontier.points),
+        "time_limit": None,
     }
     notes = [data_line(frontier.data), *frontier.notes]
     return Page("Efficient frontier", lead, figures, sections, notes, settings, frontier.data.simulated)
@@ -89,7 +101,7 @@ def _frontier_round(allocation: AllocationRecord) -> Chart | str:
     if model.strategy.constraints.unconstrained or model.estimates.means is None:
         return "There is no frontier without limits and expected returns."
     try:
-        points = trace(AllocationRecord, model, market, _FRONTIER_POINTS, Solver())
+        points = trace(AllocationRecord, model, market, _FRONTIER_POINTS, repeatable(Solver()))
     except PortfolioError as error:
         return f"The frontier could not be traced. {error}"
     return frontier_figure(FrontierRecord(points, market.data, ()), allocation, with_weights=False)
@@ -117,6 +129,9 @@ def _limits(allocation: AllocationRecord) -> list[str | Grid]:
     if not rows:
         return ["No limit binds: loosening them would change nothing."]
     words = "What each limit costs: the change if it alone were loosened by one point. Return and risk are in points."
+    rules = allocation._origin.model.rules
+    words += " A score's point is a hundredth of its largest value." * any(rule.unit != 1 for rule in rules)
+    words += " A cap on holdings gains one, and the search for them is a short one." * is_sparse(rules)
     return [
         words,
         Grid(("Limit", "Yearly return", capitalised(risk_figure_name(allocation.strategy)), "Sharpe"), rows),

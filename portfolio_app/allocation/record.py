@@ -1,7 +1,7 @@
 """One optimal portfolio, with its statistics and its proof."""
 
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from compsolvers.scenario import Workspace
 from portfolio_app.allocation import caveats
 from portfolio_app.allocation.evidence import Evidence
 from portfolio_app.allocation.held_out import HeldOut, hold_out
+from portfolio_app.allocation.limits import Standing, as_frame, as_records, standings
 from portfolio_app.allocation.resampling import Resamples, resample
 from portfolio_app.data.returns import DataInfo, by_name, to_vector
 from portfolio_app.model.decision import decide
@@ -21,10 +22,11 @@ from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
 from portfolio_app.model.profile import Profile, profile_of
 from portfolio_app.model.refitting import Refitter
+from portfolio_app.model.rules import benchmark_vector, is_sparse
 from portfolio_app.model.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.text import counted
+from portfolio_app.support.text import ROUNDS_TO_ZERO, counted
 
 
 class Origin(NamedTuple):
@@ -81,19 +83,26 @@ class AllocationRecord:
         notes = [*notes, decision.note] if decision.note else list(notes)
         if report.fallback:
             notes.append(f"cvxpy gave this answer, because {report.fallback}.")
-        if report.status != Status.OPTIMAL:
+        if not report.usable:
             notes.append(f"These weights are not proven optimal: {Status(report.status).meaning}.")
         reference = None
         if verify:
             try:
                 best = decision.with_cvxpy()
-                reference = Verification(best.solver, best.objective, report.objective - best.objective)
+                objective = best.objective + decision.constant
+                reference = Verification(best.solver, objective, report.objective - objective)
+                if is_sparse(model.rules):
+                    notes.append(
+                        "cvxpy checked the weights on these holdings. The choice of them rests on the gap."
+                    )
             except ReferenceFailedError:
                 notes.append("cvxpy could not solve this problem, so there is no second opinion.")
 
         x = decision.point.x + 0.0
+        if np.abs(x).max() < ROUNDS_TO_ZERO:
+            notes.append("The best portfolio within these limits holds nothing but cash.")
         return cls(
-            **vars(profile_of(model, market.labels, x, decision.point.solution)),
+            **vars(profile_of(model, market.labels, x, decision.point.solution, model.cash(x))),
             turnover=float(np.abs(x - model.holdings).sum()),
             strategy=model.strategy,
             solver=report,
@@ -103,6 +112,41 @@ class AllocationRecord:
             _origin=Origin(model, market, solver),
             _evidence=evidence or cls._evidence,
         )
+
+    @property
+    def cash(self) -> float:
+        """What the weights leave of 100%. It earns the risk-free rate, and below 0 is borrowed at it."""
+        return self._origin.model.cash(to_vector(self.weights))
+
+    @cached_property
+    def tracking_error(self) -> float | None:
+        """Yearly and in-sample. None without a benchmark."""
+        return self._origin.model.tracking_error(to_vector(self.weights))
+
+    @property
+    def active_weights(self) -> "pd.Series[float] | None":
+        """The weights less the benchmark's. None unless those were given."""
+        benchmark = benchmark_vector(self.strategy.constraints, self.data.assets)
+        return None if benchmark is None else (self.weights - benchmark + 0.0).rename("active_weight")
+
+    @property
+    def active_share(self) -> float | None:
+        """Half the sum of the active weights' sizes, with cash as one more holding."""
+        active = self.active_weights
+        return None if active is None else float(active.abs().sum() + abs(active.sum())) / 2
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """A row for each group, linear limit and other cap on the whole portfolio: its value, min and max."""
+        return as_frame(self._standings)
+
+    @cached_property
+    def _standings(self) -> list[Standing]:
+        model = self._origin.model
+        portfolios = {"value": to_vector(self.weights)} | (
+            {"current": model.holdings} if model.holdings.any() else {}
+        )
+        return standings(model.rules, {name: partial(model.reached, x=x) for name, x in portfolios.items()})
 
     @property
     def held_out(self) -> HeldOut | None:
@@ -132,7 +176,7 @@ class AllocationRecord:
         """The notes that take further solves, such as that the weights rest on noise."""
         model, market, _ = self._origin
         x, held_out = to_vector(self.weights), self.held_out
-        affordable = self.solver.status == Status.OPTIMAL and not self._evidence.too_large(model)
+        affordable = self.solver.usable and not self._evidence.too_large(model)
         notes = caveats.on_aversion(model, x, self.risk) if affordable else []
         notes += caveats.on_noise(model, market, x, held_out, least_risk=bool(notes))
         if self.held_out_reason and self._evidence.folds != 0:
@@ -157,8 +201,8 @@ class AllocationRecord:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Weights, shares of risk and any ranges, largest weight first."""
-        table = pd.concat([self.weights, self.risk_shares, self.weight_ranges], axis=1)
+        """Weights, shares of risk, and any ranges and active weights, largest weight first."""
+        table = pd.concat([self.weights, self.risk_shares, self.weight_ranges, self.active_weights], axis=1)
         return table.sort_values("weight", ascending=False, kind="stable")
 
     @property
@@ -168,12 +212,16 @@ class AllocationRecord:
 
     def to_dict(self) -> dict[str, Any]:
         """The allocation's keys in the JSON output."""
-        reply = self.answer() | {
+        reply: dict[str, Any] = self.answer() | {
             "held_out": self.held_out and self.held_out.to_dict(),
             "held_out_reason": self.held_out_reason,
         }
         if self.current is not None:
             reply["current"] = self.current.to_dict()
+            if self.tracking_error is not None:
+                reply["current"]["tracking_error"] = self._origin.model.tracking_error(
+                    self._origin.model.holdings
+                )
         if self._evidence.resample:
             ranges = self.weight_ranges
             reply["weight_ranges"] = (
@@ -185,7 +233,7 @@ class AllocationRecord:
 
     def answer(self) -> dict[str, Any]:
         """Those of its keys that describe the solve itself."""
-        reply = {
+        reply: dict[str, Any] = {
             "weights": by_name(self.weights),
             "risk_shares": by_name(self.risk_shares),
             "expected_return": self.expected_return,
@@ -193,6 +241,13 @@ class AllocationRecord:
             "sharpe": self.sharpe,
             "risk": {"measure": self.strategy.risk, "value": self.risk},
             "turnover": self.turnover,
+            "cash": self.cash,
             "solver": asdict(self.solver),
         }
+        if self.tracking_error is not None:
+            reply["tracking_error"] = self.tracking_error
+        if (active := self.active_weights) is not None:
+            reply |= {"active_weights": by_name(active), "active_share": self.active_share}
+        if self._standings:
+            reply["limits"] = as_records(self._standings)
         return reply if self.reference is None else reply | {"reference": asdict(self.reference)}

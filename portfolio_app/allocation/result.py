@@ -27,6 +27,7 @@ class Allocation(AllocationRecord, Reportable):
     `expected_return`, `volatility` and `sharpe` are yearly; `sharpe` is None without volatility, and both are
     None with a covariance alone. `risk` is the strategy's measure, per period, and `risk_shares` splits it among
     the assets (x_k d risk / d x_k, scaled to sum to 1). `turnover` is from the holdings, or from cash.
+    See also `cash`, `limits`, and with a benchmark `tracking_error`, `active_weights` and `active_share`.
 
     What to expect is in `held_out`, `weight_ranges` and `caveats`, which take further solves on first use.
 
@@ -89,9 +90,9 @@ def optimize(
     """The best weights for `strategy`, given simple returns with a row per period and a column per asset.
 
     The further keywords are `periods_per_year`, `expected_returns`, `covariance` (with which `returns` may be
-    None), `holdings` and `cost_bps`. `verify` also solves with cvxpy and reports the difference. If no solver
-    reaches the tolerance, the best weights found come back with a note and a `solver.status` other than "optimal".
-    Raises InputError for a request with no meaning, and InfeasibleError if no portfolio meets it.
+    None), `holdings`, `cost_bps` and `benchmark`. `verify` also solves with cvxpy and reports the difference. If no
+    solver reaches the tolerance, the best weights found come back with a note and a `solver.status` other than
+    "optimal". Raises InputError for a request with no meaning, and InfeasibleError if no portfolio meets it.
 
     `folds` is for `held_out`: by default 10, or none on a very large table. `resample` is the number of bootstrap
     resamples for `weight_ranges`, and `block` the length of the runs of rows that they draw.
@@ -134,6 +135,11 @@ def frontier(
     model, market, notes = formulate(returns, replace(strategy, objective="utility", target=None), inputs)
     found = trace(Allocation, model, market, points, as_solver(solver), verify)
     for place, point in enumerate(found, 1):
-        if point.solver.fallback or point.solver.status != "optimal":
+        if point.solver.fallback or not point.solver.usable:
             notes += [f"Point {place}: {note}" for note in point.notes]
+    if unproven := sum(point.solver.status == "feasible" for point in found):
+        notes.append(
+            f"The search for holdings stopped early on {unproven} of {points} points, which share --time-limit. They "
+            "meet every limit, and each has a true gap."
+        )
     return Frontier(found, market.data, tuple(notes))

@@ -1,7 +1,10 @@
 """Allocations and frontiers as lines and grids of text."""
 
+import math
+
 import pandas as pd
 
+from portfolio_app.allocation.limits import limits_grid
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tracing import FrontierRecord
 from portfolio_app.data.returns import data_line
@@ -9,8 +12,9 @@ from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure, rounded_percents, rounded_up
 from portfolio_app.model.descriptions import aim, largest_holdings, proof, risk_figure, risk_figure_name
 from portfolio_app.model.profile import Profile
+from portfolio_app.model.rules import is_sparse
 from portfolio_app.strategy import Strategy, risk_of
-from portfolio_app.support.text import capitalised, counted, listed
+from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, counted, listed
 
 # A longer table leaves out the assets that are not held.
 _MOST_ROWS_WITH_ZEROS = 25
@@ -24,11 +28,19 @@ def range_cells(ranges: pd.DataFrame) -> list[str]:
 
 def weights_grid(allocation: AllocationRecord) -> Grid:
     values, current, ranges = allocation.weights.tolist(), allocation.current, allocation.weight_ranges
-    columns, cash = {}, "0.00%"
+    columns, cash = {}, {"Weight": "0.00%"}
     if current is not None:
-        (*held, cash), total = rounded_percents([*current.weights, 1 - current.weights.sum()])
+        (*held, cash["Current"]), total = rounded_percents([*current.weights, 1 - current.weights.sum()])
         columns["Current"] = held, total
     columns["Weight"] = rounded_percents(values)
+    if allocation.cash:
+        (*wanted, left), total = rounded_percents([*values, allocation.cash])
+        columns["Weight"], cash["Weight"] = (wanted, total), left
+    if (active := allocation.active_weights) is not None:
+        columns["Active"] = (
+            [f"{weight:+z.2%}" if abs(weight) >= ROUNDS_TO_ZERO else "0.00%" for weight in active],
+            "",
+        )
     if ranges is not None:
         columns[RANGE_TITLE] = range_cells(ranges), ""
     columns["Share of risk"] = rounded_percents(allocation.risk_shares.tolist())
@@ -39,8 +51,12 @@ def weights_grid(allocation: AllocationRecord) -> Grid:
         for k in order
         if len(order) <= _MOST_ROWS_WITH_ZEROS or not set(cells[k][:-1]) <= {"0.00%", "0.0% to 0.0%"}
     ]
-    rows += [(_CASH, cash, *[""] * (len(columns) - 1))] * (cash != "0.00%")
+    rows += [(_CASH, *(cash.get(title, "") for title in columns))] * (set(cash.values()) != {"0.00%"})
     return Grid(("Asset", *columns), rows, ("Total", *(total for _, total in columns.values())))
+
+
+def standings_grid(allocation: AllocationRecord) -> Grid | None:
+    return limits_grid(allocation._standings, {"current": "Current", "value": "Portfolio"})
 
 
 def allocation_summary(allocation: AllocationRecord) -> Blocks:
@@ -48,6 +64,8 @@ def allocation_summary(allocation: AllocationRecord) -> Blocks:
     yield from (aim(allocation.strategy), "", grid)
     if unlisted := len(allocation.weights) - sum(row[0] != _CASH for row in grid.rows):
         yield f"Not held: {counted(unlisted, 'asset')}."
+    if limits := standings_grid(allocation):
+        yield from ("", limits)
     yield from ("", *outlook(allocation), data_line(allocation.data), proof(allocation.solver))
     if check := allocation.reference:
         yield f"{check.solver} finds the objective {check.objective:.10g}; ours differs by {check.error:+.1e}."
@@ -59,15 +77,27 @@ def outlook(allocation: AllocationRecord) -> Blocks:
     if allocation.held_out is not None:
         yield from (held_out_grid(allocation), "", held_out_line(allocation))
     yield f"Yearly, in-sample: {performance(allocation, strategy, year)}"
+    if allocation.tracking_error is not None:
+        yield benchmark_line(allocation)
     if current is not None:
         yield f"Current holdings, in-sample: {performance(current, strategy, year)}"
         yield turnover_line(allocation)
+
+
+def benchmark_line(allocation: AllocationRecord) -> str:
+    model, market, _ = allocation._origin
+    words = f"Against {market.benchmark or 'the benchmark'}, in-sample: tracking error {allocation.tracking_error:.2%}"
+    words += f" (current holdings {model.tracking_error(model.holdings):.2%})" if allocation.current else ""
+    return words + (
+        "" if allocation.active_share is None else f", active share {allocation.active_share:.2%}"
+    )
 
 
 def held_out_grid(allocation: AllocationRecord) -> Grid:
     held_out, strategy = allocation.held_out, allocation.strategy
     assert held_out is not None
     own = [] if risk_of(strategy).quadratic else [capitalised(risk_figure_name(strategy))]
+    tracking = ["Tracking error"] * (held_out.tracking_error is not None)
     outcomes = {
         "This strategy, held out": held_out,
         "Equal weight": held_out.equal_weight,
@@ -81,11 +111,12 @@ def held_out_grid(allocation: AllocationRecord) -> Grid:
             figure(outcome.sharpe, ".2f"),
             *[figure(risk_figure(strategy, outcome.risk, allocation.data.periods_per_year), ".2%")]
             * len(own),
+            *[figure(outcome.tracking_error, ".2%")] * len(tracking),
         )
         for name, outcome in outcomes.items()
         if outcome is not None
     ]
-    return Grid(("What to expect", "Yearly return", "Volatility", "Sharpe", *own), rows)
+    return Grid(("What to expect", "Yearly return", "Volatility", "Sharpe", *own, *tracking), rows)
 
 
 def held_out_line(allocation: AllocationRecord) -> str:
@@ -119,15 +150,21 @@ def frontier_grid(frontier: FrontierRecord) -> Grid:
         risk = risk_figure(strategy, point.risk, frontier.data.periods_per_year)
         return name, figure(point.expected_return, ".2%"), figure(risk, ".2%"), figure(point.sharpe, ".2f")
 
-    header = "Largest holdings", "Yearly return", capitalised(risk_figure_name(strategy)), "Sharpe"
-    rows = [row(largest_holdings(point.weights, 3), point) for point in frontier.points]
+    points, model = frontier.points, frontier.points[0]._origin.model
+    further = {
+        "Cash": [f"{point.cash:z.0%}" for point in points] * model.chooses_cash,
+        "Tracking error": [f"{p.tracking_error:.2%}" for p in points if p.tracking_error is not None],
+        "Turnover": [f"{point.turnover:.0%}" for point in points] * (frontier.current is not None),
+    }
+    further = {title: cells for title, cells in further.items() if cells}
+    header = "Largest holdings", "Yearly return", capitalised(risk_figure_name(strategy)), "Sharpe", *further
+    rows = [
+        (*row(largest_holdings(point.weights, 3), point), *(cells[place] for cells in further.values()))
+        for place, point in enumerate(points)
+    ]
     if frontier.current is None:
         return Grid(header, rows)
-    return Grid(
-        (*header, "Turnover"),
-        [(*cells, f"{point.turnover:.0%}") for cells, point in zip(rows, frontier.points, strict=True)],
-        (*row("Current holdings", frontier.current), ""),
-    )
+    return Grid(header, rows, (*row("Current holdings", frontier.current), *[""] * len(further)))
 
 
 def frontier_summary(frontier: FrontierRecord) -> Blocks:
@@ -154,12 +191,14 @@ def performance(weights: AllocationRecord | Profile, strategy: Strategy, periods
 
 def proof_paragraphs(allocation: AllocationRecord) -> list[str]:
     solver = allocation.solver
+    basis = "is worked out from the weights themselves, so it holds however they were found"
+    if is_sparse(allocation._origin.model.rules):
+        basis = "covers every choice of holdings, and not only those that were tried"
     words = [
         proof(solver),
         f"No portfolio within these limits can beat this one's objective, {solver.objective:.6g}, by more than "
-        f"{rounded_up(solver.gap)}. That bound is worked out from the weights themselves, so it holds however they "
-        "were found. It is about this data, and says nothing of the future.",
-    ]
+        f"{rounded_up(solver.gap)}. That bound {basis}. It is about this data, and says nothing of the future.",
+    ][: 1 + (solver.gap < math.inf)]
     if check := allocation.reference:
         words.append(
             f"As a second opinion, {check.solver} finds an objective that differs by {abs(check.error):.1e}."

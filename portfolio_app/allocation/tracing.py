@@ -1,5 +1,6 @@
 """The efficient frontier: allocations from the least risk to the most return."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -10,15 +11,21 @@ import pandas as pd
 from compsolvers.scenario import Workspace
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.data.returns import DataInfo, to_vector
+from portfolio_app.model.decision import decide
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
-from portfolio_app.model.objective_solvers import most_return
+from portfolio_app.model.objective_solvers import MOST_RETURN
 from portfolio_app.model.profile import Profile
+from portfolio_app.model.rules import is_sparse
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
 
 Point = TypeVar("Point", bound=AllocationRecord)
+
+# Within a tracking error, just one point has the most return, and no multiplier can prove it. The last target is short
+# of that by this share of the largest mean.
+_SHORT_OF_THE_TOP = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +69,27 @@ def trace(
         vars(strategy).update(objective=objective, target=target)
         return replace(model, strategy=strategy)
 
+    began, sparse = time.perf_counter(), is_sparse(model.rules)
+
+    def timed(searches_left: int) -> Solver:
+        """The points share one time limit."""
+        left = max(solver.time_limit - (time.perf_counter() - began), 0.0)
+        return replace(solver, time_limit=left / searches_left) if sparse else solver
+
     with progress.task("Tracing the frontier", points) as advance:
         workspace = Workspace()
-        found = [kind.solved(aimed("min-risk", None), market, [], solver, verify, None, workspace)]
-        lowest = -model.utility().loss(to_vector(found[0].weights))
-        highest, boldest = most_return(model)
+        found = [kind.solved(aimed("min-risk", None), market, [], timed(points + 1), verify, None, workspace)]
+        safest = to_vector(found[0].weights)
+        boldest = decide(model, timed(points), safest if sparse else None, aim=MOST_RETURN)[0].point.x
+        lowest, highest = model.net_return(safest), model.net_return(boldest)
+        if any(rule.kind == "tracking" for rule in model.rules):
+            highest -= _SHORT_OF_THE_TOP * float(np.abs(model.gains).max())
         for place, target in enumerate(np.linspace(lowest, max(highest, lowest), points)[1:].tolist(), 1):
             advance(f"{place} of {points}")
-            aim = aimed("target-return", target * model.periods_per_year)
-            start = _next_start(
-                aim, [to_vector(point.weights) for point in found[-2:]], boldest, points - place
-            )
-            found.append(kind.solved(aim, market, [], solver, verify, start, workspace))
+            aim, left = aimed("target-return", target * model.periods_per_year), points - place
+            last = [to_vector(point.weights) for point in found[-2:]]
+            start = _next_start(aim, last, boldest, left) if not sparse else last[-1] if left > 1 else boldest
+            found.append(kind.solved(aim, market, [], timed(left), verify, start, workspace))
     return tuple(found)
 
 

@@ -11,7 +11,7 @@ from portfolio_app.data.history import History
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
-from portfolio_app.strategy import Solver, Strategy, objective_of
+from portfolio_app.strategy import Solver, Strategy, needs_benchmark, objective_of
 from portfolio_app.support.arguments import check_choice, check_cost, check_count, check_number, check_rate
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
 
@@ -78,7 +78,7 @@ class Plan:
 
     def window_periods(self, periods_per_year: float) -> int:
         periods = Span.parse("window", self.window).periods(periods_per_year)
-        if periods < 2 and objective_of(self.strategy).needs_returns:
+        if periods < 2 and (objective_of(self.strategy).needs_returns or needs_benchmark(self.strategy)):
             raise InputError(
                 f"--window {self.window} holds fewer than the 2 returns that show any risk. Lengthen it."
             )

@@ -13,13 +13,23 @@ from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.unequal_histories import combined_moments
 from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InfeasibleError, SolverError
-from portfolio_app.model.decision import decide
+from portfolio_app.model.decision import ConflictError, decide
 from portfolio_app.model.estimates import Estimates, estimate, from_moments, needs_only_moments
 from portfolio_app.model.formulation import Model, cost_per_period
-from portfolio_app.model.rules import SLACK, Rule, bounds_of, rules_for
-from portfolio_app.strategy import objective_of
+from portfolio_app.model.objective_solvers import Decision
+from portfolio_app.model.rules import (
+    SLACK,
+    Rule,
+    benchmark_vector,
+    bounds_of,
+    budget_of,
+    is_sparse,
+    rules_for,
+)
+from portfolio_app.model.solving import SolverReport
+from portfolio_app.strategy import Solver, needs_benchmark, objective_of, repeatable
 from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
-from portfolio_app.support.text import counted, listed, percent
+from portfolio_app.support.text import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +38,7 @@ class Situation:
 
     `past` is NaN where an asset has no return. `holdings` are the weights that the trade will start from, or None
     for the first purchase and where they play no part. `stuck` assets are held and have no price. `ended` covers all
-    assets, and marks those whose prices have stopped for good.
+    assets, and marks those whose prices have stopped for good. `benchmark` has a return for each row of `past`.
     """
 
     date: str
@@ -39,6 +49,7 @@ class Situation:
     holdings: Vector | None
     stuck: Mask
     ended: Mask
+    benchmark: Vector | None = None
 
     def only(self, kept: Mask) -> "Situation":
         holdings = None if self.holdings is None else self.holdings[kept]
@@ -62,7 +73,13 @@ class Policy:
         self._plainly_equal = (
             plan.strategy.objective == "equal-weight" and plan.strategy.constraints == Constraints()
         )
+        self._benchmark_weights = benchmark_vector(plan.strategy.constraints, assets)
         self._last: Vector | None = None
+        # The relative gaps of the searches for holdings that stopped early.
+        self._open_gaps: list[float] = []
+        # The last limits that no portfolio met whatever the returns, and the words for that, which are slow to find.
+        self._impossible = b"", ""
+        self._rescaled = False
         self.solvers: Counter[str] = Counter()
         self._fallbacks = 0
         self._first_notes: list[str] = []
@@ -90,29 +107,41 @@ class Policy:
         cost = 0.0
         if not strategy.constraints.unconstrained:
             cost = cost_per_period(strategy, self._plan.cost_bps, now.periods_per_year)
+        benchmark = self._benchmark_at(now)
         model = Model(
-            self._estimates(now, notes),
+            self._estimates(now, notes, None if benchmark is None else benchmark[now.universe]),
             strategy,
             self._names(now.universe),
             now.periods_per_year,
-            self._rules_at(now),
+            self._rules_at(now, benchmark),
             np.zeros(len(now.universe)) if now.holdings is None else now.holdings,
             0.0 if now.holdings is None else cost,
         )
         start = None if self._last is None else self._last[now.universe]
         try:
-            decision, report = decide(model, self._plan.solver, start)
+            decision, report = self._decide(model, now, start)
         except InfeasibleError:
             self._note_breach(model, now)
             raise
-        if report.status != Status.OPTIMAL:
+        if not report.usable:
             raise SolverError(report.shortfall())
         self._first_notes = self._first_notes if self.solvers else notes
         self.solvers[report.name] += 1
+        self._open_gaps += [report.relative_gap] * (report.status == Status.FEASIBLE)
         self._fallbacks += report.fallback is not None
         weights[now.universe] = decision.point.x
         self._last = weights
         return weights
+
+    def _decide(self, model: Model, now: Situation, start: Vector | None) -> tuple[Decision, SolverReport]:
+        from_holdings = now.stuck.any() or any(rule.kind == "traded" for rule in model.rules)
+        if not from_holdings and self._impossible[0] == now.universe.tobytes():
+            raise InfeasibleError(self._impossible[1])
+        try:
+            return decide(model, repeatable(self._plan.solver), start)
+        except ConflictError as error:
+            self._impossible = self._impossible if from_holdings else (now.universe.tobytes(), str(error))
+            raise
 
     def notes(self) -> list[str]:
         notes = [f"In the first window: {note}" for note in self._first_notes]
@@ -129,57 +158,90 @@ class Policy:
             )
         if self._breach[1]:
             notes.append(self._breach[1])
+        if self._rescaled:
+            notes.append(
+                "While some of the benchmark's assets could not be held, the others shared out their weight."
+            )
+        if self._open_gaps:
+            notes.append(
+                f"The search for holdings stopped at {counted(repeatable(self._plan.solver).max_solves or 0, 'solve')} "
+                f"on {counted(len(self._open_gaps), 'date')}, with a relative gap of up to {max(self._open_gaps):.2%}. "
+                "--max-solves allows more."
+            )
+        if is_sparse(self._rules) and self._plan.solver.time_limit != Solver.time_limit:
+            notes.append(
+                "--time-limit plays no part, so that a backtest is repeatable. --max-solves sets the effort."
+            )
         if self._fallbacks:
             notes.append(f"cvxpy had to answer on {counted(self._fallbacks, 'date')}.")
         return notes
 
     def _note_breach(self, model: Model, now: Situation) -> None:
         """A tight turnover cap can keep drifted weights from ever coming back within the limits."""
-        if now.holdings is None or not now.holdings.sum() > 0:
+        invested = model.budget == (1, 1)
+        if now.holdings is None or not (now.holdings.sum() > 0 if invested else now.holdings.any()):
             return
-        weights = now.holdings / now.holdings.sum()
-        for rule in (rule for rule in model.rules if rule.kind != "traded" and not rule.implied):
+        weights = now.holdings / now.holdings.sum() if invested else now.holdings
+        for rule in (
+            rule for rule in model.rules if rule.kind not in ("traded", "total") and not rule.implied
+        ):
             words = (
                 f"With no solution to trade to, the holdings drifted past {rule}: the figure reached "
-                f"{percent(rule.reached(weights, weights))} on {now.date}."
+                f"{rule.shown(model.reached(rule, weights))} on {now.date}."
             )
-            self._breach = max(self._breach, (rule.excess(weights, weights), words))
+            self._breach = max(self._breach, (model.excess(rule, weights), words))
 
-    def _estimates(self, now: Situation, notes: list[str]) -> Estimates:
-        past, strategy = now.past, self._strategy
-        if not objective_of(strategy).needs_returns:
+    def _benchmark_at(self, now: Situation) -> Vector | None:
+        """Its weights for all assets, with those of the assets that cannot be held shared among the rest."""
+        whole = self._benchmark_weights
+        if whole is None or len(now.universe) == len(whole):
+            return whole
+        kept = np.zeros(len(whole))
+        kept[now.universe] = whole[now.universe]
+        if not kept.sum() > 0:
+            raise InfeasibleError("None of the benchmark's assets has a price and a full window of returns.")
+        self._rescaled |= not np.array_equal(kept, whole)
+        return kept * float(whole.sum() / kept.sum())
+
+    def _estimates(self, now: Situation, notes: list[str], benchmark_weights: Vector | None) -> Estimates:
+        past, strategy, tracks = now.past, self._strategy, needs_benchmark(self._strategy)
+        series, benchmark_weights = (now.benchmark, benchmark_weights) if tracks else (None, None)
+        if not (objective_of(strategy).needs_returns or tracks):
             past = np.zeros((1, len(now.universe)))
         elif not np.isfinite(past.sum()):
             known = np.isfinite(past)
             starts = known.argmax(axis=0)
             if self._plan.expanding and starts.max() > starts.min():
-                moments = combined_moments(past) if needs_only_moments(strategy) else None
+                moments = combined_moments(past) if needs_only_moments(strategy) and series is None else None
                 if moments is not None:
                     self._combined |= dict.fromkeys(self._names(now.universe[starts > starts.min()]))
-                    return from_moments(*moments, strategy)
+                    return from_moments(*moments, strategy).against(None, benchmark_weights)
                 youngest = self._assets[now.universe[starts.argmax()]]
                 lost = counted(int(starts.max() - starts.min()), "row")
                 self._dropped.setdefault(youngest, f"{lost} when {youngest} joined on {now.date}")
-            past = past[known.all(axis=1)]
+            past, series = past[known.all(axis=1)], None if series is None else series[known.all(axis=1)]
             if len(past) < 2:
                 raise InfeasibleError("The window has fewer than 2 rows without a gap.")
-        return estimate(past, strategy, now.periods_per_year, notes)
+        return estimate(past, strategy, now.periods_per_year, notes).against(series, benchmark_weights)
 
-    def _rules_at(self, now: Situation) -> list[Rule]:
+    def _rules_at(self, now: Situation, benchmark: Vector | None) -> list[Rule]:
         """The rules for the universe. One on assets that cannot be held yet, or any more, lapses."""
         # An objective that fixes every weight cannot hold one still. There, the trade itself passes the asset by.
         stuck = now.stuck & (objective_of(self._strategy).bends_to_limits and bool(self._rules))
-        rules = []
-        for rule in self._rules:
+        rules, stated = [], self._rules
+        if benchmark is not self._benchmark_weights:
+            stated = rules_for(self._strategy.constraints, self._assets, benchmark)
+        for whole in stated:
+            rule = whole
             if len(now.universe) < len(self._assets) or stuck.any():
-                bound = np.isin(now.universe, rule.members) & ~(stuck & (rule.kind == "each"))
-                rule = replace(rule, members=np.flatnonzero(bound))
+                rule = rule.among(now.universe, ~(stuck & (rule.kind in ("each", "active", "position"))))
             if rule.kind == "traded":
                 if now.holdings is None:  # buying the first portfolio is not turnover
                     continue
                 # Nor is investing cash, or raising it. If it counted, cash that did not fit would pile up for good.
-                rule = rule.loosened(abs(1 - float(now.holdings.sum())))
-            if len(rule.members):
+                invested = float(now.holdings.sum())
+                rule = rule.loosened(abs(float(np.clip(invested, *budget_of(stated))) - invested))
+            if len(rule.members) or not len(whole.members):
                 rules.append(rule)
         for place in np.flatnonzero(stuck).tolist():
             assert now.holdings is not None

@@ -10,19 +10,19 @@ import pandas as pd
 
 from portfolio_app.backtesting import remarks
 from portfolio_app.backtesting.contenders import Contenders, plain_like, plans_for
+from portfolio_app.backtesting.mandates import with_benchmark, with_mandate
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.record import BacktestRecord, Run
 from portfolio_app.backtesting.sweeps import deflated, swept
 from portfolio_app.backtesting.tables import metrics_grid
 from portfolio_app.backtesting.walk import walk
-from portfolio_app.data.benchmark import benchmark_column, benchmark_history
+from portfolio_app.data.benchmark import benchmark_column, set_aside
 from portfolio_app.data.history import HINDSIGHT, MORE_HISTORY, History, history_of
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.returns import Returns, day, describe, likely_opening, opening_of
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
-from portfolio_app.model.rules import rules_for
-from portfolio_app.strategy import Solver, Strategy, as_solver
+from portfolio_app.strategy import Solver, Strategy, as_solver, refuse_unsupported
 from portfolio_app.support.parallel import run_tasks
 from portfolio_app.support.text import counted
 
@@ -101,8 +101,8 @@ def backtest(
     Weights are chosen at the last close of each period, from the `window` before it, and traded `lag` closes later if
     any is `band` or more from its target. `contribution` is paid in (or out, below 0) at each rebalance, or on the
     calendar `contribution_every`, and grows with `inflation`.
-    `benchmark` is a Series of returns, or names a column, which is then not among the assets. `sweep`
-    maps settings to values, and runs every combination: on `jobs` cores, or on the Dask cluster at `scheduler`.
+    `benchmark` is a Series of returns, or names a column, which is then not among the assets. Strategies may track it.
+    `sweep` maps settings to values, and runs every combination: on `jobs` cores, or on the Dask cluster at `scheduler`.
 
     >>> from portfolio_app import load_returns
     >>> history = backtest(load_returns(simulate=True, assets=4), window="2y", cost_bps=10)
@@ -128,18 +128,16 @@ def backtest(
     )
     shared = {key: v for key, v in (("risk_free", risk_free), ("confidence", confidence)) if v is not None}
     bases = plans_for(Strategy() if strategy is None else strategy, base, data.assets, shared, notes)
-    plans = swept(bases, sweep or {})
     if isinstance(benchmark, str):
         column = benchmark_column(frame, benchmark)
-        benchmark = frame[column]
-        if not any(isinstance(plan.given, Portfolio) and str(column) in plan.given.weights for plan in plans):
-            frame = frame.drop(columns=column)
+        if any(isinstance(plan.given, Portfolio) and str(column) in plan.given.weights for plan in bases):
+            benchmark = frame[column]
+        else:
+            frame, benchmark = set_aside(frame, benchmark, notes)
             data = replace(data, assets=tuple(map(str, frame.columns)))
-            notes.append(f"{column} is the benchmark, and so not among the assets.")
-        if not data.assets:
-            raise InputError("The benchmark is the only column. Add some assets.")
-    for plan in bases:
-        rules_for(plan.strategy.constraints, data.assets)  # a misspelt asset is found here, not on a worker
+    plans = swept([with_mandate(plan, data.assets, notes) for plan in bases], sweep or {})
+    for plan in plans:
+        refuse_unsupported(plan.strategy, ["returns", "holdings", *["benchmark"] * (benchmark is not None)])
     at_once = all(plan.is_fixed for plan in plans)  # nothing is decided, so there is nothing to wait for
     opening = likely_opening(frame) if at_once else opening_of(frame)
     history = history_of(frame, data, opening, notes)
@@ -155,9 +153,7 @@ def backtest(
         at_once=at_once,
     )
     plans = [plan.scheduled(history, start) for plan in (*plans, equal)]
-    reference = (
-        None if benchmark is None else benchmark_history(benchmark, frame.index, history, start, notes)
-    )
+    history, reference = with_benchmark(history, frame.index, benchmark, plans, notes)
     if len(plans) == 2 and jobs == 1 and scheduler is None:
         ledgers = [walk(history, plan) for plan in plans]  # so that the bar shows dates, not two runs
     else:

@@ -22,7 +22,18 @@ _MOST_RUNS = 1000
 _TRADING_KEYS = ("rebalance", "lag", "band", "cost_bps", "fee")
 _WINDOW_KEYS = ("window", "expanding")
 _OWN_KEYS = (*_TRADING_KEYS, *_WINDOW_KEYS, "solver")
-_LIMIT_KEYS = ("min_weight", "max_weight", "max_leverage", "max_turnover")
+_LIMIT_KEYS = (
+    "min_weight",
+    "max_weight",
+    "max_leverage",
+    "max_turnover",
+    "budget",
+    "max_cash",
+    "max_tracking_error",
+    "max_active_weight",
+    "max_holdings",
+    "min_position",
+)
 _STRATEGY_KEYS = tuple(field.name for field in fields(Strategy) if field.name != "constraints")
 
 

@@ -149,6 +149,7 @@ class _Walk:
             holdings=None if holdings is None else holdings[universe],
             stuck=stuck[universe],
             ended=last < close,
+            benchmark=None if history.benchmark is None else history.benchmark[since:close],
         )
         try:
             target = self._policy.target(situation)

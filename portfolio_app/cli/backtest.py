@@ -1,6 +1,7 @@
 """`portfolio backtest`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -103,10 +104,20 @@ def backtest(settings: Settings) -> None:
     import portfolio_app
     from portfolio_app.backtesting.tables import backtest_summary
     from portfolio_app.cli.inputs.history import load_runs
+    from portfolio_app.data.load import Source
+    from portfolio_app.data.mandate import with_tables
     from portfolio_app.data.returns import add_notes
 
     source = options.source_from(settings)
     returns, terms["benchmark"], loaded = load_runs(source, terms.get("benchmark"), list(portfolios.values()))
+    # Here, so that the options that say how to read files apply to their tables too.
+    column = terms["benchmark"] if isinstance(terms["benchmark"], str) else None
+    assets, hints = [name for name in returns.columns if name != column], Source(**source).hints
+
+    def read(strategy: Strategy) -> Strategy:
+        return replace(strategy, constraints=with_tables(strategy.constraints, assets, hints, notes))
+
+    alone, strategies = alone and read(alone), {name: read(each) for name, each in strategies.items()}
     add_notes(returns, notes)
     if given is not None and loaded[-1].value:
         terms["cash"] = loaded[-1].value

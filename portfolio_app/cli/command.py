@@ -12,7 +12,7 @@ import click
 from click.core import ParameterSource
 
 from portfolio_app.cli.config import read_config
-from portfolio_app.cli.values import ListOption, WeightsOption, is_file_name
+from portfolio_app.cli.values import ListOption, WeightsOption, exists, is_file_name
 from portfolio_app.errors import InputError, PortfolioError
 from portfolio_app.support import progress
 from portfolio_app.support.choices import PICTURE_ENDINGS
@@ -24,7 +24,17 @@ Settings = dict[str, Any]
 TABLES = ("bounds", "groups")
 _SOURCES = ("prices", "returns", "simulate")
 _PORTFOLIOS = ("weights", "holdings")
-_INPUTS = ("returns", "config", *_PORTFOLIOS, "targets", "expected_returns", "covariance", "benchmark")
+_INPUTS = (
+    "returns",
+    "config",
+    *_PORTFOLIOS,
+    "targets",
+    "expected_returns",
+    "covariance",
+    "benchmark",
+    "benchmark_weights",
+    "attributes",
+)
 _DESTINATIONS = {"output": (), "plot": PICTURE_ENDINGS, "report": (".html", ".htm")}
 _BINARY_ENDINGS = (".xlsx", ".xls", ".parquet", ".npy", ".html", ".gz", ".zip", *PICTURE_ENDINGS)
 _INTERRUPTED = 130
@@ -149,7 +159,8 @@ def _stored_value(ctx: click.Context, option: click.Parameter, value: Any, confi
         raise InputError(f"{config}: {option.name} cannot be {quoted(value)}. Give it a plain value.")
     words = [str(item) for item in items]
     weights_file = isinstance(option, WeightsOption) and len(words) == 1 and is_file_name(words[0])
-    if isinstance(option.type, click.Path) or weights_file:
+    beside = option.name == "benchmark" and not exists(words[0]) and exists(config.parent / words[0])
+    if isinstance(option.type, click.Path) or weights_file or beside:
         words = [str(config.parent / Path(word).expanduser()) for word in words]
     try:
         return option.type_cast_value(ctx, words if option.multiple else words[0])

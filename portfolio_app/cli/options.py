@@ -12,7 +12,7 @@ from portfolio_app.cli.command import TABLES, OptionGroup, Settings, typed_optio
 from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.constraints import Constraints
 from portfolio_app.objectives import OBJECTIVES
-from portfolio_app.strategy import Solver, Strategy
+from portfolio_app.strategy import Solver, Strategy, needs_benchmark
 from portfolio_app.support.choices import DECIMALS, DUPLICATES, MEANS, MISSING, MODELS, SOLVERS
 
 if TYPE_CHECKING:
@@ -94,15 +94,32 @@ AIM = OptionGroup(
 
 LIMITS = OptionGroup(
     "Limits",
-    "--max-weight 25%; per-asset bounds and groups go in --config",
+    '--max-weight 25% --attributes sectors.csv --limit "sector:* <= 30%"',
     [
         option("--min-weight", FRACTION, "Least weight of any asset; below 0 allows short positions.  [0]"),
         option("--max-weight", FRACTION, "Greatest weight of any asset.  [1]"),
         option("--max-leverage", FRACTION, "Cap on long plus short positions: 1.6 is a 130/30 fund."),
         option("--max-turnover", FRACTION, "Cap on buys plus sells, as a share of the portfolio."),
+        option("--budget", FRACTION, "What the weights total; 0 is market neutral. The rest is cash.  [1]"),
+        option("--max-cash", FRACTION, "How much of the budget may stay in cash, at --risk-free.  [0]"),
+        click.Option(
+            ["--limit"],
+            multiple=True,
+            help='Such as "AAPL + 2*AMD <= 30%", "sector:Energy <= 20%" or "esg >= 70". Repeat it for more.',
+            metavar="TEXT",
+        ),
+        option("--attributes", FILE, "For --limit: a row for each asset, with labels or scores.", "FILE"),
+        option("--benchmark-weights", FILE, "The benchmark, as assets with weights.", "FILE"),
+        option("--max-tracking-error", FRACTION, "Cap on the yearly deviation from the benchmark's return."),
+        option("--max-active-weight", FRACTION, "Cap on each weight's distance from the benchmark's."),
+        option("--max-holdings", int, "Hold at most this many assets.", "N"),
+        option("--min-position", FRACTION, "Each weight is 0, or at least this in size.  [0]"),
         option("--unconstrained", bool, "The paper's problem: no budget and no bounds."),
     ],
 )
+
+BENCHMARK = option("--benchmark", str, "A column, a ticker or a file to compare with or to track.", "NAME")
+TRACKING = OptionGroup("Benchmark", "--benchmark SPY --objective min-tracking-error", [BENCHMARK])
 
 ESTIMATES = OptionGroup(
     "Estimates",
@@ -160,6 +177,12 @@ SOLVER = OptionGroup(
         option("--seed", int, "Seeds the solver and any simulation.  [0]"),
         option("--max-epochs", int, "The solver's budget.  [500]"),
         option("--no-finish", bool, "Run CSVRG alone, without exact steps at the end."),
+        option(
+            "--time-limit", float, "For the search of --max-holdings and --min-position.  [10]", "SECONDS"
+        ),
+        option(
+            "--max-solves", int, "End that search by a count, which is repeatable.  [backtests: 150]", "N"
+        ),
         option("--verify", bool, "Also solve with cvxpy, and report the difference."),
     ],
 )
@@ -176,14 +199,15 @@ OUTPUT = OptionGroup(
         option("--quiet", bool, "No notes or progress on standard error."),
     ],
 )
-METHOD = SOLVER.only("solver", "tol", "seed", "max_epochs", "no_finish", example="--solver csvrg1")
+METHOD = SOLVER.only(
+    "solver", "tol", "seed", "max_epochs", "no_finish", "time_limit", "max_solves", example="--solver csvrg1"
+)
 
-BENCHMARK = option("--benchmark", str, "A column, a ticker or a file to compare with.", "NAME")
 CONTRIBUTION = option("--contribution", AMOUNT, "A sum added regularly; below 0, withdrawn.  [0]", "AMOUNT")
 INFLATION = option("--inflation", FRACTION, "The yearly rate at which prices and contributions grow.  [0]")
 
 # What describes one optimisation problem.
-PROBLEM = SOURCE, READING, AIM, LIMITS, ESTIMATES, TRADING
+PROBLEM = SOURCE, READING, AIM, LIMITS, TRACKING, ESTIMATES, TRADING
 
 
 def source_from(settings: Settings) -> Settings:
@@ -202,7 +226,7 @@ def strategy_from(settings: Settings) -> Strategy:
 
 
 def solver_from(settings: Settings) -> Solver:
-    given = SOLVER.only("tol", "seed", "max_epochs").pick(settings)
+    given = SOLVER.only("tol", "seed", "max_epochs", "time_limit", "max_solves").pick(settings)
     return Solver(settings.get("solver") or Solver.name, finish=not settings.get("no_finish"), **given)
 
 
@@ -224,6 +248,12 @@ def inputs_from(settings: Settings) -> "tuple[pd.DataFrame | None, Inputs]":
 
 def files_from(settings: Settings) -> Settings:
     """The keywords of `load_inputs`."""
-    return ESTIMATES.only("expected_returns", "covariance").pick(settings) | TRADING.only(
-        "holdings", "cash", "cost_bps"
-    ).pick(settings)
+    files = ESTIMATES.only("expected_returns", "covariance").pick(settings)
+    files |= TRADING.only("holdings", "cash", "cost_bps").pick(settings)
+    if not settings.get("benchmark"):
+        return files
+    # A config file may name one for its backtests, which must not take an asset away from the other commands.
+    if "benchmark" in typed_options() or needs_benchmark(strategy_from(settings)):
+        return files | {"benchmark": settings["benchmark"]}
+    note = "The config file's benchmark plays no part. To measure the tracking error, type --benchmark NAME."
+    return files | {"notes": [note]}

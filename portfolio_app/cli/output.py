@@ -72,7 +72,7 @@ def emit(
     if isinstance(result, Reportable) and settings.get("plot"):
         result.plot().save(settings["plot"])
     if isinstance(result, Reportable) and settings.get("report"):
-        unsaid = ("format", "output", "plot", "report", "quiet", "bounds", "groups")
+        unsaid = ("format", "output", "plot", "report", "quiet", "bounds", "groups", "limit")
         given = {name: _as_typed(value) for name, value in settings.items()}
         result.report(
             settings["report"], {k: v for k, v in given.items() if k not in unsaid and v not in (None, "")}
@@ -84,7 +84,7 @@ def emit(
 
 def require_optimal(reports: "Iterable[SolverReport]", tol: float) -> None:
     """After the result is out, so that a user sees what was found even when it is not proven."""
-    gaps = [report.relative_gap for report in reports if report.status != "optimal"]
+    gaps = [report.relative_gap for report in reports if not report.usable]
     if math.inf in gaps:
         raise SolverError("The weights are not proven, and may break a limit: see the notes.")
     if gaps:

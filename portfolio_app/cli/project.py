@@ -42,6 +42,7 @@ _PATHS = OptionGroup(
     options.READING,
     options.AIM,
     options.LIMITS,
+    options.TRACKING,
     options.ESTIMATES,
     options.TRADING.only("cost_bps", "cost_horizon", example="--cost-bps 10, for a strategy from --holdings"),
     options.METHOD,
@@ -60,7 +61,7 @@ def project(settings: Settings) -> None:
     terms |= options.SOLVER.only("seed").pick(settings)
     optimised = given is None or (given.weights is None and bool(strategy_options(settings)))
     if not optimised:
-        refuse_beside_weights(settings, "folds", "cost_bps")
+        refuse_beside_weights(settings, "folds", "cost_bps", "benchmark")
     strategy = options.strategy_from(settings) if optimised else None
     import portfolio_app
     from portfolio_app.cli.inputs.history import load_held

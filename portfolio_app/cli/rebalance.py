@@ -23,7 +23,7 @@ def rebalance(settings: Settings) -> None:
     targets = terms.pop("targets", None)
     idle = typed_options().intersection(
         options.AIM.pick(settings) | options.ESTIMATES.pick(settings) | options.EVIDENCE.pick(settings)
-    )
+    ) | typed_options() & {"benchmark", "max_tracking_error"}
     if targets and idle:
         raise InputError(
             f"--targets gives the weights, so {listed(map(flag, sorted(idle)))} can play no part. Drop one."

@@ -45,7 +45,7 @@ class ListOption(click.Option):
         return super().type_cast_value(ctx, value)
 
     def split(self, item: str) -> list[str]:
-        if isinstance(self.type, click.Path) and _exists(item):
+        if isinstance(self.type, click.Path) and exists(item):
             return [item]
         return [piece.strip() for piece in item.split(",") if piece.strip()]
 
@@ -71,17 +71,17 @@ class WeightsOption(ListOption):
         return weights
 
     def split(self, item: str) -> list[str]:
-        if _exists(item):
+        if exists(item):
             return [item]
         # Pairs in one pair of quotes, but not a name with spaces in it.
         return [pair for piece in super().split(item) for pair in re.split(r"(?<=[\d%]) +(?=\S+=)", piece)]
 
 
 def is_file_name(word: str) -> bool:
-    return "=" not in word or _exists(word)
+    return "=" not in word or exists(word)
 
 
-def _exists(name: str) -> bool:
+def exists(name: str | Path) -> bool:
     try:
         return Path(name).exists()
     except (OSError, ValueError):

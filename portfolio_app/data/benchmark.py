@@ -34,6 +34,15 @@ def benchmark_column(returns: pd.DataFrame, name: str) -> Any:
     return returns.columns[names.index(match_name(name, names, "--benchmark: the data has no column"))]
 
 
+def set_aside(returns: pd.DataFrame, name: str, notes: list[str]) -> "tuple[pd.DataFrame, pd.Series[float]]":
+    """The returns without the benchmark's column, and that column."""
+    column = benchmark_column(returns, name)
+    if returns.shape[1] == 1:
+        raise InputError("The benchmark is the only column. Add some assets.")
+    notes.append(f"{column} is the benchmark, and so not among the assets.")
+    return returns.drop(columns=column), returns[column]
+
+
 def benchmark_history(
     benchmark: "pd.Series[float]",
     labels: "pd.Index[int] | pd.DatetimeIndex",

@@ -24,6 +24,7 @@ class History:
     """Returns (n, N), with NaN where there is none, and a label for each of the n + 1 closes.
 
     `uneven` tells that the number of rows in a year changes, as when a coin that trades every day is joined by a fund.
+    `benchmark` has a return for each row, for strategies that track one.
     """
 
     returns: Rows
@@ -31,6 +32,7 @@ class History:
     closes: "pd.Index[Any]"
     periods_per_year: float
     uneven: bool = False
+    benchmark: Vector | None = None
 
     @cached_property
     def lives(self) -> tuple[Indices, Indices]:

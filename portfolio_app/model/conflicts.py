@@ -1,22 +1,32 @@
 """Explains limits that no portfolio can meet: which rules conflict, and the smallest change that would work."""
 
+import contextlib
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from portfolio_app.errors import SolverError
-from portfolio_app.model.rules import SLACK, Rule, bounds_of
+from portfolio_app.model.feasibility import Elastic, sparse_portfolio
+from portfolio_app.model.rules import SLACK, SPARSE, Rule, bounds_of, budget_of, is_sparse
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.text import listed, percent, percent_beyond
+from portfolio_app.support.text import counted, listed, percent
 
 _MOST_REMEDIES = 8
 # Rules that the user did not ask for give way only if nothing else will do.
 _IMPLIED_PRICE = 1e4
+# Where an integer program must be solved for each try, a rule is loosened in these steps, and by this much at most.
+_STEP, _FURTHEST = 1e-4, 2.0
 
 
 def explain(rules: Sequence[Rule], holdings: Vector) -> str | None:
-    """None if the rules can be met after all."""
-    elastic = _Elastic(rules, holdings)
+    """None if the rules can be met after all. None of them may be on the tracking error."""
+    found = _sparse_conflict(rules, holdings) if is_sparse(rules) else _convex_conflict(rules, holdings)
+    return found and f"No portfolio meets the limits. {found}"
+
+
+def _convex_conflict(rules: Sequence[Rule], holdings: Vector) -> str | None:
+    elastic = Elastic(rules, holdings)
     together, pressures = elastic.loosen([_IMPLIED_PRICE if rule.implied else 1.0 for rule in rules])
     if together is None or together.max() <= 0:
         return None
@@ -28,80 +38,95 @@ def explain(rules: Sequence[Rule], holdings: Vector) -> str | None:
         if amounts is not None:
             alone[k] = float(amounts[k])
     if alone:
-        changes = [_change(rules[k], alone[k]) for k in sorted(alone, key=lambda k: round(alone[k], 9))]
-        remedy = f"The smallest change that works: {listed(changes[:3], last_word='or')}."
+        remedy = _single_changes([(rules[k], alone[k]) for k in alone])
     else:
         changes = [_change(rules[k], together[k]) for k in np.flatnonzero(together > 0).tolist()]
         remedy = f"No single change works. The least that does: {listed(changes, 12)}."
-    names = listed([_named(rules[k]) for k in sorted(conflicting, key=lambda k: rules[k].implied)], 8)
-    apart = f" They are {percent(min(alone.values()))[:-1]} points apart." if len(alone) > 1 else ""
-    cause = _totals([rules[k] for k in conflicting], rules, len(holdings))
-    if cause is None:
-        verdict = "These conflict" if len(conflicting) > 1 else "This cannot be met"
-        cause = f"{verdict}, since weights total 100%: {names}.{apart}"
-    return f"No portfolio meets the limits. {cause} {remedy}"
+    in_points = len(alone) > 1 and all(rules[k].unit == 1 and rules[k].in_percent for k in alone)
+    apart = f" They are {percent(min(alone.values()))[:-1]} points apart." if in_points else ""
+    culprits = [rules[k] for k in conflicting]
+    return f"{_totals(culprits, rules, len(holdings)) or _named_together(culprits, rules) + apart} {remedy}"
+
+
+def _sparse_conflict(rules: Sequence[Rule], holdings: Vector) -> str | None:
+    """An integer program has no multipliers. So rules are set aside while the rest still conflict."""
+    if sparse_portfolio(rules, holdings) is not None:
+        return None
+
+    def works(changes: dict[Rule, float]) -> bool:
+        with contextlib.suppress(SolverError):
+            return (
+                sparse_portfolio([rule.loosened(changes.get(rule, 0.0)) for rule in rules], holdings)
+                is not None
+            )
+        return False
+
+    def furthest(rule: Rule) -> float:
+        return {"count": len(holdings), "position": rule.level}.get(rule.kind, _FURTHEST)
+
+    culprits, aside = [], dict[Rule, float]()
+    for rule in sorted((rule for rule in rules if not rule.implied), key=lambda rule: rule.kind in SPARSE):
+        if works(aside | {rule: furthest(rule)}):
+            culprits.append(rule)
+        else:
+            aside[rule] = furthest(rule)
+    alone = []
+    for rule in [rule for rule in culprits[::-1][:_MOST_REMEDIES] if works({rule: furthest(rule)})][:3]:
+        step = 1.0 if rule.kind == "count" else _STEP
+        low, high = 0, math.ceil(furthest(rule) / step)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if works({rule: middle * step}) else (middle, high)
+        alone.append((rule, min(high * step, furthest(rule))))
+    remedy = _single_changes(alone) if alone else "No single change works. Loosen several of them."
+    return f"{_too_few(rules, len(holdings)) or _named_together(culprits or list(rules), rules)} {remedy}"
+
+
+def _too_few(rules: Sequence[Rule], count: int) -> str | None:
+    """The commonest conflicts with a cap on holdings, in their simplest words."""
+    (lower, upper), least = bounds_of(rules, count), budget_of(rules)[0]
+    for cap in (rule for rule in rules if rule.kind == "count"):
+        reach = float(np.sort(upper)[::-1][: round(cap.level)].sum())
+        caps = [
+            rule for rule in rules if rule.kind in ("each", "active") and rule.sign > 0 and not rule.implied
+        ]
+        if reach < least - SLACK and caps:
+            return f"With {listed([cap, *caps])}, the weights total {percent(reach)} at most, not {percent(least)}."
+        floors = [rule for rule in rules if rule.kind == "each" and rule.sign < 0 < rule.level]
+        if (forced := int(np.count_nonzero(lower > 0))) > cap.level and floors:
+            return (
+                f"Because of {listed(floors)}, {counted(forced, 'asset')} must be held, against {cap}. For a floor on "
+                "only the assets that are held, use --min-position."
+            )
+    return None
 
 
 def _totals(conflicting: Sequence[Rule], rules: Sequence[Rule], count: int) -> str | None:
     """The commonest conflict, in its simplest words."""
-    if len({(rule.kind, rule.sign) for rule in conflicting}) > 1 or conflicting[0].kind != "each":
+    on_assets = [rule for rule in conflicting if rule.kind not in ("total", "cash")]
+    if len({(rule.kind, rule.sign) for rule in on_assets}) != 1 or on_assets[0].kind != "each":
         return None
-    lower, upper = bounds_of(rules, count)
-    if conflicting[0].sign == 1:
-        return f"The caps total {percent(upper.sum())}, so the weights cannot reach 100%."
-    return f"The floors total {percent(lower.sum())}, more than the 100% there is."
+    (lower, upper), (least, most) = bounds_of(rules, count), budget_of(rules)
+    if on_assets[0].sign == 1:
+        return f"The caps total {percent(upper.sum())}, so the weights cannot reach {percent(least)}."
+    return f"The floors total {percent(lower.sum())}, more than the {percent(most)} there is."
 
 
-def _named(rule: Rule) -> str:
-    return "no short positions" if rule.implied and rule.sign < 0 else str(rule)
+def _named_together(conflicting: Sequence[Rule], rules: Sequence[Rule]) -> str:
+    names = dict.fromkeys(
+        "no short positions" if rule.implied and rule.sign < 0 else str(rule)
+        for rule in sorted(conflicting, key=lambda rule: rule.implied)
+    )
+    total = listed(dict.fromkeys(map(percent, budget_of(rules))), last_word="to")
+    verdict = "These conflict" if len(names) > 1 else "This cannot be met"
+    return f"{verdict}, since weights total {total}: {listed(names, 8)}."
+
+
+def _single_changes(amounts: Sequence[tuple[Rule, float]]) -> str:
+    changes = [_change(*each) for each in sorted(amounts, key=lambda each: round(each[1], 9))]
+    return f"The smallest change that works: {listed(changes[:3], last_word='or')}."
 
 
 def _change(rule: Rule, amount: float) -> str:
-    level = percent_beyond(rule.loosened(amount).level, rule.sign)
+    level = rule.shown_beyond(rule.loosened(amount).level)
     return f"{rule.name} must be at {'least' if rule.sign > 0 else 'most'} {level}"
-
-
-class _Elastic:
-    """A linear program in which each rule may be loosened, at a price."""
-
-    def __init__(self, rules: Sequence[Rule], holdings: Vector) -> None:
-        import cvxpy
-
-        x = cvxpy.Variable(len(holdings))
-        self._amounts = cvxpy.Variable(len(rules), nonneg=True)
-        self._prices, self._most = cvxpy.Parameter(len(rules)), cvxpy.Parameter(len(rules))
-        self._rows = []
-        for k, rule in enumerate(rules):
-            if rule.kind in ("each", "sum"):
-                figure = x[rule.members] if rule.kind == "each" else cvxpy.sum(x[rule.members])
-            else:
-                figure = cvxpy.norm1(x - holdings * (rule.kind == "traded"))
-            self._rows.append(rule.sign * (figure - rule.level) <= self._amounts[k])
-        self._program = cvxpy.Problem(
-            cvxpy.Minimize(self._prices @ self._amounts),
-            [*self._rows, cvxpy.sum(x) == 1, self._amounts <= self._most],
-        )
-
-    def loosen(self, prices: Sequence[float | None]) -> tuple[Vector | None, Vector]:
-        """The cheapest amounts, or None if there are none, and each rule's multiplier. A price of None forbids."""
-        import cvxpy
-
-        self._prices.value = np.array([price or 0.0 for price in prices])
-        self._most.value = 1e6 * (self._prices.value > 0)
-        try:
-            self._program.solve(solver="HIGHS", warm_start=False, primal_feasibility_tolerance=1e-10)
-            status = self._program.status
-        except (cvxpy.SolverError, ValueError):  # cvxpy raises for some of HiGHS's statuses
-            status = "solver_error"
-        if status in (
-            "infeasible",
-            "infeasible_or_unbounded",
-        ):  # the prices are positive, so it is not unbounded
-            return None, np.zeros(len(prices))
-        if status != "optimal":
-            raise SolverError(
-                f"No portfolio within the limits was found, and HiGHS could not tell if there is one ({status}). "
-                "Loosen a limit a little."
-            )
-        amounts = np.where(self._amounts.value > 1e-12, self._amounts.value, 0.0)
-        return amounts, np.array([np.sum(row.dual_value) for row in self._rows])

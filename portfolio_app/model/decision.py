@@ -11,52 +11,73 @@ from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.model.conflicts import explain
 from portfolio_app.model.descriptions import risk_figure
 from portfolio_app.model.formulation import Model
-from portfolio_app.model.objective_solvers import OBJECTIVE_SOLVERS, Decision, unsolved
-from portfolio_app.model.rules import SLACK
+from portfolio_app.model.objective_solvers import MOST_RETURN, OBJECTIVE_SOLVERS, Decision, unsolved
+from portfolio_app.model.rules import SLACK, is_sparse
+from portfolio_app.model.selection import select
+from portfolio_app.model.shortfalls import tracking_shortfall
 from portfolio_app.model.solving import SolveLog, SolverReport
-from portfolio_app.strategy import Solver, objective_of
+from portfolio_app.objectives import OBJECTIVES
+from portfolio_app.strategy import Solver, repeatable
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import listed, percent
 
 
+class ConflictError(InfeasibleError):
+    """The limits conflict among themselves, whatever the returns are."""
+
+
 def decide(
-    model: Model, solver: Solver, start: Vector | None = None, workspace: Workspace | None = None
+    model: Model,
+    solver: Solver,
+    start: Vector | None = None,
+    workspace: Workspace | None = None,
+    aim: str | None = None,
 ) -> tuple[Decision, SolverReport]:
-    log = SolveLog(solver, workspace or Workspace())
+    """`aim` takes the place of the strategy's objective."""
+    log, aim = SolveLog(solver, workspace or Workspace()), aim or model.strategy.objective
     try:
-        decision = OBJECTIVE_SOLVERS[model.strategy.objective](model, log, start)
+        if is_sparse(model.rules) and (aim == MOST_RETURN or OBJECTIVES[aim].bends_to_limits):
+            decision = select(model, log, start, aim)
+        else:
+            decision = OBJECTIVE_SOLVERS[aim](model, log, start)
     except EmptySetError as error:
         raise _impossible(model) from error
     except LinearProgramError as error:
         raise unsolved(error) from error
-    point, broken = decision.point, _broken_by(decision.point, model)
-    report = log.report(point.objective, math.inf if broken else point.gap, point.scale, decision.direct)
+    point, broken = decision.point, _broken_by(decision.point, model, aim)
     if broken:
         decision = replace(decision, note=f"These weights break {listed(broken)}. Do not use them.")
-    return decision, report
+        log.stopped_early = False
+    objective, gap = point.objective + decision.constant, math.inf if broken else point.gap
+    return decision, log.report(objective, gap, point.scale, decision.direct)
 
 
-def _broken_by(point: CertifiedPoint, model: Model) -> list[str]:
+def _broken_by(point: CertifiedPoint, model: Model, aim: str) -> list[str]:
     """The last check, in the user's own terms. Weights that fail it have no proven gap, so are never optimal."""
     x, strategy, year = point.x, model.strategy, model.periods_per_year
-    broken = [str(rule) for rule in model.rules if not rule.excess(x, model.holdings) <= SLACK]
-    if model.rules and not abs(x.sum() - 1) <= SLACK:
-        broken.append("the total of 100%")
+    broken = [str(rule) for rule in model.rules if not model.excess(rule, x) <= SLACK]
+    if model.rules and not model.budget[0] - SLACK <= x.sum() <= model.budget[1] + SLACK:
+        broken.append(f"the total of {percent(model.budget[1])}")
     target, missed = strategy.target or 0.0, False
-    if objective_of(strategy).target == "return":
-        gain = float(model.means @ x) - model.cost * float(np.abs(x - model.holdings).sum())
+    if aim == "target-return":
         size = float(np.abs(model.means).max()) + model.cost + abs(target) / year
-        missed = not target / year - gain <= SLACK * size
-    elif objective_of(strategy).target == "risk":
+        missed = not target / year - model.net_return(x) <= SLACK * size
+    elif aim == "target-risk":
         size = max(1.0, model.estimates.scenarios.usual_size * math.sqrt(year))
         missed = not risk_figure(strategy, point.solution.risk, year) - target <= SLACK * size
     return [*broken, f"--target ({percent(target)})"] if missed else broken
 
 
 def _impossible(model: Model) -> InfeasibleError | SolverError:
-    words = explain(model.rules, model.holdings)
-    if words is None:
-        return SolverError(
-            "The limits leave so little room that no portfolio within them was found. Loosen one a little."
-        )
-    return InfeasibleError(words)
+    others = [rule for rule in model.rules if rule.kind != "tracking"]
+    if words := explain(others, model.holdings):
+        return ConflictError(words)
+    if len(others) < len(model.rules):
+        nearest = decide(replace(model, rules=others), repeatable(Solver()), aim="min-tracking-error")[
+            0
+        ].point.x
+        if any(model.excess(rule, nearest) > -SLACK for rule in model.rules if rule.kind == "tracking"):
+            return tracking_shortfall(model, nearest)
+    return SolverError(
+        "The limits leave so little room that no portfolio within them was found. Loosen one a little."
+    )

@@ -10,7 +10,7 @@ from portfolio_app.display.rounding import rounded_up
 from portfolio_app.model.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy, is_deviation, objective_of, risk_of, takes_confidence
 from portfolio_app.support.choices import SOLVERS
-from portfolio_app.support.text import ROUNDS_TO_ZERO, listed, percent
+from portfolio_app.support.text import ROUNDS_TO_ZERO, counted, listed, percent, percent_beyond
 
 
 def risk_name(strategy: Strategy) -> str:
@@ -44,19 +44,29 @@ def aim(strategy: Strategy) -> str:
 def proof(solver: SolverReport) -> str:
     who = solver.name + (" with an exact finish" if solver.polished and solver.name in SOLVERS else "")
     who += ", as a fallback" if solver.fallback else ""
+    if solver.relative_gap == math.inf and solver.status == "feasible":
+        return f"Feasible, with no bound on its distance from the optimum; solved by {who}."
     if solver.relative_gap == math.inf:
         return f"NOT optimal ({solver.status}): nothing is proven; solved by {who}."
+    if solver.status == "feasible":
+        gap = percent_beyond(solver.relative_gap, 1)
+        return f"Feasible, and proven within {gap} (relative) of the optimum; solved by {who}."
     verdict = "Proven" if solver.status == "optimal" else f"NOT optimal ({solver.status}): only proven"
     return f"{verdict} within {rounded_up(solver.relative_gap)} (relative) of the optimum; solved by {who}."
 
 
 def settings_of(strategy: Strategy, solver: Solver) -> dict[str, object]:
     """Every option that would repeat the solve."""
-    settings = asdict(strategy)
+    settings, constraints = asdict(strategy), strategy.constraints
     limits, method = settings.pop("constraints"), asdict(solver)
+    limits["limit"] = "; ".join(map(str, constraints.limit)) or None
+    for name, noun in (("attributes", "column"), ("benchmark_weights", "weight")):
+        limits[name] = counted(len(limits[name]), noun) if isinstance(limits[name], dict) else limits[name]
+    if constraints.max_holdings is None and not constraints.min_position:
+        method["time_limit"] = method["max_solves"] = limits["min_position"] = None
     return {**settings, **limits, "solver": method.pop("name"), **method}
 
 
 def largest_holdings(weights: "pd.Series[float]", most: int) -> str:
     held = weights[weights.abs() >= ROUNDS_TO_ZERO].sort_values(key=abs, ascending=False, kind="stable")
-    return listed((f"{name} {weight:.0%}" for name, weight in held.items()), most + 1)
+    return listed((f"{name} {weight:.0%}" for name, weight in held.items()), most + 1) or "cash alone"

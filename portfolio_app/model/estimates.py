@@ -3,10 +3,11 @@
 import contextlib
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from compsolvers.scenario import Scenarios
+from compsolvers.scenario import Ellipsoid, ScenarioProblem, Scenarios, Variance
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy, objective_of, risk_of, takes_confidence
@@ -23,13 +24,37 @@ _TAIL_ROWS = 10
 class Estimates:
     """All per period. The variance is (1 - shrinkage) that of the scenarios, plus ridge |x|^2.
 
-    `means` is None where only a covariance is known.
+    `means` is None where only a covariance is known. `benchmark` has its return in each scenario.
     """
 
     scenarios: Scenarios
     means: Vector | None
     shrinkage: float = 0.0
     ridge: float = 0.0
+    benchmark: Vector | None = None
+
+    @cached_property
+    def tracking_variance(self) -> Ellipsoid:
+        """Its value at x is the variance of the returns less the benchmark's."""
+        assert self.benchmark is not None, "what needs a benchmark is refused without one"
+        return Ellipsoid.of_variance(self.scenarios, -self.benchmark, 1.0)
+
+    def above(self, interest: float) -> Scenarios:
+        """The scenarios less that return. It copies them, so the last is kept."""
+        if interest not in self._above:
+            self._above.clear()
+            self._above[interest] = Scenarios(self.scenarios.rows - interest, self.scenarios.probabilities)
+        return self._above[interest]
+
+    @cached_property
+    def _above(self) -> dict[float, Scenarios]:
+        return {}
+
+    def against(self, returns: Vector | None, weights: Vector | None) -> "Estimates":
+        """With a benchmark: those returns, or else the returns of those weights."""
+        if returns is None and weights is not None:
+            returns = ScenarioProblem(self.scenarios, Variance()).outcomes(weights)
+        return self if returns is None else replace(self, benchmark=returns)
 
 
 class GapError(InputError):
@@ -51,6 +76,7 @@ def estimate(
     except ValueError as error:
         raise GapError(str(error)) from error
     count, assets = 1 / float(scenarios.probabilities @ scenarios.probabilities), rows.shape[1]
+    assets = min(assets, strategy.constraints.max_holdings or assets)
     if objective_of(strategy).needs_returns:
         if len(rows) < 2:
             raise InputError("One return cannot show any risk. Give at least two, and far better hundreds.")
@@ -64,6 +90,7 @@ def estimate(
             remedy = (
                 "Try --shrinkage ledoit-wolf" if risk_of(strategy).quadratic else "Use more history, or caps"
             )
+            remedy = "Use more history, or --max-holdings" if objective_of(strategy).tracks else remedy
             notes.append(
                 f"{rows_in_effect} are few for {counted(assets, 'asset')}, so risk will look too low. {remedy}."
             )

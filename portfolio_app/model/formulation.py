@@ -1,23 +1,27 @@
 """Maps a strategy and its estimates to a `ScenarioProblem`, and so to the paper's G_j and F_i."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
+import pandas as pd
 
-from compsolvers.scenario import Limit, Risk, ScenarioProblem
+from compsolvers.scenario import EllipsoidalSet, FeasibleSet, Limit, Region, Risk, ScenarioProblem, Variance
 from portfolio_app.data.files.named import ByAsset
 from portfolio_app.data.files.positions import checked_weights
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.mandate import with_tables
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
 from portfolio_app.model.estimates import Estimates
 from portfolio_app.model.market import Covariance, Market, market_from
-from portfolio_app.model.rules import Rule, bounds_of, feasible_set, rules_for
-from portfolio_app.strategy import Strategy, objective_of, refuse_unsupported, risk_of
+from portfolio_app.model.rules import Rule, benchmark_vector, bounds_of, budget_of, feasible_set, rules_for
+from portfolio_app.strategy import Strategy, is_deviation, objective_of, refuse_unsupported, risk_of
 from portfolio_app.support.arguments import check_cost
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted, suggestion
@@ -28,6 +32,7 @@ class Inputs(TypedDict, total=False):
 
     `expected_returns` and `covariance` are yearly, and may be file names. `holdings` are the current weights, or
     come from `load_holdings`. `max_turnover` and `cost_bps` are measured from them; what they leave of 100% is cash.
+    `benchmark` is a Series of returns, or names a column, which is then not among the assets.
     """
 
     periods_per_year: float | None
@@ -35,12 +40,16 @@ class Inputs(TypedDict, total=False):
     covariance: Covariance | None
     holdings: "ByAsset | Portfolio | None"
     cost_bps: float
+    benchmark: "str | pd.Series[float] | None"
     hints: Hints
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """One decision. `cost` is per unit of weight traded and per period."""
+    """One decision. `cost` is per unit of weight traded and per period.
+
+    `region` confines it to some choices of holdings, as one step of the search for them.
+    """
 
     estimates: Estimates
     strategy: Strategy
@@ -49,6 +58,7 @@ class Model:
     rules: Sequence[Rule]
     holdings: Vector
     cost: float
+    region: Region | None = None
 
     @property
     def means(self) -> Vector:
@@ -68,22 +78,89 @@ class Model:
         offered = {"confidence": self.strategy.confidence, "share": share}
         return kind(**{name: value for name, value in offered.items() if hasattr(kind, name)})
 
+    @cached_property
+    def budget(self) -> tuple[float, float]:
+        """The least and the most that the weights may total."""
+        return budget_of(self.rules)
+
+    @property
+    def chooses_cash(self) -> bool:
+        return self.budget[0] < self.budget[1]
+
+    @property
+    def interest(self) -> float:
+        """What cash earns in a period."""
+        return self.strategy.risk_free / self.periods_per_year
+
+    def cash(self, x: Vector) -> float:
+        """What the weights leave of 100%. With no budget at all there is no such thing."""
+        left = 1 - (float(x.sum()) if self.chooses_cash else self.budget[1])
+        return left if abs(left) > 1e-12 else 0.0
+
+    @property
+    def base_return(self) -> float:
+        """The mean return, cash included, is <`gains`, x> plus this."""
+        return self.interest * (1 if self.chooses_cash else 1 - self.budget[1])
+
+    @property
+    def gains(self) -> Vector:
+        return self.means - self.interest if self.chooses_cash else self.means
+
+    def net_return(self, x: Vector) -> float:
+        """Per period, with the interest on cash and after the trading cost."""
+        return float(self.gains @ x + self.base_return - self.cost * np.abs(x - self.holdings).sum())
+
+    def tracking_error(self, x: Vector) -> float | None:
+        """Yearly. None if there is no benchmark."""
+        if self.estimates.benchmark is None:
+            return None
+        problem = ScenarioProblem(self.estimates.scenarios, Variance(), offset=-self.estimates.benchmark)
+        variance, rounding = problem.risk_at(x), 1e-12 * self.estimates.scenarios.usual_size
+        return math.sqrt(self.periods_per_year * variance) if variance > rounding**2 else 0.0
+
+    def reached(self, rule: Rule, x: Vector) -> float:
+        """The figure that the rule limits."""
+        return (self.tracking_error(x) or 0.0) if rule.kind == "tracking" else rule.reached(x, self.holdings)
+
+    def excess(self, rule: Rule, x: Vector) -> float:
+        return rule.excess_at(self.reached(rule, x))
+
     def utility(self) -> ScenarioProblem:
-        """-mean + trading cost + risk_aversion * risk."""
-        feasible = feasible_set(self.rules, self.holdings, self.cost)
-        return self._problem(feasible=feasible, linear=-self.means, risk_weight=self.strategy.risk_aversion)
+        """-mean + trading cost + risk_aversion * risk, plus `base_return`."""
+        feasible = self.feasible(self.cost)
+        return self._problem(feasible=feasible, linear=-self.gains, risk_weight=self.strategy.risk_aversion)
 
     def least_risk(self, least_return: float | None = None) -> ScenarioProblem:
         """`least_return` is per period, and net of the trading cost."""
         further = []
         if least_return is not None:
-            # The budget lets a common level go, and the limit is better conditioned without it.
-            level = float(self.means.mean())
-            further.append(Limit(level - least_return, level - self.means, traded=self.cost))
-        return self._problem(feasible=feasible_set(self.rules, self.holdings, 0.0, further))
+            # A fixed budget lets a common level go, and the limit is better conditioned without it.
+            level = 0.0 if self.chooses_cash else float(self.means.mean())
+            cap = level * self.budget[1] + self.base_return - least_return
+            further.append(Limit(cap, level - self.gains, traded=self.cost))
+        return self._problem(feasible=self.feasible(0.0, further))
+
+    def least_tracking_error(self) -> ScenarioProblem:
+        """The variance of the returns less the benchmark's."""
+        assert self.estimates.benchmark is not None, "what needs a benchmark is refused without one"
+        return ScenarioProblem(
+            self.estimates.scenarios, Variance(), self.feasible(), offset=-self.estimates.benchmark
+        )
+
+    def feasible(self, cost: float = 0.0, further: Sequence[Limit] = ()) -> FeasibleSet:
+        """The convex rules, within any `region`."""
+        feasible = feasible_set(self.rules, self.holdings, cost, further)
+        for rule in (rule for rule in self.rules if rule.kind == "tracking"):
+            cap = rule.level**2 / self.periods_per_year
+            feasible = EllipsoidalSet(feasible, self.estimates.tracking_variance.within(cap))
+        return feasible if self.region is None else self.region.within(feasible)
 
     def _problem(self, **terms: Any) -> ScenarioProblem:
-        return ScenarioProblem(self.estimates.scenarios, self.risk(), ridge=self.estimates.ridge, **terms)
+        scenarios, offset = self.estimates.scenarios, 0.0
+        if self.base_return and not is_deviation(self.strategy):  # interest makes a loss smaller
+            scenarios = self.estimates.above(self.interest) if self.chooses_cash else scenarios
+            offset = self.base_return
+        return ScenarioProblem(scenarios, self.risk(), ridge=self.estimates.ridge, offset=offset, **terms)
 
 
 def cost_per_period(strategy: Strategy, cost_bps: float, periods_per_year: float) -> float:
@@ -114,7 +191,8 @@ def formulate(
         inputs.get("periods_per_year"),
         inputs.get("expected_returns"),
         inputs.get("covariance"),
-        inputs.get("hints", Hints()),
+        hints := inputs.get("hints", Hints()),
+        inputs.get("benchmark"),
     )
     notes, data, given = list(market.notes), market.data, inputs.get("holdings")
     if isinstance(given, Portfolio):
@@ -127,13 +205,22 @@ def formulate(
     holdings = (
         np.zeros(len(data.assets)) if given is None else to_vector(checked_weights(given, data.assets, notes))
     )
-    rules = rules_for(strategy.constraints, data.assets)
+    if (
+        constraints := with_tables(strategy.constraints, data.assets, hints, notes)
+    ) is not strategy.constraints:
+        strategy = replace(strategy, constraints=constraints)
+    rules, weights = rules_for(constraints, data.assets), benchmark_vector(constraints, data.assets)
+    estimates = market.estimates.against(market.estimates.benchmark, weights)
+    if weights is not None and market.benchmark is not None:
+        notes.append(
+            f"Tracking error is measured from {market.benchmark}, and active weights from --benchmark-weights."
+        )
     if (strategy.constraints.max_leverage or 0) > 1 and bounds_of(rules, len(holdings))[0].min() >= 0:
         notes.append(
             "--max-leverage does nothing without short positions. Allow them with a negative --min-weight."
         )
     return (
-        Model(market.estimates, strategy, data.assets, data.periods_per_year, rules, holdings, cost),
+        Model(estimates, strategy, data.assets, data.periods_per_year, rules, holdings, cost),
         market,
         notes,
     )

@@ -9,10 +9,12 @@ import pandas as pd
 
 from compsolvers.scenario import Scenarios
 from portfolio_app.data import calendar, plausibility
+from portfolio_app.data.benchmark import benchmark_history, set_aside
 from portfolio_app.data.files.named import ByAsset, by_asset, covariance_table, matched
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.history import History
 from portfolio_app.data.returns import DataInfo, Returns, day, describe, to_array, to_vector, was_loaded
 from portfolio_app.errors import InputError
 from portfolio_app.model.estimates import Estimates, GapError, estimate, scenarios_with, shrunk
@@ -30,6 +32,7 @@ class Market:
     """Estimates, with the labels of their assets and their description.
 
     `returns` are the rows that were used. `stated` names the inputs that the user gave in place of an estimate.
+    `benchmark` is the name of a series of returns that was given as one.
     """
 
     estimates: Estimates
@@ -38,6 +41,7 @@ class Market:
     notes: tuple[str, ...]
     returns: pd.DataFrame | None
     stated: tuple[str, ...]
+    benchmark: str | None = None
 
 
 def market_from(
@@ -47,11 +51,15 @@ def market_from(
     expected_returns: "ByAsset | None",
     covariance: Covariance | None,
     hints: Hints,
+    benchmark: "str | pd.Series[float] | None" = None,
 ) -> Market:
     notes: list[str] = []
-    estimates = history = None
+    estimates = history = series = None
     if returns is not None:
         frame, data, notes = describe(returns, periods_per_year)
+        if benchmark is not None:
+            frame, series = _with_benchmark(frame, data, benchmark, notes)
+            data, dates = describe(frame, data.periods_per_year)[1], frame.index
         # Beside a covariance, history gives only the means, so nothing is asked or noted of its risk.
         historical = strategy
         if covariance is not None:
@@ -62,6 +70,8 @@ def market_from(
             frame, data, _ = describe(_without_gaps(frame, notes), periods_per_year)
             estimates = estimate(to_array(frame), historical, data.periods_per_year, notes)
         _check_scale(frame, estimates.scenarios, data, notes)
+        if series is not None:
+            estimates = estimates.against(to_vector(series)[dates.isin(frame.index)], None)
         # While this view lives, pandas gives a copy to whoever writes to the table.
         labels, history = frame.columns, frame.copy(deep=False)
     elif covariance is None:
@@ -98,7 +108,26 @@ def market_from(
         estimates = replace(estimates, means=means / data.periods_per_year)
     own = {"expected_returns": expected_returns, "covariance": covariance}
     stated = tuple(name for name, value in own.items() if value is not None)
-    return Market(estimates, labels, data, tuple(notes), history, stated)
+    return Market(
+        estimates, labels, data, tuple(notes), history, stated, None if series is None else str(series.name)
+    )
+
+
+def _with_benchmark(
+    frame: pd.DataFrame, data: DataInfo, benchmark: "str | pd.Series[float]", notes: list[str]
+) -> "tuple[pd.DataFrame, pd.Series[float]]":
+    """The assets' returns, and the benchmark's for each of their rows."""
+    if not frame.index.is_unique:
+        repeated = day(frame.index[frame.index.duplicated()][0])
+        raise InputError(f"The returns repeat {repeated}, so a benchmark cannot be lined up. Keep one row.")
+    if isinstance(benchmark, str):
+        frame, benchmark = set_aside(frame, benchmark, notes)
+        if missing := int(benchmark.isna().sum()):
+            notes.append(f"Dropped {counted(missing, 'row')} on which the benchmark has no return.")
+            frame, benchmark = frame[benchmark.notna()], benchmark.dropna()
+    history = History(to_array(frame), data.assets, frame.index, data.periods_per_year)
+    lined_up = benchmark_history(benchmark, frame.index, history, 0, notes)
+    return frame, pd.Series(lined_up.returns[:, 0], frame.index, name=lined_up.assets[0])
 
 
 def _valid_covariance(table: pd.DataFrame, assets: tuple[str, ...], source: str, notes: list[str]) -> Matrix:

@@ -22,23 +22,30 @@ from compsolvers.scenario import (
 )
 from compsolvers.scenario import InfeasibleError as EmptySetError
 from portfolio_app.errors import InfeasibleError, SolverError
-from portfolio_app.model.descriptions import risk_figure, risk_figure_name
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.rules import SLACK
+from portfolio_app.model.shortfalls import ratio_shortfall, return_shortfall, risk_shortfall
 from portfolio_app.model.solving import SolveLog
-from portfolio_app.strategy import LARGEST_TARGET, is_deviation
+from portfolio_app.strategy import is_deviation
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.text import listed, percent, percent_beyond, percents_apart
+from portfolio_app.support.text import listed
+
+# An aim that only the frontier and the search for holdings have.
+MOST_RETURN = "most-return"
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """`with_cvxpy` solves the same request again. `direct` names what answers when no solve is needed."""
+    """`with_cvxpy` solves the same request again. `direct` names what answers when no solve is needed.
+
+    The objective that the user asked for is that of `point`, or of cvxpy's answer, plus `constant`.
+    """
 
     point: CertifiedPoint
     with_cvxpy: Callable[[], Reference]
     note: str | None = None
     direct: str = "highs"
+    constant: float = 0.0
 
 
 def unsolved(error: LinearProgramError) -> SolverError:
@@ -47,14 +54,25 @@ def unsolved(error: LinearProgramError) -> SolverError:
     )
 
 
-def most_return(model: Model) -> tuple[float, Vector]:
-    """Per period and net of the trading cost, with a portfolio that earns it."""
+def risk_cap(model: Model) -> float:
+    """The risk per period that --target stands for."""
+    target = model.strategy.target or 0.0
+    return target**2 / model.periods_per_year if is_deviation(model.strategy) else target
+
+
+def _most_return(model: Model, log: SolveLog, start: Vector | None) -> Decision:
+    """Net of the trading cost. The objective leaves out `base_return`."""
     problem = model.utility()
     try:
         x = lowest_point(problem.feasible, problem.linear)
     except LinearProgramError as error:
         raise unsolved(error) from error
-    return -problem.loss(x), x
+    gap, scale = problem.feasible.regret(problem.linear, x), float(np.abs(problem.linear).max()) or 1.0
+    # With so little weight on the risk, it has the same minimiser.
+    last = problem.reweighted(1e-9 * scale / problem.scenarios.usual_size**problem.risk.degree)
+    return Decision(
+        CertifiedPoint(x, problem.loss(x), gap, scale, Solution.at(problem, x), last), lambda: optimum(last)
+    )
 
 
 def _solved(problem: ScenarioProblem, result: Result) -> Decision:
@@ -64,7 +82,7 @@ def _solved(problem: ScenarioProblem, result: Result) -> Decision:
 def _utility(model: Model, log: SolveLog, start: Vector | None) -> Decision:
     problem = model.utility()
     try:
-        return _solved(problem, log.solve(problem, start))
+        return replace(_solved(problem, log.solve(problem, start)), constant=-model.base_return)
     except UnboundedError as error:
         raise InfeasibleError(
             f"There is no finite optimum: in this data a position in {_held(model, error.direction)} earns a return "
@@ -78,70 +96,85 @@ def _min_risk(model: Model, log: SolveLog, start: Vector | None) -> Decision:
     return _solved(problem, log.solve(problem, start))
 
 
-def _target_return(model: Model, log: SolveLog, start: Vector | None) -> Decision:
-    target = (model.strategy.target or 0.0) / model.periods_per_year
-    problem = model.least_risk(target)
-    try:
-        decision = _solved(problem, log.solve(problem, start))
-    except EmptySetError as error:
-        most = most_return(model)[0] * model.periods_per_year
-        if most > (model.strategy.target or 0.0) + SLACK:
-            raise  # the target is not the cause
-        asked, possible = percents_apart(model.strategy.target or 0.0, most)
-        raise InfeasibleError(
-            f"No portfolio within the limits returns {asked} a year: the most possible is "
-            f"{possible}{', after costs' if model.cost else ''}. {_target_remedy(most, -1)}"
-        ) from error
-    limits, x = problem.feasible, decision.point.x
-    beaten = limits.usage(x)[1] < limits.caps[1] - 1e-6
+def _min_tracking_error(model: Model, log: SolveLog, start: Vector | None) -> Decision:
+    problem = model.least_tracking_error()
+    decision = _solved(problem, log.solve(problem, start))
     return replace(
-        decision, note="The least risky portfolio already returns more than the target." if beaten else None
+        decision, point=replace(decision.point, solution=Solution.at(model.least_risk(), decision.point.x))
     )
 
 
+def _at_target_return(model: Model) -> ScenarioProblem:
+    return model.least_risk((model.strategy.target or 0.0) / model.periods_per_year)
+
+
+def _target_return(model: Model, log: SolveLog, start: Vector | None) -> Decision:
+    problem = _at_target_return(model)
+    try:
+        decision = _solved(problem, log.solve(problem, start))
+    except EmptySetError as error:
+        if model.region is not None:
+            raise
+        most = model.net_return(_most_return(model, log, None).point.x)
+        if most * model.periods_per_year > (model.strategy.target or 0.0) + SLACK:
+            raise  # the target is not the cause
+        raise return_shortfall(model, most) from error
+    limits, x = problem.feasible, decision.point.x
+    beaten = limits.usage(x)[1] < limits.caps[1] - 1e-6
+    note = "The least risky portfolio already returns more than the target."
+    if model.region is not None:
+        note = "With so few holdings, the least risk for the target comes with more return than it."
+    return replace(decision, note=note if beaten else None)
+
+
 def _target_risk(model: Model, log: SolveLog, start: Vector | None) -> Decision:
-    strategy, problem = model.strategy, model.utility()
-    target = strategy.target or 0.0
-    cap = target**2 / model.periods_per_year if is_deviation(strategy) else target
+    problem, cap = model.utility(), risk_cap(model)
     try:
         point = least_loss_within(problem, cap, log.solve, log.solver.tol, start)
     except OutOfReachError as error:
-        least = risk_figure(strategy, error.best, model.periods_per_year)
-        asked, possible = percents_apart(target, least)
-        raise InfeasibleError(
-            f"No portfolio within the limits has a {risk_figure_name(strategy)} of {asked}: the least possible is "
-            f"{possible}. {_target_remedy(least, 1)}"
-        ) from error
+        raise risk_shortfall(model, error.best) from error
     spare = point.solution.risk < cap - 1e-6 * abs(cap)
     note = "The portfolio with the most return has less risk than the target." if spare else None
-    return Decision(point, lambda: capped_optimum(problem, cap), note)
-
-
-def _target_remedy(best: float, direction: int) -> str:
-    if abs(best) > LARGEST_TARGET - 1e-3:
-        return "Loosen the limits, or use --objective min-risk."
-    return f"--target must be at {'least' if direction > 0 else 'most'} {percent_beyond(best, direction)}."
+    return Decision(point, lambda: capped_optimum(problem, cap), note, constant=-model.base_return)
 
 
 def _max_sharpe(model: Model, log: SolveLog, start: Vector | None) -> Decision:
-    problem, rate = model.utility(), model.strategy.risk_free
-    hurdle = rate / model.periods_per_year
+    problem, hurdle = model.utility(), model.interest - model.base_return
     try:
         point = best_ratio(problem, hurdle, log.solve, log.solver.tol, start)
     except OutOfReachError as error:
-        most = -error.best * model.periods_per_year
-        remedy = f"--risk-free must be below {percent_beyond(most, -1)}, or use" if most > -0.999 else "Use"
-        raise InfeasibleError(
-            f"Nothing beats the risk-free rate of {percent(rate)}: the most return within the limits is "
-            f"{percent(most)} a year. {remedy} --objective min-risk."
-        ) from error
+        raise ratio_shortfall(model, model.base_return - error.best) from error
     except UnboundedError as error:
+        remedy = "Leave riskless assets out and give their rate as --risk-free, or use more periods."
+        if np.any(problem.offset):
+            remedy = (
+                "The interest on its cash covers its losses. Allow less cash, or use --objective utility."
+            )
         raise InfeasibleError(
-            "The ratio has no maximum: in this data a portfolio of "
-            f"{_held(model, error.direction)} beats the risk-free "
-            "rate with no risk. Leave riskless assets out and give their rate as --risk-free, or use more periods."
+            f"The ratio has no maximum: in this data a portfolio of {_held(model, error.direction)} beats the "
+            f"risk-free rate with no risk. {remedy}"
         ) from error
+    scales_freely = (model.chooses_cash or model.budget[1] == 0) and not (
+        model.cost or np.any(problem.offset)
+    )
+    if scales_freely and (model.region is None or not model.region.open.any()):
+        x = _largest_multiple(problem.feasible, point.x)
+        point = replace(point, x=x, solution=Solution.at(problem, x))
     return Decision(point, lambda: ratio_optimum(problem, hurdle))
+
+
+def _largest_multiple(feasible: FeasibleSet, x: Vector) -> Vector:
+    """Every multiple of x has the same ratio. The largest leaves the least idle."""
+    # Rounding must not hold it back, nor grow with it.
+    x = np.where(np.abs(x) > 1e-13 * np.abs(x).max(), x, 0.0)
+    low, high = 1.0, float(np.min(np.where(x > 0, feasible.upper, feasible.lower)[x != 0] / x[x != 0]))
+    allowed = max(feasible.excess(x), 0.0) + 1e-12
+    for trial in range(50):
+        middle = (low + high) / 2 if trial else high
+        low, high = (middle, high) if feasible.excess(middle * x) <= allowed else (low, middle)
+        if high - low <= 1e-13 * low:
+            break
+    return np.clip(max(low, 1.0) * x, feasible.lower, feasible.upper)
 
 
 def _risk_parity(model: Model, log: SolveLog, start: Vector | None) -> Decision:
@@ -167,33 +200,34 @@ def _risk_parity(model: Model, log: SolveLog, start: Vector | None) -> Decision:
     )
     # The gap is about the square of the error in the shares.
     decision = _solved(problem, log.solve(problem, None, min(log.solver.tol, 1e-13)))
-    x = decision.point.x / decision.point.x.sum()
-    broken = [rule for rule in model.rules if rule.excess(x, model.holdings) > SLACK]
+    x = model.budget[1] * decision.point.x / decision.point.x.sum()
+    broken = [rule for rule in model.rules if model.excess(rule, x) > SLACK]
     if broken:
-        needs = [
-            f"{rule} would have to be {percent_beyond(rule.reached(x, model.holdings), rule.sign)}"
-            for rule in broken
-        ]
+        needs = [f"{rule} would have to be {rule.shown_beyond(model.reached(rule, x))}" for rule in broken]
         raise InfeasibleError(
             f"Equal shares of risk fix every weight, and these break the limits: {listed(needs)}."
         )
     return replace(decision, point=replace(decision.point, x=x, solution=Solution.at(long_only, x)))
 
 
+def _nearest_to_equal(model: Model) -> ScenarioProblem:
+    """The least sum of squares. Where the total may vary, the least distance from equal shares of the budget."""
+    count = len(model.assets)
+    linear = -2 * model.budget[1] / count * model.chooses_cash
+    return ScenarioProblem(np.zeros((1, count)), Variance(), model.feasible(), linear=linear, ridge=1.0)
+
+
 def _equal_weight(model: Model, log: SolveLog, start: Vector | None) -> Decision:
-    """The weights nearest to 1 / N within the limits: those with the least sum of squares."""
-    risky = model.least_risk()
-    problem = ScenarioProblem(np.zeros((1, len(model.assets))), Variance(), risky.feasible, ridge=1.0)
-    equal = np.full(len(model.assets), 1 / len(model.assets))
-    binding = [rule for rule in model.rules if rule.excess(equal, model.holdings) > 1e-12]
-    x = problem.feasible.nearest(equal) if binding else equal
-    note = (
-        f"Equal weights would break {listed(binding)}, so these are the nearest that do not."
-        if binding
-        else None
+    """The weights nearest to 1 / N within the limits."""
+    problem, equal = _nearest_to_equal(model), np.full(len(model.assets), model.budget[1] / len(model.assets))
+    binding = [rule for rule in model.rules if model.excess(rule, equal) > 1e-12]
+    x = problem.feasible.nearest(equal) if binding or model.region else equal
+    note = f"Equal weights would break {listed(binding)}, so these are the nearest that do not."
+    note += " Many choices of holdings may be as near, and returns had no say in this one." * (
+        not x.all() and bool(model.region)
     )
-    point = replace(CertifiedPoint.at(problem, x), solution=Solution.at(risky, x))
-    return Decision(point, lambda: optimum(problem), note, "projection")
+    point = replace(CertifiedPoint.at(problem, x), solution=Solution.at(model.least_risk(), x))
+    return Decision(point, lambda: optimum(problem), note if binding else None, "projection")
 
 
 def _held(model: Model, x: Vector) -> str:
@@ -209,4 +243,14 @@ OBJECTIVE_SOLVERS = {
     "target-risk": _target_risk,
     "risk-parity": _risk_parity,
     "equal-weight": _equal_weight,
+    "min-tracking-error": _min_tracking_error,
+    MOST_RETURN: _most_return,
+}
+# The objectives that are one problem each.
+SINGLE_PROBLEMS: dict[str, Callable[[Model], ScenarioProblem]] = {
+    "utility": Model.utility,
+    "min-risk": Model.least_risk,
+    "target-return": _at_target_return,
+    "equal-weight": _nearest_to_equal,
+    "min-tracking-error": Model.least_tracking_error,
 }

@@ -38,7 +38,10 @@ def profile_of(
     """`solution` saves a pass over the returns. `cash` is a further weight, which earns the risk-free rate."""
     estimates, year, rate = model.estimates, model.periods_per_year, model.strategy.risk_free
     if solution is None:
-        solution = Solution.at(ScenarioProblem(estimates.scenarios, model.risk(), ridge=estimates.ridge), x)
+        problem = ScenarioProblem(
+            estimates.scenarios, model.risk(), ridge=estimates.ridge, offset=cash * model.interest
+        )
+        solution = Solution.at(problem, x)
     chances, negligible = estimates.scenarios.probabilities, 1e-9 * estimates.scenarios.usual_size
     deviations = solution.outcomes - chances @ solution.outcomes
     variance = (1 - estimates.shrinkage) * float(chances @ deviations**2) + estimates.ridge * float(x @ x)

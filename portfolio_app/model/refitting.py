@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from compsolvers import Status
 from portfolio_app.errors import SolverError
 from portfolio_app.model.decision import decide
 from portfolio_app.model.estimates import estimate
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
-from portfolio_app.strategy import Solver
+from portfolio_app.model.rules import is_sparse
+from portfolio_app.strategy import Solver, repeatable
 from portfolio_app.support.arrays import Indices, Vector
 
 # With this many rows for each asset, the optimum does not depend on where its solve starts.
@@ -26,7 +26,9 @@ class Refitter:
 
     def __init__(self, model: Model, market: Market, solver: Solver, answer: Vector) -> None:
         self._model, self._market, self._answer = model, market, answer
-        self._solver = Solver(tol=max(solver.tol, Solver.tol), seed=solver.seed)
+        self._solver = repeatable(
+            Solver(tol=max(solver.tol, Solver.tol), seed=solver.seed, max_solves=solver.max_solves)
+        )
         self.solvers: Counter[str] = Counter()
         self.fallbacks = 0
 
@@ -37,11 +39,14 @@ class Refitter:
         estimates = estimate(rows, model.strategy, model.periods_per_year, [], ages)
         if "expected_returns" in self._market.stated:
             estimates = replace(estimates, means=model.means)
+        if model.estimates.benchmark is not None:
+            estimates = estimates.against(model.estimates.benchmark[places], None)
         # Where many portfolios tie, a start at the answer would stay there, and so keep what it saw of other rows.
-        unique = len(places) >= _ROWS_PER_ASSET * len(model.assets)
+        # So would a search for holdings that stops early.
+        unique = len(places) >= _ROWS_PER_ASSET * len(model.assets) and not is_sparse(model.rules)
         start = self._answer if unique else None
         decision, report = decide(replace(model, estimates=estimates), self._solver, start)
-        if report.status != Status.OPTIMAL:
+        if not report.usable:
             raise SolverError(report.shortfall())
         self.solvers[report.name] += 1
         self.fallbacks += report.fallback is not None

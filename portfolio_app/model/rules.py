@@ -1,83 +1,221 @@
 """Every limit as a `Rule`, so that one mechanism can impose, check, loosen and explain them all."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from compsolvers.scenario import FeasibleSet, Limit
+from compsolvers.scenario import FeasibleSet, Limit, Region
 from portfolio_app.constraints import Constraints
-from portfolio_app.support.arrays import Indices, Vector
-from portfolio_app.support.text import match_name, percent, quoted
+from portfolio_app.errors import InputError
+from portfolio_app.model.linear_limits import Vocabulary
+from portfolio_app.support.arrays import Indices, Mask, Vector
+from portfolio_app.support.expressions import spelled
+from portfolio_app.support.text import match_name, percent, percent_beyond, quoted
 
 # A rule counts as met, or as binding, to within this weight.
 SLACK = 1e-9
+# The kinds that are not convex.
+SPARSE = "count", "position"
+_MOST_LIMITS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A cap (`sign` 1) or floor (-1) of `level` on each member, their sum, sum |x| or sum |x - holdings|."""
+    """A cap (`sign` 1) or floor (-1) of `level` on a figure of the `members`' weights x, which by `kind` is:
+
+    each: every x_k.  active: every |x_k - values_k|.  sum: <values, x> - shift.  total: sum x.  cash: shift - sum x.
+    gross: sum |x|.  traded: sum |x - holdings|.  count: how many are held.  position: every |x_k| that is held.
+    tracking: the yearly tracking error, which only a `Model` can work out.
+    """
 
     name: str
-    kind: Literal["each", "sum", "gross", "traded"]
+    kind: Literal[
+        "each", "active", "sum", "total", "cash", "gross", "traded", "count", "position", "tracking"
+    ]
     sign: int
     level: float
     members: Indices = field(repr=False)
     # The user did not ask for it: it is the default of no short positions, or of no weight above 100%.
     implied: bool = False
+    # One for each member.
+    values: Vector | None = field(default=None, repr=False)
+    shift: float = 0.0
+    # What a table calls the figure. Rules without one are not listed.
+    subject: str = ""
+    # The most that the figure moves by when a weight moves by 1.
+    unit: float = 1.0
+    in_percent: bool = True
 
     def __str__(self) -> str:
-        return f"{self.name} ({percent(self.level)})"
+        return f"{self.name} ({self.shown(self.level)})"
+
+    def shown(self, figure: float) -> str:
+        return percent(figure) if self.in_percent else f"{figure:z,.6g}"
+
+    def shown_beyond(self, figure: float) -> str:
+        """Rounded to the loose side, so that a suggested limit works as printed."""
+        if self.in_percent:
+            return percent_beyond(figure, self.sign)
+        step = (
+            1.0 if self.kind == "count" else 10.0 ** (math.floor(math.log10(max(self.unit, abs(figure)))) - 3)
+        )
+        return f"{self.sign * math.ceil(self.sign * figure / step - 1e-7) * step:z.12g}"
+
+    @property
+    def coefficients(self) -> Vector:
+        return np.ones(len(self.members)) if self.values is None else self.values
 
     def reached(self, x: Vector, holdings: Vector) -> float:
         """The figure that the level limits."""
-        if self.kind == "each":
-            return self.sign * float((self.sign * x[self.members]).max())
-        return float(
-            {"sum": x[self.members], "gross": np.abs(x), "traded": np.abs(x - holdings)}[self.kind].sum()
-        )
+        own = x[self.members]
+        match self.kind:
+            case "each":
+                return self.sign * float((self.sign * own).max())
+            case "active":
+                return float(np.abs(own - self.coefficients).max())
+            case "sum" | "total":
+                return float(self.coefficients @ own) - self.shift
+            case "cash":
+                return self.shift - float(own.sum())
+            case "gross" | "traded":
+                return float(np.abs(x - holdings * (self.kind == "traded")).sum())
+            case "count":
+                return float(np.count_nonzero(np.abs(own) > SLACK))
+            case "position":
+                return float(min(np.abs(own)[np.abs(own) > SLACK], default=math.inf))
+        return math.nan
 
     def excess(self, x: Vector, holdings: Vector) -> float:
-        return self.sign * (self.reached(x, holdings) - self.level)
+        return self.excess_at(self.reached(x, holdings))
+
+    def excess_at(self, figure: float) -> float:
+        """As a weight."""
+        return self.sign * (figure - self.level) / self.unit
 
     def loosened(self, by: float) -> "Rule":
-        return replace(self, level=self.level + self.sign * by)
+        return replace(self, level=self.level + self.sign * by * self.unit)
+
+    def among(self, universe: Indices, wanted: Mask | bool = True) -> "Rule":
+        """For the assets at those places, and of them only the `wanted`. The others have no weight."""
+        bound = np.isin(universe, self.members) & wanted
+        values = None if self.values is None else self.values[np.searchsorted(self.members, universe[bound])]
+        return replace(self, members=np.flatnonzero(bound), values=values)
 
 
-def rules_for(constraints: Constraints, assets: Sequence[str]) -> tuple[Rule, ...]:
+def benchmark_vector(constraints: Constraints, assets: Sequence[str]) -> Vector | None:
+    """The constraints are those from `with_tables`."""
+    weights = constraints.benchmark_weights
+    return np.array([weights.get(asset, 0.0) for asset in assets]) if isinstance(weights, Mapping) else None
+
+
+def rules_for(
+    constraints: Constraints, assets: Sequence[str], benchmark: Vector | None = None
+) -> tuple[Rule, ...]:
+    """The constraints are those from `with_tables`. `benchmark` takes the place of their benchmark's weights."""
     if constraints.unconstrained:
         return ()
+    everyone, budget = np.arange(len(assets)), constraints.budget
+    benchmark = benchmark_vector(constraints, assets) if benchmark is None else benchmark
+    rules = [*_on_assets_and_groups(constraints, assets), *_linear(constraints, assets, benchmark)]
+    if budget == 0 and bounds_of(rules, len(assets))[0].min() >= 0:
+        raise InputError(
+            "--budget 0 sets long positions against short ones. Allow those with a negative --min-weight."
+        )
+    for name, level, rule in (
+        ("--max-leverage", constraints.max_leverage, Rule("", "gross", 1, 0, everyone)),
+        ("--max-turnover", constraints.max_turnover, Rule("", "traded", 1, 0, everyone)),
+        (
+            "--max-active-weight",
+            constraints.max_active_weight,
+            Rule("", "active", 1, 0, everyone, values=benchmark),
+        ),
+        ("--max-tracking-error", constraints.max_tracking_error, Rule("", "tracking", 1, 0, everyone)),
+        ("--max-holdings", constraints.max_holdings, Rule("", "count", 1, 0, everyone, in_percent=False)),
+        ("--min-position", constraints.min_position or None, Rule("", "position", -1, 0, everyone)),
+        ("--max-cash", constraints.max_cash or None, Rule("", "cash", 1, 0, everyone, shift=budget)),
+    ):
+        if level is not None:
+            rules.append(replace(rule, name=name, level=level, subject=_SUBJECTS.get(rule.kind, "")))
+    if budget != 1:
+        rules += [
+            Rule("--budget", "total", sign, budget, everyone)
+            for sign in (1, -1)[: 1 + (not constraints.max_cash)]
+        ]
+    return tuple(rules)
+
+
+_SUBJECTS = {
+    "active": "Largest active weight",
+    "tracking": "Tracking error",
+    "count": "Holdings",
+    "position": "Smallest position",
+    "cash": "Budget left in cash",
+}
+
+
+def _on_assets_and_groups(constraints: Constraints, assets: Sequence[str]) -> Iterator[Rule]:
     everyone, places = np.arange(len(assets)), {asset: place for place, asset in enumerate(assets)}
 
     def place_of(name: str, absent: str) -> int:
         return places[name if name in places else match_name(name, assets, absent)]
 
-    rules: list[Rule] = []
     shared = {-1: np.ones(len(assets), dtype=bool), 1: np.ones(len(assets), dtype=bool)}
     for name, ends in constraints.bounds.items():
         place = place_of(name, "The bounds name an asset that is not in the data:")
         for sign, word, level in zip((-1, 1), ("floor", "cap"), ends, strict=True):
             if level is not None:
                 shared[sign][place] = False
-                rules.append(Rule(f"the {word} on {assets[place]}", "each", sign, level, everyone[[place]]))
+                yield Rule(f"the {word} on {assets[place]}", "each", sign, level, everyone[[place]])
     for name, sign, level, default in (
         ("--min-weight", -1, constraints.min_weight, 0),
         ("--max-weight", 1, constraints.max_weight, 1),
     ):
         if shared[sign].any():
-            rules.append(Rule(name, "each", sign, level, everyone[shared[sign]], implied=level == default))
+            yield Rule(name, "each", sign, level, everyone[shared[sign]], implied=level == default)
     for name, group in constraints.groups.items():
         absent = f"Group {quoted(name)} names an asset that is not in the data:"
         members = np.unique([place_of(asset, absent) for asset in group.assets])
         for sign, word, level in ((-1, "floor", group.min), (1, "cap", group.max)):
             if level is not None:
-                rules.append(Rule(f"the {word} on group {quoted(name)}", "sum", sign, level, members))
-    if constraints.max_leverage is not None:
-        rules.append(Rule("--max-leverage", "gross", 1, constraints.max_leverage, everyone))
-    if constraints.max_turnover is not None:
-        rules.append(Rule("--max-turnover", "traded", 1, constraints.max_turnover, everyone))
-    return tuple(rules)
+                yield Rule(f"the {word} on group {quoted(name)}", "sum", sign, level, members, subject=name)
+
+
+def _linear(constraints: Constraints, assets: Sequence[str], benchmark: Vector | None) -> Iterator[Rule]:
+    if not constraints.limit:
+        return
+    attributes = constraints.attributes if isinstance(constraints.attributes, Mapping) else {}
+    vocabulary = Vocabulary(assets, attributes, benchmark)
+    forms = (form for relation in constraints.relations() for form in vocabulary.forms(relation))
+    for count, (relation, coefficients, shift, scored) in enumerate(forms, 1):
+        if count > _MOST_LIMITS:
+            raise InputError(
+                f"--limit makes over {_MOST_LIMITS} limits, the most allowed. For each asset, use bounds."
+            )
+        members, unit = np.flatnonzero(coefficients), float(np.abs(coefficients).max()) or 1.0
+        if not (scored or relation.in_percent) and abs(relation.level) >= 10 * unit:
+            level = abs(relation.level)
+            raise relation.fault(
+                None, f"{level:g} means {100 * level:,g}% of the portfolio. For {level:g}%, type the %."
+            )
+        subject = spelled(relation.terms)
+        short = subject if len(subject) <= 60 else f"{subject[:57]}..."
+        for sign, word in ((-1, "floor"), (1, "cap")):
+            if relation.sense != -sign:
+                yield Rule(
+                    f"the --limit {word} on {short}",
+                    "sum",
+                    sign,
+                    relation.level,
+                    members,
+                    values=coefficients[members],
+                    shift=shift,
+                    subject=subject,
+                    unit=unit,
+                    in_percent=relation.in_percent or not scored,
+                )
 
 
 def bounds_of(rules: Sequence[Rule], count: int) -> tuple[Vector, Vector]:
@@ -85,23 +223,54 @@ def bounds_of(rules: Sequence[Rule], count: int) -> tuple[Vector, Vector]:
     for rule in rules:
         if rule.kind == "each":
             bounds[rule.sign][rule.members] = rule.level
+    for rule in (rule for rule in rules if rule.kind == "active"):
+        bounds[-1][rule.members] = np.maximum(bounds[-1][rule.members], rule.coefficients - rule.level)
+        bounds[1][rule.members] = np.minimum(bounds[1][rule.members], rule.coefficients + rule.level)
     return bounds[-1], bounds[1]
+
+
+def budget_of(rules: Sequence[Rule]) -> tuple[float, float]:
+    """The least and the most that the weights may total."""
+    ends = {-1: 1.0, 1: 1.0}
+    for rule in rules:
+        if rule.kind in ("total", "cash"):
+            ends |= {rule.sign: rule.level} if rule.kind == "total" else {-1: rule.shift - rule.level}
+    return ends[-1], ends[1]
+
+
+def is_sparse(rules: Sequence[Rule]) -> bool:
+    return any(rule.kind in SPARSE for rule in rules)
+
+
+def whole_region(rules: Sequence[Rule], feasible: FeasibleSet) -> Region:
+    most, floors = None, np.zeros(feasible.dimension)
+    for rule in rules:
+        if rule.kind == "count":
+            most = round(rule.level)
+        elif rule.kind == "position":
+            floors[rule.members] = max(rule.level, 0.0)
+    return Region.of(feasible, most, floors)
 
 
 def feasible_set(
     rules: Sequence[Rule], holdings: Vector, cost: float, further: Sequence[Limit] = ()
 ) -> FeasibleSet:
-    """No rules at all, not even the implied ones, means no budget either."""
+    """The linear rules' polyhedron. No rules at all, not even the implied ones, means no budget either."""
     if not rules:
         return FeasibleSet.unconstrained(len(holdings))
-    limits = list(further)
+    (least, most), limits = budget_of(rules), list(further)
     for rule in rules:
         if rule.kind == "sum":
-            limits.append(
-                Limit(rule.sign * rule.level, rule.sign * np.bincount(rule.members, minlength=len(holdings)))
-            )
-        elif rule.kind != "each":
+            row = np.bincount(rule.members, rule.coefficients, len(holdings))
+            limits.append(Limit(rule.sign * (rule.level + rule.shift), rule.sign * row))
+        elif rule.kind in ("gross", "traded"):
             limits.append(Limit(rule.level, gross=rule.kind == "gross", traded=rule.kind == "traded"))
+    limits += [Limit(most, 1.0), Limit(-least, -1.0)] if least < most else []
     return FeasibleSet(
-        len(holdings), *bounds_of(rules, len(holdings)), limits=limits, anchor=holdings, cost=cost
+        len(holdings),
+        *bounds_of(rules, len(holdings)),
+        budget=None if least < most else most,
+        limits=limits,
+        anchor=holdings,
+        cost=cost,
     )

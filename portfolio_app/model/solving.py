@@ -21,7 +21,8 @@ class SolverReport:
     """Who answered, and how well.
 
     `gap` is a proven upper bound on `objective` minus the optimum, and `relative_gap` divides it by the sum
-    of the sizes of the objective's terms. `status` is "optimal" only if that is within the tolerance.
+    of the sizes of the objective's terms. `status` is "optimal" only if that is within the tolerance. It is
+    "feasible" if a search for holdings stopped first: the limits are met, and the gap is true.
     `polished` tells that an exact finish followed the named solver. `fallback` is None, or says why the
     solver that was asked for did not answer.
     """
@@ -35,6 +36,10 @@ class SolverReport:
     seconds: float
     polished: bool
     fallback: str | None
+
+    @property
+    def usable(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.FEASIBLE)
 
     def shortfall(self) -> str:
         return f"{self.name} ended as {self.status} at a relative gap of {self.relative_gap:.1e}."
@@ -92,6 +97,9 @@ class SolveLog:
     polished: bool = False
     fallback: str | None = None
     began: float = field(default_factory=time.perf_counter)
+    # The search that chose the holdings, if one did, and whether it stopped before its gap closed.
+    search: str | None = None
+    stopped_early: bool = False
 
     def solve(
         self, problem: ScenarioProblem, start: Vector | None = None, tol: float | None = None
@@ -120,8 +128,9 @@ class SolveLog:
         if not gap / scale <= self.solver.tol:
             gave_up = self.last_status in (Status.BUDGET_EXHAUSTED, Status.DIVERGED)
             status = self.last_status if gave_up else Status.STALLED
+            status = Status.FEASIBLE if self.stopped_early else status
         return SolverReport(
-            name=self._credited() or direct,
+            name=self.search or self._credited() or direct,
             status=status.value,
             objective=objective,
             gap=gap,

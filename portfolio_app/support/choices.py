@@ -34,5 +34,7 @@ REBALANCES = {
 CONTRIBUTION_CALENDARS = tuple(name for name in REBALANCES if name not in ("daily", "never"))
 
 FOLDS = 10
+# The effort of a search for holdings on each date of a backtest, each fold and each resample.
+REPEATABLE_SOLVES = 150
 STARTING_SUM = 10_000.0
 TIMINGS = ("end", "start")

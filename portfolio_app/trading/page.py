@@ -7,7 +7,13 @@ from portfolio_app.model.descriptions import aim, settings_of
 from portfolio_app.support.text import counted
 from portfolio_app.trading.figures import orders_figure
 from portfolio_app.trading.record import OrdersRecord
-from portfolio_app.trading.tables import comparison_blocks, orders_grid, positions_grid, prices_line
+from portfolio_app.trading.tables import (
+    comparison_blocks,
+    orders_grid,
+    positions_grid,
+    prices_line,
+    standings_grid,
+)
 
 
 def orders_page(result: OrdersRecord) -> Page:
@@ -37,6 +43,8 @@ def orders_page(result: OrdersRecord) -> Page:
         ),
         Section("Weights before, wanted and after", [orders_figure(result), positions_grid(result)]),
     ]
+    if limits := standings_grid(result):
+        sections.append(Section("Totals beside their limits", [limits]))
     if result.comparison:
         sections.append(Section("Return and risk", list(comparison_blocks(result.comparison))))
     settings: dict[str, object] = {}

@@ -1,10 +1,12 @@
 """The figures of a rebalance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from portfolio_app.allocation.limits import Standing, as_frame, as_records
 from portfolio_app.allocation.result import Allocation
 from portfolio_app.data.returns import DataInfo
 from portfolio_app.trading.comparison import Comparison
@@ -24,6 +26,12 @@ class OrdersRecord:
     terms: dict[str, object] = field(repr=False)
     allocation: Allocation | None = field(default=None, repr=False)
     comparison: Comparison | None = field(default=None, repr=False)
+    _standings: Sequence[Standing] = field(default=(), repr=False)
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """As an allocation's, with each figure before, wanted and after."""
+        return as_frame(self._standings)
 
     @property
     def weights_after(self) -> "pd.Series[float]":
@@ -51,5 +59,6 @@ class OrdersRecord:
             "gross_exposure": float(self.weights_after.abs().sum()),
             "net_exposure": float(self.weights_after.sum()),
         }
+        reply |= {"limits": as_records(self._standings)} if self._standings else {}
         reply |= self.comparison.to_dict() if self.comparison else {}
         return reply if self.allocation is None else reply | {"allocation": self.allocation.to_dict()}

@@ -15,10 +15,10 @@ from portfolio_app.data.portfolio import Portfolio, read_weights
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
-from portfolio_app.model.rules import rules_for
 from portfolio_app.support.arguments import check_cost, check_number
 from portfolio_app.support.text import listed
 from portfolio_app.trading.comparison import compare
+from portfolio_app.trading.compliance import checked_limits
 from portfolio_app.trading.lots import Terms, nearest_orders
 from portfolio_app.trading.record import OrdersRecord
 from portfolio_app.trading.tables import orders_grid
@@ -76,8 +76,9 @@ def rebalance(
     `holdings` gives shares by asset, or names a file. `prices` gives one by asset, or is a table from `load_prices`.
     Orders are multiples of `lot` shares (0 for any fraction), except to close a position. `min_trade` and `fee` are
     sums of money for each order. A held asset that has no target is left as it is, with a note. The result is
-    checked against `constraints`, by default those of the allocation. With past `returns`, `comparison` sets the
-    holdings beside the targets. The further keywords say how to read files, as in `load_holdings`.
+    checked against `constraints`, by default those of the allocation; a `budget` above 1 allows that much borrowing.
+    With past `returns`, `comparison` sets the holdings beside the targets. The further keywords say how to read files,
+    as in `load_holdings`.
 
     >>> result = rebalance({"A": 10}, {"A": 0.5, "B": 0.5}, {"A": 100.0, "B": 50.0})
     >>> result.orders["shares"].to_dict()
@@ -120,7 +121,8 @@ def rebalance(
     terms = Terms(
         price, held, value * to_vector(wanted), max(lot, _FINEST_LOT), min_trade, cost_bps / 1e4, fee, no_sell
     )
-    shares = nearest_orders(terms, cash)
+    loan = value * max(min(constraints.budget if constraints else 1.0, float(wanted.sum())) - 1, 0.0)
+    shares = nearest_orders(terms, cash + loan)
     if shares is None:
         remedy = "Drop --no-sell" if no_sell else "Lower --min-trade, --lot or the costs"
         raise InfeasibleError(
@@ -143,7 +145,7 @@ def rebalance(
     summary = pd.DataFrame(columns | {"before": before, "wanted": wanted, "after": after}).rename_axis(
         "asset"
     )
-    notes += _broken_limits(summary.reindex(assets, fill_value=0.0), constraints)
+    limits = checked_limits(summary, assets, constraints, allocation, hints, notes)
     unbought = summary.index[(summary["wanted"] >= 0.005) & (summary["shares_after"] == 0)]
     if len(unbought):
         notes.append(
@@ -156,7 +158,11 @@ def rebalance(
         "fee": fee,
         "no_sell": no_sell,
     }
-    cash_after = max(cash - float(values.sum() + costs.sum()), 0.0)
+    cash_after = max(cash - float(values.sum() + costs.sum()), -loan) + 0.0
+    if cash_after < 0:
+        notes.append(
+            f"These orders borrow {-cash_after:,.2f}, as --budget allows. That needs a margin account."
+        )
     return Orders(
         orders,
         summary,
@@ -168,14 +174,5 @@ def rebalance(
         given,
         allocation,
         None if returns is None else compare(summary, returns, risk_free),
+        limits,
     )
-
-
-def _broken_limits(summary: pd.DataFrame, constraints: Constraints | None) -> list[str]:
-    before, after = to_vector(summary["before"]), to_vector(summary["after"])
-    rules = rules_for(constraints, summary.index.tolist()) if constraints else ()
-    broken = [rule for rule in rules if not rule.implied and rule.excess(after, before) > 1e-6]
-    return [
-        f"After these orders, {rule} is broken: the figure is {rule.reached(after, before):.3%}."
-        for rule in broken
-    ]

@@ -1,5 +1,6 @@
 """Orders as lines and grids of text."""
 
+from portfolio_app.allocation.limits import limits_grid
 from portfolio_app.allocation.tables import RANGE_TITLE, outlook, range_cells
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure
@@ -40,6 +41,10 @@ def positions_grid(result: OrdersRecord) -> Grid:
         zip(result.allocation.data.assets, range_cells(result.allocation.weight_ranges), strict=True)
     )
     return Grid((*header, RANGE_TITLE), [(*row, ranges[row[0]]) for row in rows], (*cash, ""))
+
+
+def standings_grid(result: OrdersRecord) -> Grid | None:
+    return limits_grid(result._standings, {"before": "Before", "wanted": "Wanted", "after": "After"})
 
 
 def prices_line(result: OrdersRecord) -> str:
@@ -83,6 +88,8 @@ def orders_summary(result: OrdersRecord) -> Blocks:
         else "No order would bring the holdings nearer to the targets."
     )
     yield from ("", positions_grid(result), "")
+    if limits := standings_grid(result):
+        yield from (limits, "")
     yield (
         f"Value {result.value_before:,.2f}; costs {result.costs:,.2f}; cash "
         f"{result.cash_before:,.2f} before, {result.cash_after:,.2f} after"

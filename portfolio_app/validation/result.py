@@ -12,8 +12,9 @@ from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import SolverError
 from portfolio_app.model.decision import decide
 from portfolio_app.model.formulation import Inputs, formulate
+from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.solving import run_alone
-from portfolio_app.strategy import Solver, Strategy, objective_of
+from portfolio_app.strategy import Solver, Strategy, objective_of, repeatable
 from portfolio_app.support import progress
 from portfolio_app.support.choices import METHODS
 from portfolio_app.validation.record import SolverRun, ValidationRecord
@@ -65,7 +66,9 @@ def validate(
     strategy, settings = strategy or Strategy(), settings or Solver()
     chosen = [replace(settings, name=name) for name in ([solvers] if isinstance(solvers, str) else solvers)]
     model, market, notes = formulate(returns, strategy, inputs)
-    problem = decide(model, Solver(seed=settings.seed))[0].point.last
+    problem = decide(model, repeatable(Solver(seed=settings.seed)))[0].point.last
+    if is_sparse(model.rules):
+        notes.append("The holdings were chosen by a short search. This compares the solve for their weights.")
     if objective_of(strategy).searches:
         notes.append(
             f"{strategy.objective} is met by a search over risk aversions. This compares its last solve."

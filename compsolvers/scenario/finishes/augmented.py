@@ -1,6 +1,6 @@
 """A tail risk with kinks over a curved set, where no linear program applies: the augmented Lagrangian method.
 
-The risk is max -<q, z> over a capped simplex. Charging |q - centre|^2 / (2 sharpness) for moving q makes it smooth in z,
+The risk is max -<q, z> over a capped simplex. Charging |q - centre|^2 / (2 sharpness) for moving q makes it smooth,
 so that Newton's method minimises it. The maximising q becomes the next centre, and in the end proves the answer.
 """
 
@@ -58,7 +58,9 @@ def _worst_case(z: Vector, caps: Vector) -> float:
 class _Envelope:
     """f, with the risk max over q of -<q, z> - |q - centre|^2 / (2 sharpness)."""
 
-    def __init__(self, subproblem: Subproblem, simplex: FeasibleSet, centre: Vector, sharpness: float) -> None:
+    def __init__(
+        self, subproblem: Subproblem, simplex: FeasibleSet, centre: Vector, sharpness: float
+    ) -> None:
         self._subproblem, self._simplex = subproblem, simplex
         self._centre, self._sharpness, self._weight = centre, sharpness, subproblem.problem.risk_weight
 
@@ -80,10 +82,12 @@ class _Envelope:
         for _ in range(_MOST_STEPS):
             tied = (now.q > 0) & (now.q < self._simplex.upper)
             centre = rows[tied].mean(axis=0, dtype=np.float64) if tied.any() else self._subproblem.means
-            hessian = passes.gram(rows, self._weight * self._sharpness * tied, centre)
+            hessian = passes.gram(rows, np.where(tied, self._weight * self._sharpness, 0.0), centre)
             move = model_minimum(self._subproblem.feasible, hessian, self.gradient(now.q), now.x)[0] - now.x
             reached, length = self._lowest_along(now, move)
-            same_piece = length == 1 and np.array_equal(tied, (reached.q > 0) & (reached.q < self._simplex.upper))
+            same_piece = length == 1 and np.array_equal(
+                tied, (reached.q > 0) & (reached.q < self._simplex.upper)
+            )
             fall, now = now.value - reached.value, reached
             if same_piece or fall <= error * length:
                 break

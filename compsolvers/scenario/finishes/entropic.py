@@ -152,9 +152,7 @@ class EntropicFinish:
     def _vertex(self, guess: Point) -> _Vertex | None:
         if not self._vertices:
             subproblem, vertex = self._subproblem, None
-            if found := self._programs.optimum(
-                subproblem, guess, self._risk.caps(subproblem.probabilities)
-            ):
+            if found := self._programs.optimum(subproblem, guess, self._risk.caps(subproblem.probabilities)):
                 x, q = found[0], found[1] / found[1].sum()
                 proven = self._risk.allows(q, subproblem.probabilities)
                 vertex = _Vertex(

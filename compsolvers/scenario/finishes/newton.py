@@ -16,7 +16,6 @@ from compsolvers.state import ROUNDING
 Measure: TypeAlias = Callable[[Vector, Vector], RiskEvaluation]
 
 
-
 @dataclass(frozen=True, eq=False)
 class NewtonFinish:
     name: ClassVar[str] = "newton"

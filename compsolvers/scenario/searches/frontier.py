@@ -57,7 +57,9 @@ class SearchFrontier:
 
     def __init__(self, problem: ScenarioProblem, solve: Solve, tol: float) -> None:
         if np.ndim(problem.offset) and problem.risk.degree == 2:
-            raise ValueError("a search needs a deviation that grows in proportion to x, and so takes no offset")
+            raise ValueError(
+                "a search needs a deviation that grows in proportion to x, and so takes no offset"
+            )
         self.problem, self._solve, self._tol = problem, solve, tol
         self.degree, self.unit = problem.risk.degree, problem.scenarios.usual_size
         self.last = problem.risk_alone()

@@ -59,7 +59,7 @@ class TabuSearch:
         for step in range(1, 2**62):
             held = np.flatnonzero(held_in(at.x))
             changes, amounts = ranked_swaps(
-                at.x, held, self._relaxation.curvature(at, held), self._relaxation.limits(at), whole
+                at.x, held, self._relaxation.curvature(at, held), at.last.feasible, whole
             )
             leaving = np.append(held, len(at.x))
             barred = (free_from[leaving, None] > step) | (free_from > step)

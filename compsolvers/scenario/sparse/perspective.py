@@ -65,9 +65,6 @@ class QuadraticRelaxation(Relaxation):
         # |x_k| has a kink at 0, which Newton's method cannot take. So only the coordinates of one sign have a d_k.
         self._roots = np.sqrt(_separable_part(self._hessian) / 2) * (problem.feasible.lower >= 0)
 
-    def limits(self, at: Relaxed) -> FeasibleSet:
-        return self._problem.feasible
-
     def curvature(self, at: Relaxed, held: Indices) -> Curvature:
         return Curvature(self._slope + self._hessian @ at.x, self._hessian.diagonal(), self._hessian[held])
 
@@ -81,8 +78,10 @@ class QuadraticRelaxation(Relaxation):
         else:
             feasible, hessian = feasible.restricted(kept, zero), hessian[np.ix_(kept, kept)]
         try:
-            x = _inside(feasible, (feasible.anchor if start is None else start[kept]))
-            model = _Model(hessian, self._slope[kept], (self._roots * region.open)[kept], region.room, feasible)
+            x = feasible.near(feasible.anchor if start is None else start[kept])
+            model = _Model(
+                hessian, self._slope[kept], (self._roots * region.open)[kept], region.room, feasible
+            )
             # What the columns left out add to f: the cost of selling them.
             constant = self._constant + problem.feasible.penalty(zero) - feasible.penalty(zero[kept])
             piece, bound = model.minimised(x, cutoff - constant)
@@ -91,18 +90,12 @@ class QuadraticRelaxation(Relaxation):
         x = zero
         x[kept] = piece.x
         objective = constant + piece.plain
-        sizes = float(self._deviations @ np.abs(x)) ** 2 + float(np.abs(self._slope) @ np.abs(x)) + abs(constant)
+        sizes = (
+            float(self._deviations @ np.abs(x)) ** 2 + float(np.abs(self._slope) @ np.abs(x)) + abs(constant)
+        )
         scale = problem.total(x, (objective - problem.loss(x)) / problem.risk_weight)[1]
         bound = max(constant + bound - ALLOWANCE * sizes, self._least_possible)
         return Relaxed(x, objective, bound, scale, problem)
-
-
-def _inside(feasible: FeasibleSet, start: Vector) -> Vector:
-    """A feasible point that uses no more coordinates than the start, if there is one: few make quick steps."""
-    unused = (start == 0) & (feasible.lower <= 0) & (feasible.upper >= 0)
-    few = feasible.replaced(lower=feasible.lower * ~unused, upper=feasible.upper * ~unused, cost=0.0)
-    x, _, found = few.prox(start, np.ones(len(start)))
-    return x if found else FeasibleSet.nearest(feasible, start)
 
 
 class _Model(NamedTuple):
@@ -147,7 +140,9 @@ class _Model(NamedTuple):
                 reached = self.at((now.x + reached.x) / 2)
             now = reached
             bound = max(bound, now.value - self.feasible.regret(now.gradient, now.x))
-            will_split = now.plain < now.value - rounding and now.value - bound < 0.2 * (cutoff - now.value) < math.inf
+            will_split = (
+                now.plain < now.value - rounding and now.value - bound < 0.2 * (cutoff - now.value) < math.inf
+            )
             if bound >= cutoff or will_split or now.value - bound <= 10 * rounding:
                 break
         return now, bound

@@ -64,8 +64,12 @@ class Region:
     def bounds(self) -> tuple[Vector, Vector]:
         (lower, upper), choices = self.widest, self.choices
         usable = self.open | (choices > Choice.OUT)
-        lower = np.where(choices == Choice.LONG, np.maximum(lower, np.minimum(self.floors, upper + 1e-14)), lower)
-        upper = np.where(choices == Choice.SHORT, np.minimum(upper, np.maximum(-self.floors, lower - 1e-14)), upper)
+        lower = np.where(
+            choices == Choice.LONG, np.maximum(lower, np.minimum(self.floors, upper + 1e-14)), lower
+        )
+        upper = np.where(
+            choices == Choice.SHORT, np.minimum(upper, np.maximum(-self.floors, lower - 1e-14)), upper
+        )
         return lower * usable + 0.0, upper * usable + 0.0
 
     def is_empty(self) -> bool:
@@ -109,4 +113,7 @@ class Region:
         place = int(np.argmax(np.where(self.open, sizes, -np.inf)))
         lower, upper = self.widest[0][place], self.widest[1][place]
         signs = [Choice.LONG] * int(upper > 0) + [Choice.SHORT] * int(lower < 0)
-        return [self.choosing(place, each) for each in (*(signs if self.floors[place] else [Choice.IN]), Choice.OUT)]
+        return [
+            self.choosing(place, each)
+            for each in (*(signs if self.floors[place] else [Choice.IN]), Choice.OUT)
+        ]

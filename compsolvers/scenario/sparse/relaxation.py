@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Vector
-from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.problem import ScenarioProblem
 from compsolvers.scenario.sparse.region import Region
 from compsolvers.scenario.subproblem import evaluate_everywhere
@@ -56,10 +55,6 @@ class Relaxation(ABC):
     @abstractmethod
     def solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
         """None if the region is empty. It need not go on once it knows on which side of `cutoff` its bound is."""
-
-    @abstractmethod
-    def limits(self, at: Relaxed) -> FeasibleSet:
-        """The set of `at.last`, before any region was cut from it."""
 
     def curvature(self, at: Relaxed, held: Indices) -> Curvature:
         problem = at.last

@@ -100,7 +100,9 @@ class SparseSearch:
     def _solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
         self.solves += 1
         found = None if region.is_empty() else self._relaxation.solve(region, start, cutoff)
-        better = found and found.objective < (self.best.objective - 1e-12 * self.best.scale if self.best else math.inf)
+        better = found and found.objective < (
+            self.best.objective - 1e-12 * self.best.scale if self.best else math.inf
+        )
         if found and better and self._whole.admits(found.x):
             self.best = found
         return found

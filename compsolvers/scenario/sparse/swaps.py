@@ -33,7 +33,11 @@ def ranked_swaps(x: Vector, held: Indices, model: Curvature, feasible: FeasibleS
     unit = float(model.diagonal[held].mean()) if len(held) else 0.0
     unit = unit or float(model.diagonal.mean()) or float(np.abs(model.gradient).max()) or 1.0
     away = np.where(x >= flat.anchor, 1.0, -1.0)
-    gradient, diagonal, rows = (model.gradient + flat.cost * away) / unit, model.diagonal / unit, model.rows / unit
+    gradient, diagonal, rows = (
+        (model.gradient + flat.cost * away) / unit,
+        model.diagonal / unit,
+        model.rows / unit,
+    )
     normals = flat.matrix + np.outer(flat.gross, np.where(x >= 0, 1.0, -1.0)) + np.outer(flat.traded, away)
     normals = normals[flat.caps - flat.usage(x) <= _BINDING]
     lower, upper = whole.holding(x).bounds()
@@ -47,10 +51,17 @@ def ranked_swaps(x: Vector, held: Indices, model: Curvature, feasible: FeasibleS
     system += _DAMPING * np.diag(np.where(np.arange(len(border)) < count, 1.0, -1.0))
     inverse = np.linalg.inv(system)
     responses, settling = inverse @ border, inverse[:, :count] @ gradient[held[free]]
-    slopes, bends = gradient - settling @ border, np.maximum(diagonal - (border * responses).sum(axis=0), _DAMPING)
+    slopes, bends = (
+        gradient - settling @ border,
+        np.maximum(diagonal - (border * responses).sum(axis=0), _DAMPING),
+    )
 
     # The change is level + tilt t + bend t^2 / 2, when the newcomer enters at t.
-    level, tilt, bend = np.zeros(len(held) + 1), np.tile(slopes, (len(held) + 1, 1)), np.tile(bends, (len(held) + 1, 1))
+    level, tilt, bend = (
+        np.zeros(len(held) + 1),
+        np.tile(slopes, (len(held) + 1, 1)),
+        np.tile(bends, (len(held) + 1, 1)),
+    )
     places, stiffness = np.flatnonzero(free), 1 / np.maximum(inverse.diagonal()[:count], _DAMPING**2)
     values = x[held[free]] - settling[:count]
     level[places] = stiffness * values**2 / 2
@@ -64,7 +75,9 @@ def ranked_swaps(x: Vector, held: Indices, model: Curvature, feasible: FeasibleS
 
     (lower, upper), floors = whole.widest, np.maximum(whole.floors, 1e-6)
     best = -tilt / bend
-    amounts = np.where((lower < 0) & ((best < 0) | (upper <= 0)), np.clip(best, lower, -floors), np.clip(best, floors, upper))
+    amounts = np.where(
+        (lower < 0) & ((best < 0) | (upper <= 0)), np.clip(best, lower, -floors), np.clip(best, floors, upper)
+    )
     changes = level[:, None] + amounts * (tilt + bend * amounts / 2)
     changes[:, held] = changes[:, whole.choices != Choice.OPEN] = np.inf
     changes = np.column_stack([changes, np.where(np.append(whole.floors[held] > 0, False), level, np.inf)])
@@ -81,4 +94,6 @@ def _with_ellipsoid(x: Vector, held: Indices, model: Curvature, feasible: Feasib
     unused[held] = False
     settled = feasible.replaced(lower=feasible.lower * ~unused, upper=feasible.upper * ~unused)
     twice, matrix = 2 * settled.multiplier_at(model.gradient, x), feasible.ellipsoid.matrix
-    return model._replace(diagonal=model.diagonal + twice * matrix.diagonal(), rows=model.rows + twice * matrix[held])
+    return model._replace(
+        diagonal=model.diagonal + twice * matrix.diagonal(), rows=model.rows + twice * matrix[held]
+    )

@@ -1,25 +1,18 @@
 """Loads the returns that a portfolio is followed through, together with its benchmark."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from portfolio_app.cli.given import Given
+from portfolio_app.cli.inputs.benchmark import load_benchmark
 from portfolio_app.cli.inputs.portfolio import load_portfolios
 from portfolio_app.data.load import Source
-from portfolio_app.data.plausibility import LooksLikeReturnsError
 from portfolio_app.data.portfolio import Portfolio
-from portfolio_app.data.quotes import Quotes
-from portfolio_app.data.returns import add_notes, describe, notes_of
 from portfolio_app.errors import InputError
-from portfolio_app.support.text import listed, match_name
-
-# A benchmark is read this far past the assets' dates, or a whole period if that is longer.
-_MARGIN = pd.Timedelta(days=40)
+from portfolio_app.support.text import listed
 
 
 def load_runs(
@@ -31,7 +24,7 @@ def load_runs(
     _check_kept(portfolios, returns)
     return (
         returns,
-        None if benchmark is None else _benchmark(settings, quotes, returns, benchmark),
+        None if benchmark is None else load_benchmark(settings, quotes, returns, benchmark),
         portfolios,
     )
 
@@ -53,7 +46,7 @@ def load_held(
     _check_kept([portfolio], returns)
     if benchmark is None:
         return returns, portfolio, None
-    found = _benchmark(settings, quotes, returns, benchmark)
+    found = load_benchmark(settings, quotes, returns, benchmark)
     return returns, portfolio, returns[found] if isinstance(found, str) else found
 
 
@@ -63,58 +56,3 @@ def _check_kept(portfolios: Sequence[Portfolio], returns: pd.DataFrame) -> None:
         raise InputError(
             f"--min-history drops {listed(dropped)}, which the portfolio holds. Lower it, or take that holding out."
         )
-
-
-def _benchmark(
-    settings: Source, quotes: Quotes, returns: pd.DataFrame, benchmark: str
-) -> "str | pd.Series[float]":
-    """The returns of a column, a file of prices or a ticker; or the name of a column that `returns` has."""
-    if settings.is_local and (settings.tickers or settings.exclude):
-        others = [name for name in settings.hints.exclude if name.casefold() != benchmark.casefold()]
-        quotes = replace(settings, tickers=(), exclude=others).quotes()
-    columns = quotes.values.columns.tolist()
-    alike = difflib.get_close_matches(
-        benchmark.casefold(), [name.casefold() for name in columns], cutoff=0.8 if settings.is_local else 1
-    )
-    if alike and not Path(benchmark).is_file():
-        name = match_name(benchmark, columns, "--benchmark: the data has no column")
-        if name in returns:  # an asset that was asked for by name stays one
-            return returns[name] if settings.tickers else name
-        table = replace(settings, min_history=None).to_returns(replace(quotes, values=quotes.values[[name]]))
-    elif not isinstance(returns.index, pd.DatetimeIndex) or settings.simulate:
-        raise InputError(
-            f"--benchmark {benchmark} is no column of the data, which has no real dates to match another source by."
-        )
-    else:
-        data = describe(returns)[1]
-        margin = max(_MARGIN, pd.Timedelta(days=400 / data.periods_per_year))
-        span: dict[str, Any] = {"start": returns.index[0] - margin, "end": returns.index[-1] + margin}
-        if Path(benchmark).is_file():
-            alone = replace(
-                settings,
-                tickers=(),
-                prices=[benchmark],
-                returns=None,
-                percent=None,
-                min_history=None,
-                exclude=(),
-                **span,
-            )
-        else:
-            alone = Source(
-                tickers=[benchmark],
-                currency=data.currency,
-                offline=settings.offline,
-                refresh=settings.refresh,
-                **span,
-            )
-        try:
-            table = alone.to_returns(alone.quotes())
-        except LooksLikeReturnsError:
-            alone = replace(alone, prices=(), returns=benchmark, percent=settings.percent)
-            table = alone.to_returns(alone.quotes())
-            add_notes(table, [f"{benchmark} was read as returns."])
-    if table.shape[1] != 1:
-        raise InputError(f"--benchmark {benchmark} holds {table.shape[1]} assets. Give one.")
-    add_notes(returns, [f"Benchmark: {note}" for note in notes_of(table) if note not in notes_of(returns)])
-    return table.iloc[:, 0]

@@ -1,10 +1,13 @@
 """Loads all that one optimisation reads from files, with the same hints for each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from portfolio_app.cli.inputs.benchmark import load_benchmark
+from portfolio_app.data.benchmark import set_aside
 from portfolio_app.data.files.named import covariance_table
 from portfolio_app.data.files.positions import Positions, positions_from, values_of
 from portfolio_app.data.files.tables.opening import File
@@ -34,8 +37,10 @@ def load_inputs(
     holdings: File | None = None,
     cash: float | None = None,
     cost_bps: float = 0.0,
+    benchmark: str | None = None,
+    notes: Sequence[str] = (),
 ) -> Loaded:
-    """`source` holds the keywords of `load_returns`.
+    """`source` holds the keywords of `load_returns`. `notes` join those of the data.
 
     Beside a covariance file, as beside any other, tickers pick assets and nothing is downloaded. With no source
     at all, the holdings' assets are the tickers.
@@ -44,18 +49,22 @@ def load_inputs(
     hints = settings.hints
     inputs = Inputs(expected_returns=expected_returns, covariance=covariance, cost_bps=cost_bps, hints=hints)
     returns = prices = positions = value = None
-    notes: list[str] = []
+    notes, inputs["benchmark"] = list(notes), benchmark
     if covariance is None or settings.is_local:
         if holdings is not None and not settings.is_named:
             positions = positions_from(holdings, cash or 0.0, hints)
             settings = settings.or_tickers(positions.table.index.tolist())
         quotes = settings.quotes()
         returns = settings.to_returns(quotes)
+        if benchmark is not None:
+            inputs["benchmark"] = found = load_benchmark(settings, quotes, returns, benchmark)
+            if isinstance(found, str):
+                returns, inputs["benchmark"] = set_aside(returns, found, notes)
         assets = returns.columns.tolist()
         prices = quotes.latest() if holdings is not None or cash else None
     else:
         table = pick(covariance_table(covariance, hints), settings.tickers, str(covariance), hints.exclude)
-        notes = table.attrs["notes"]
+        table.attrs["notes"] = notes = [*table.attrs["notes"], *notes]
         inputs["covariance"], inputs["periods_per_year"] = table, settings.periods_per_year
         assets = table.columns.tolist()
     if holdings is not None or cash:

@@ -70,4 +70,11 @@ def _separator(text: str) -> str:
     if scores[best][0] > 0:
         return best
     one_column = sum(looks_like_number(line) or looks_like_date(line) for line in lines) > len(lines) / 2
-    return " " if not one_column and score(" ")[0] > len(lines) / 2 else ","
+    if not one_column and score(" ")[0] > len(lines) / 2:
+        return " "
+    # A table of words alone has the separator that is on the most lines.
+    return (
+        ","
+        if one_column
+        else max(_SEPARATORS, key=lambda each: sum(each in line for line in lines) or each == ",")
+    )

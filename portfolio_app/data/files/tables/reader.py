@@ -1,13 +1,15 @@
 """The chain of steps from a file to `Table`s. The kind of file is told from its bytes, not its name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from portfolio_app.data.files.tables import archives, delimited, layout, opening, typed
+from portfolio_app.data.files.tables.numbers import looks_like_number
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.sections import Section, sections_of
-from portfolio_app.data.files.tables.table import Hints, Row, Table
+from portfolio_app.data.files.tables.table import Hints, Row, Table, text_of
 from portfolio_app.errors import InputError
+from portfolio_app.support.text import counted
 
 _FOREIGN = {
     b"%PDF": "a PDF",
@@ -52,6 +54,38 @@ def read_square(file: File, hints: Hints) -> Table:
     table = layout.find_square(sheet.rows, sheet.name, sheet.separator, hints)
     table.notes[:0] = sheet.notes
     return table
+
+
+def read_records(file: File, hints: Hints, is_known: Callable[[str], bool]) -> Table:
+    """The first table with a header above names that are known. It need hold no number."""
+    for sheet in _sheets(file, hints, every_sheet=True):
+        if isinstance(sheet, Table):
+            return sheet
+        rows = layout.filled_rows(sheet.rows, sheet.name)
+        widths = [sum(bool(text_of(cell)) for cell in row.cells) for row in rows]
+        named = [
+            k
+            for k, row in enumerate(rows)
+            if widths[k] > 1 and any(is_known(text_of(c)) for c in row.cells[:20])
+        ]
+        if not named:
+            continue
+        # A title is narrower than the rows. A header may lack only the heading of the names.
+        usual = sorted(widths[k] for k in named)[len(named) // 2]
+        headers = [k for k in range(named[-1]) if widths[k] + (not text_of(rows[k].cells[0])) >= usual]
+        if not headers or (headers[0] in named and any(map(looks_like_number, rows[headers[0]].cells))):
+            raise InputError(f"{sheet.name} has no header. Add a first row that names the columns.")
+        top = headers[0]
+        table = Table(sheet.name, [], [], [], hints, sheet.separator, notes=sheet.notes)
+        layout.fill(table, [rows[top]], rows[top + 1 :])
+        if top:
+            table.notes.append(
+                f"skipped {counted(top, 'line')} above the table, from {layout.shown(rows[0])}"
+            )
+        return table
+    raise InputError(
+        f"No row of {opening.name_of(file)} has one of the assets with a value beside it. Give a column of their names."
+    )
 
 
 def read_sections(file: File, hints: Hints, notes: list[str]) -> list[Section]:

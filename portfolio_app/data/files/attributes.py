@@ -1,0 +1,61 @@
+"""A table with a row for each asset, and columns of labels or numbers: sectors, countries, scores."""
+
+from collections.abc import Sequence
+
+from portfolio_app.data.files.columns import asset_column
+from portfolio_app.data.files.names import Universe
+from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number, numbers_among
+from portfolio_app.data.files.tables.opening import File
+from portfolio_app.data.files.tables.reader import read_records
+from portfolio_app.data.files.tables.table import Cell, Hints, Table, text_of
+from portfolio_app.errors import InputError
+from portfolio_app.support.text import quoted
+
+_MOST_COLUMNS = 1000
+
+
+def read_attributes(
+    file: File, hints: Hints, assets: Sequence[str], notes: list[str]
+) -> dict[str, dict[str, Cell]]:
+    """Column -> asset -> value, with nothing for an empty cell. Rows of other assets are kept, for their labels."""
+    universe = Universe(assets)
+    table = read_records(file, hints, lambda text: universe.find(text) is not None)
+    if len(table.columns) > _MOST_COLUMNS:
+        raise InputError(
+            f"{table.name} has over {_MOST_COLUMNS:,} columns, the limit. Keep those that you use."
+        )
+    notes += [f"{table.name}: {note}." for note in table.notes]
+    place = asset_column(table, universe)[0]
+    names, known = universe.names(list(map(text_of, table.columns[place]))), set(assets)
+    columns: dict[str, dict[str, Cell]] = {}
+    for column in (
+        column for column in range(len(table.columns)) if column != place and table.heading(column)
+    ):
+        if table.heading(column) in columns:
+            raise InputError(
+                f"{table.name} has two columns headed {quoted(table.heading(column))}. Rename one."
+            )
+        values = columns[table.heading(column)] = {}
+        for row, (name, value) in enumerate(zip(names, _values(table, column), strict=True)):
+            if value is not None and values.setdefault(name, value) != value and name in known:
+                problem = (
+                    f"{name} has {quoted(text_of(value))} here, but {quoted(text_of(values[name]))} above."
+                )
+                raise table.fault(row, column, f"{problem} Keep one row for it.")
+    if not columns:
+        raise InputError(
+            f"{table.name} has only names. Add a headed column of labels or numbers, such as sector."
+        )
+    return columns
+
+
+def _values(table: Table, column: int) -> list[Cell | None]:
+    cells = table.columns[column]
+    numeric = [looks_like_number(cell) for cell in cells]
+    numbers = numbers_among(table, column).values.tolist() if any(numeric) else cells
+    # Among words, NA is North America or Namibia.
+    labels = not any(numeric)
+    return [
+        number if is_number else None if is_missing(cell) and not (labels and cell == "NA") else text_of(cell)
+        for cell, number, is_number in zip(cells, numbers, numeric, strict=True)
+    ]

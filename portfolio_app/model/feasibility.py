@@ -1,0 +1,104 @@
+"""Whether any portfolio meets some rules, and by how much they must give: linear and integer programs for HiGHS."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from portfolio_app.errors import SolverError
+from portfolio_app.model.rules import SPARSE, Rule, budget_of, feasible_set, whole_region
+from portfolio_app.support.arrays import Vector
+
+# A count, and not a time, so that the answer is repeatable.
+_MOST_NODES = 5000
+
+
+def sparse_portfolio(rules: Sequence[Rule], holdings: Vector) -> Vector | None:
+    """Any weights that meet the rules, or None if there are none. Raises SolverError if HiGHS cannot tell."""
+    import cvxpy
+
+    whole, count = whole_region(rules, feasible_set(rules, holdings, 0.0)), len(holdings)
+    if whole.is_empty():
+        return None
+    (lower, upper), floors = whole.widest, whole.floors
+    x, long = cvxpy.Variable(count), cvxpy.Variable(count, boolean=True)
+    short = cvxpy.Variable(count, boolean=True) if lower.min() < 0 else cvxpy.Constant(np.zeros(count))
+    rows = [
+        x <= cvxpy.multiply(np.maximum(upper, 0), long) - cvxpy.multiply(floors, short),
+        x >= cvxpy.multiply(np.minimum(lower, 0), short) + cvxpy.multiply(floors, long),
+        long + short <= 1,
+        cvxpy.sum(long + short) <= whole.most,
+        *(_excess(rule, x, holdings) <= 0 for rule in rules if rule.kind not in (*SPARSE, "tracking")),
+        *_whole_budget(rules, x),
+    ]
+    program = cvxpy.Problem(cvxpy.Minimize(0), rows)
+    if not _is_solved(program, mip_feasibility_tolerance=1e-9, mip_max_nodes=_MOST_NODES):
+        return None
+    return np.asarray(x.value * (np.round(long.value + short.value) > 0))
+
+
+def _excess(rule: Rule, x: Any, holdings: Vector) -> Any:
+    """`Rule.excess` in cvxpy, with one entry for each member where the rule is on each."""
+    import cvxpy
+
+    if rule.kind == "each":
+        figure = x[rule.members]
+    elif rule.kind == "active":
+        figure = cvxpy.abs(x[rule.members] - rule.coefficients)
+    elif rule.kind in ("gross", "traded"):
+        figure = cvxpy.norm1(x - holdings * (rule.kind == "traded"))
+    else:
+        figure = np.bincount(rule.members, rule.coefficients, len(holdings)) @ x - rule.shift
+        figure = -figure if rule.kind == "cash" else figure
+    return rule.sign * (figure - rule.level) / rule.unit
+
+
+def _whole_budget(rules: Sequence[Rule], x: Any) -> list[Any]:
+    """The sides of the total of 100% that no rule speaks for."""
+    import cvxpy
+
+    if any(rule.kind == "total" for rule in rules):
+        return []
+    return [cvxpy.sum(x) <= 1 if budget_of(rules)[0] < 1 else cvxpy.sum(x) == 1]
+
+
+def _is_solved(program: Any, **options: float) -> bool:
+    import cvxpy
+
+    try:
+        program.solve(solver="HIGHS", warm_start=False, primal_feasibility_tolerance=1e-10, **options)
+        status = program.status
+    except (cvxpy.SolverError, ValueError):  # cvxpy raises for some of HiGHS's statuses
+        status = "solver_error"
+    # None of these programs is unbounded.
+    if status not in ("optimal", "infeasible", "infeasible_or_unbounded"):
+        raise SolverError(
+            f"No portfolio within the limits was found, and HiGHS could not tell if there is one ({status}). "
+            "Loosen a limit a little."
+        )
+    return bool(status == "optimal")
+
+
+class Elastic:
+    """A linear program in which each of some convex rules may be loosened, at a price."""
+
+    def __init__(self, rules: Sequence[Rule], holdings: Vector) -> None:
+        import cvxpy
+
+        x = cvxpy.Variable(len(holdings))
+        self._amounts = cvxpy.Variable(len(rules), nonneg=True)
+        self._prices, self._most = cvxpy.Parameter(len(rules)), cvxpy.Parameter(len(rules))
+        self._rows = [_excess(rule, x, holdings) <= self._amounts[k] for k, rule in enumerate(rules)]
+        self._program = cvxpy.Problem(
+            cvxpy.Minimize(self._prices @ self._amounts),
+            [*self._rows, *_whole_budget(rules, x), self._amounts <= self._most],
+        )
+
+    def loosen(self, prices: Sequence[float | None]) -> tuple[Vector | None, Vector]:
+        """The cheapest amounts, or None if there are none, and each rule's multiplier. A price of None forbids."""
+        self._prices.value = np.array([price or 0.0 for price in prices])
+        self._most.value = 1e6 * (self._prices.value > 0)
+        if not _is_solved(self._program):
+            return None, np.zeros(len(prices))
+        amounts = np.where(self._amounts.value > 1e-12, self._amounts.value, 0.0)
+        return amounts, np.array([np.sum(row.dual_value) for row in self._rows])

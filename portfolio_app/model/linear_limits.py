@@ -1,0 +1,158 @@
+"""Gives the names in a linear limit their meaning: assets, columns of numbers, and labels."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from portfolio_app.data.files.names import Universe
+from portfolio_app.data.files.tables.table import text_of
+from portfolio_app.errors import InputError
+from portfolio_app.support.arrays import Vector
+from portfolio_app.support.expressions import Relation, Term
+from portfolio_app.support.text import listed, near_miss, quoted, suggestion
+
+
+class LinearForm(NamedTuple):
+    """<coefficients, x> - shift, the left side of `relation`. `scored` tells that it is no mere sum of weights."""
+
+    relation: Relation
+    coefficients: Vector
+    shift: float
+    scored: bool
+
+
+class Vocabulary:
+    """`attributes` maps a column to its values by asset. `benchmark` has a weight for each asset."""
+
+    def __init__(
+        self, assets: Sequence[str], attributes: Mapping[str, Mapping[str, Any]], benchmark: Vector | None
+    ) -> None:
+        self._assets, self._attributes, self._benchmark = assets, attributes, benchmark
+        self._universe, self._places = Universe(assets), {asset: place for place, asset in enumerate(assets)}
+
+    def forms(self, relation: Relation) -> Iterator[LinearForm]:
+        """One, or one for each label that `column:*` stands for."""
+        for text, place in relation.constants:
+            if text in self._places:
+                raise relation.fault(
+                    place, f'{text} is a number and also an asset. For the asset, write "{text}".'
+                )
+        every = {self._column(relation, term): term for term in relation.terms if term.every}
+        if len(every) > 1:
+            raise relation.fault([*every.values()][1].place, "only one column can have :*. Give two limits.")
+        if not every:
+            yield self._form(relation)
+        for column, first in every.items():
+            labels = {label.casefold(): label for label in reversed(self._labels(relation, first, column))}
+            for _, label in sorted(labels.items()):
+                terms = (
+                    term._replace(label=label, every=False) if term.every else term for term in relation.terms
+                )
+                yield self._form(replace(relation, terms=tuple(terms)))
+
+    def _form(self, relation: Relation) -> LinearForm:
+        coefficients, shift, scored = np.zeros(len(self._assets)), 0.0, False
+        for term in relation.terms:
+            values, is_score = self._values(relation, term)
+            coefficients += term.coefficient * values
+            scored |= is_score
+            if term.active:
+                assert self._benchmark is not None, "active() is refused without the benchmark's weights"
+                shift += term.coefficient * float(values @ self._benchmark)
+        return LinearForm(relation, coefficients, shift, scored)
+
+    def _values(self, relation: Relation, term: Term) -> tuple[Vector, bool]:
+        """What it multiplies each weight by, and whether that is a column of numbers."""
+        whole = term.name if term.label is None else f"{term.name}:{term.label}"
+        asset = self._universe.spelled(whole)
+        if whole in self._attributes and asset == whole:
+            raise relation.fault(
+                term.place, f"{quoted(whole)} is both an asset and a column. Rename the column."
+            )
+        if asset is not None and whole not in self._attributes:
+            return np.eye(1, len(self._assets), self._places[asset])[0], False
+        column = self._column(relation, term)
+        if term.label is None:
+            return self._numbers(relation, term, column), True
+        known = {text_of(value).casefold(): text_of(value) for value in self._attributes[column].values()}
+        label = term.label.casefold()
+        if label not in known and re.fullmatch(
+            r"\d+(\.\d*)?", label
+        ):  # a code such as 010 was read as a number
+            label = text_of(float(label))
+        if label not in known:
+            hint = _spacing_hint(term.label) or suggestion(term.label, sorted(known.values()))
+            raise relation.fault(term.place, f"nothing has the {column} {quoted(term.label)}. {hint}")
+        return np.array(
+            [each.casefold() == label for each in self._labels(relation, term, column)], float
+        ), False
+
+    def _column(self, relation: Relation, term: Term) -> str:
+        alike = [column for column in self._attributes if column.casefold() == term.name.casefold()]
+        if term.name in alike or len(alike) == 1:
+            return term.name if term.name in alike else alike[0]
+        name, columns = quoted(term.name), list(self._attributes)
+        if term.label is not None or term.every:
+            remedy = (
+                suggestion(term.name, columns) if columns else "Give a table of them with --attributes FILE."
+            )
+            raise relation.fault(term.place, f"there is no column of attributes {name}. {remedy}")
+        owners = [
+            f"{column}:{term.name}"
+            for column, values in self._attributes.items()
+            if term.name in values.values()
+        ]
+        hint = f"Did you mean {quoted(owners[0])}?" if owners else _spacing_hint(term.name)
+        hint = hint or near_miss(term.name, [*self._assets, *columns]).lstrip()
+        if not columns:
+            remedy = (
+                f"{hint or f'The assets are {listed(self._assets)}.'} For a score, add --attributes FILE."
+            )
+            raise relation.fault(term.place, f"{name} is not an asset. {remedy}")
+        hint = hint or f"The columns are {listed(columns, 12)}."
+        raise relation.fault(term.place, f"{name} is neither an asset nor a column of attributes. {hint}")
+
+    def _cells(self, relation: Relation, term: Term, column: str) -> list[Any]:
+        values = self._attributes[column]
+        if missing := [asset for asset in self._assets if asset not in values]:
+            hint = near_miss(missing[0], [name for name in values if name not in self._places])
+            raise relation.fault(
+                term.place,
+                f"the attributes have no {column} for {listed(missing)}.{hint} Fill it in, or leave the asset out "
+                "with --exclude.",
+            )
+        return [values[asset] for asset in self._assets]
+
+    def _labels(self, relation: Relation, term: Term, column: str) -> list[str]:
+        return list(map(text_of, self._cells(relation, term, column)))
+
+    def _numbers(self, relation: Relation, term: Term, column: str) -> Vector:
+        cells = self._cells(relation, term, column)
+        words = [
+            (asset, cell) for asset, cell in zip(self._assets, cells, strict=True) if isinstance(cell, str)
+        ]
+        if len(words) == len(cells):
+            problem = (
+                f"{column} holds labels. Name one, as in {column}:{cells[0]}, or each, as in {column}:*."
+            )
+            raise relation.fault(term.place, problem)
+        for asset, cell in words:
+            raise relation.fault(
+                term.place, f"the {column} of {asset} is {quoted(cell)}, not a number. Correct it."
+            )
+        if not np.abs(cells).max() < 1e15:
+            raise InputError(f"The attributes have a {column} of 1e15 or more in size. Use a larger unit.")
+        return np.array(cells, dtype=np.float64)
+
+
+def _spacing_hint(name: str) -> str:
+    if re.fullmatch(r"[-+]?\d+,\d+ ?%?", name):
+        return "Write numbers with a decimal point, and no commas."
+    if "+" in name or re.search(r" -\S|\S- ", name):
+        return "Put spaces on both sides of + and -."
+    if re.match(r"[\d.]+%? ", name):
+        return "Put * between a number and a name."
+    return "To divide, multiply: 0.5*AAPL." if re.search(r"/ ?[\d.]+$", name) else ""

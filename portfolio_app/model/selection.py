@@ -1,0 +1,251 @@
+"""Chooses the holdings under --max-holdings and --min-position, for any objective, with a true gap."""
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from compsolvers.scenario import InfeasibleError as EmptySetError
+from compsolvers.scenario import (
+    QuadraticRelaxation,
+    Region,
+    Relaxation,
+    Relaxed,
+    ScenarioProblem,
+    SparseSearch,
+    UnboundedError,
+    Variance,
+)
+from portfolio_app.errors import InfeasibleError, SolverError
+from portfolio_app.model import shortfalls
+from portfolio_app.model.descriptions import risk_figure, risk_figure_name
+from portfolio_app.model.feasibility import sparse_portfolio
+from portfolio_app.model.formulation import Model
+from portfolio_app.model.objective_solvers import (
+    MOST_RETURN,
+    OBJECTIVE_SOLVERS,
+    SINGLE_PROBLEMS,
+    Decision,
+    risk_cap,
+)
+from portfolio_app.model.rules import whole_region
+from portfolio_app.model.solving import SolveLog, run_alone
+from portfolio_app.strategy import Solver
+from portfolio_app.support import progress
+from portfolio_app.support.arrays import Vector
+from portfolio_app.support.text import counted, percent_beyond
+
+_NAME = "branch-and-bound"
+# A subproblem that takes more epochs than this goes to cvxpy.
+_MOST_EPOCHS = 40
+
+
+def select(model: Model, log: SolveLog, start: Vector | None, aim: str) -> Decision:
+    """Raises as the objective's own solver does, or SolverError if it stops with no portfolio and no proof of none."""
+    solver, inner = (
+        log.solver,
+        SolveLog(Solver(tol=log.solver.tol / 2, seed=log.solver.seed, max_epochs=_MOST_EPOCHS)),
+    )
+    clock = _Clock(solver, log.began + _seconds_to_compile())
+    with progress.task("Choosing the holdings") as advance:
+        search = _search(model, aim, inner, clock, start, advance)
+    assert search.best is not None
+    x, default = search.best.x, solver.name == Solver.name and solver.finish
+    chosen = replace(model, region=whole_region(model.rules, model.feasible()).holding(x))
+    # A method that was asked for by name finds the weights on those holdings by itself.
+    decision = OBJECTIVE_SOLVERS[aim](chosen, log, x if default else None)
+    point = decision.point
+    log.oracle_calls += inner.oracle_calls
+    log.search = (
+        _NAME if default and not log.fallback else f"{_NAME}+{'cvxpy' if log.fallback else solver.name}"
+    )
+    gap = max(point.objective - search.bound, 0.0 if search.bound < search.best.objective else point.gap)
+    log.stopped_early = not search.closed and point.gap <= solver.tol * point.scale
+    notes = [decision.note]
+    if inner.fallback:
+        notes.append(f"cvxpy solved a step of the search for holdings, because {inner.fallback}.")
+    if log.stopped_early and gap > solver.tol * point.scale:
+        notes.append(_on_stopping(model, aim, search, solver))
+    return replace(decision, point=replace(point, gap=gap), note=" ".join(filter(None, notes)) or None)
+
+
+@functools.cache
+def _compile() -> float:
+    """When it was done, and so whether it was just now."""
+    problem = ScenarioProblem(
+        [[1.0, 2.0, 0.0], [1.0, -2.0, 1.0], [-1.0, 2.0, 0.0], [-1.0, -2.0, 3.0]], Variance()
+    )
+    run_alone(problem, Solver())
+    return time.perf_counter()
+
+
+def _seconds_to_compile() -> float:
+    """The first run's compiling is no part of the time limit. Loading what was compiled before is."""
+    began = time.perf_counter()
+    seconds = _compile() - began
+    return seconds if seconds > 1.5 else 0.0
+
+
+class _Clock:
+    """Says when to stop: after the solver's count of solves, or else in time to finish within its limit."""
+
+    def __init__(self, solver: Solver, began: float) -> None:
+        self._most, self._deadline = solver.max_solves, began + 0.99 * solver.time_limit
+        self.option = "--time-limit" if solver.max_solves is None else "--max-solves"
+
+    def run(
+        self, search: SparseSearch, advance: Callable[[str], None], done: Callable[[], bool] = bool
+    ) -> None:
+        last, longest = time.perf_counter(), 0.0
+
+        def stop() -> bool:
+            nonlocal last, longest
+            now = time.perf_counter()
+            last, longest = now, max(longest, now - last)
+            if search.best and search.solves % 20 == 0:
+                gap = (search.best.objective - search.bound) / search.best.scale
+                advance(f"{search.solves:,} solves, relative gap {gap:.1%}")
+            spent = now + 2 * longest > self._deadline if self._most is None else search.solves >= self._most
+            return spent or done()
+
+        search.run(stop)
+
+
+class _AnyRelaxation(Relaxation):
+    """The objective's own solver, within a region."""
+
+    def __init__(self, model: Model, aim: str, log: SolveLog) -> None:
+        self._model, self._solver, self._log = model, OBJECTIVE_SOLVERS[aim], log
+        self._feasible = model.feasible()
+
+    def solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
+        model = replace(self._model, region=region)
+        try:
+            start = None if start is None else region.within(self._feasible).near(start)
+            point = self._solver(model, self._log, start).point
+        except EmptySetError:
+            return None
+        except InfeasibleError as error:
+            if not isinstance(error.__cause__, UnboundedError):
+                return None
+            if region.admits(error.__cause__.direction):
+                raise
+            # The ratio has no bound here, but it may have one on fewer holdings.
+            return Relaxed(error.__cause__.direction, math.inf, -math.inf, 1.0, model.utility())
+        objective = point.objective if point.gap < math.inf else math.inf
+        return Relaxed(point.x, objective, point.objective - point.gap, point.scale, point.last)
+
+
+class _Stepping(NamedTuple):
+    """An easier aim whose answer starts the search, if its objective is at most `enough`. Else, why there is none."""
+
+    model: Model
+    aim: str
+    enough: float
+    shortfall: Callable[[Relaxed, str], InfeasibleError]
+
+
+def _search(
+    model: Model,
+    aim: str,
+    log: SolveLog,
+    clock: _Clock,
+    start: Vector | None,
+    advance: Callable[[str], None],
+    enough: float | None = None,
+) -> SparseSearch:
+    """One that has found a portfolio. With `enough`, it stops once it knows whether its objective can be that low."""
+    problem = SINGLE_PROBLEMS[aim](model) if aim in SINGLE_PROBLEMS else None
+    quick = problem is not None and QuadraticRelaxation.suits(problem)
+    relaxation = QuadraticRelaxation(problem) if problem and quick else _AnyRelaxation(model, aim, log)
+    whole = whole_region(model.rules, model.feasible())
+    search = SparseSearch(relaxation, whole, log.solver.tol * 2, log.solver.seed, start)
+    for x in (start, model.holdings):
+        if x is not None and x.any() and not search.closed and (search.best is None or whole.admits(x)):
+            search.offer(x)
+    failure = None if search.best else _find_start(search, model, aim, log, clock, advance)
+
+    def settled() -> bool:
+        found = search.best.objective if search.best else math.inf
+        return enough is not None and found <= enough
+
+    clock.run(search, advance, settled)
+    if search.best:
+        return search
+    if search.closed:
+        raise failure or EmptySetError("no point meets all the limits")
+    nearest = f" So far, {str(failure).partition(': ')[2].partition('. ')[0]}." if failure else ""
+    raise SolverError(
+        f"The search for holdings stopped after {counted(search.solves, 'solve')}, with no portfolio that meets the "
+        f"request and no proof that there is none. Raise {clock.option}.{nearest}"
+    )
+
+
+def _find_start(
+    search: SparseSearch, model: Model, aim: str, log: SolveLog, clock: _Clock, advance: Callable[[str], None]
+) -> InfeasibleError | None:
+    """For when rounding finds no portfolio. Raises if there is none, or returns what to say if none is found."""
+    step = _easier(model, aim)
+    if step is None:
+        with contextlib.suppress(SolverError):  # the search itself may yet find one
+            x = None if search.closed else sparse_portfolio(model.rules, model.holdings)
+            if x is None:
+                raise EmptySetError("no point meets all the limits")
+            search.offer(x)
+        return None
+    easier = _search(step.model, step.aim, log, clock, None, advance, step.enough)
+    assert easier.best is not None
+    if search.offer(easier.best.x):
+        return None
+    failure = step.shortfall(easier.best, "possible" if easier.closed else "found")
+    if easier.bound > step.enough or search.closed:
+        raise failure
+    return failure
+
+
+def _easier(model: Model, aim: str) -> _Stepping | None:
+    year, base = model.periods_per_year, model.base_return
+    if aim == "target-risk":
+        return _Stepping(
+            model,
+            "min-risk",
+            risk_cap(model),
+            lambda at, known: shortfalls.risk_shortfall(model, at.objective, known),
+        )
+    if aim in ("target-return", "max-sharpe"):
+        words = shortfalls.ratio_shortfall if aim == "max-sharpe" else shortfalls.return_shortfall
+        needed = model.interest + 1e-12 if aim == "max-sharpe" else (model.strategy.target or 0.0) / year
+        return _Stepping(
+            model, MOST_RETURN, base - needed, lambda at, known: words(model, base - at.objective, known)
+        )
+    for cap in (rule for rule in model.rules if rule.kind == "tracking"):
+        return _Stepping(
+            replace(model, rules=[rule for rule in model.rules if rule is not cap]),
+            "min-tracking-error",
+            cap.level**2 / year * (1 - 1e-6),
+            lambda at, known: shortfalls.tracking_shortfall(model, at.x, known),
+        )
+    return None
+
+
+def _on_stopping(model: Model, aim: str, search: SparseSearch, solver: Solver) -> str:
+    """With the bound in the user's own units, where the objective has any."""
+    strategy, year, bound = model.strategy, model.periods_per_year, search.bound
+    proven = ""
+    if aim == "min-tracking-error" and bound > 0:
+        proven = f"a tracking error below {percent_beyond(math.sqrt(year * bound), -1)}"
+    elif aim in ("min-risk", "target-return") and bound > 0:
+        proven = (
+            f"a {risk_figure_name(strategy)} below {percent_beyond(risk_figure(strategy, bound, year), -1)}"
+        )
+    elif aim == "target-risk" and bound > -math.inf:
+        proven = f"a yearly return above {percent_beyond(year * (model.base_return - bound), 1)}"
+    timed = solver.max_solves is None
+    limit = f"--time-limit ({solver.time_limit:.3g} s)" if timed else f"--max-solves ({solver.max_solves:,})"
+    return (
+        f"The search for holdings stopped at {limit}. These weights meet every limit, and are the best that it found."
+        + f" No portfolio that meets the request has {proven}." * bool(proven)
+    )
