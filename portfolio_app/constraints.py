@@ -13,6 +13,8 @@ from portfolio_app.support.text import listed, quoted, suggestion
 
 # No weight may reach 1,000%. Such a number is far likelier to be a percentage without its sign.
 _LARGEST_WEIGHT = 10.0
+# The same for limits that are usually a few percent, where a bare 2 or 5 is the likely slip.
+_LARGEST_SHARE = 2.0
 # A smaller tracking error is lost in the rounding of the variances that it is a difference of.
 _LEAST_TRACKING_ERROR = 1e-4
 
@@ -96,7 +98,7 @@ class Constraints:
         for name in ("max_cash", "min_position", "max_active_weight"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), 0)
-                _weight(name, getattr(self, name), 1.5 if name == "min_position" else 2.0)
+                _weight(name, getattr(self, name), _LARGEST_SHARE)
         if self.max_tracking_error is not None:
             check_rate("max_tracking_error", self.max_tracking_error)
             if not self.max_tracking_error >= _LEAST_TRACKING_ERROR:

@@ -39,7 +39,7 @@ def draw(seed, count=None, kinds=None, **further):
         request.benchmark = request.rows @ index + rng.normal(0, 0.002, len(returns))
         inputs["benchmark"] = pd.Series(request.benchmark, returns.index, name="index")
     if "active" in kinds:
-        rules["max_active_weight"] = reach = np.abs(held - index).max() * rng.uniform(1.05, 3)
+        rules["max_active_weight"] = reach = np.abs(held - index).max() * rng.uniform(1.05, 1.8)
         request.low, request.high = np.maximum(request.low, index - reach), np.minimum(request.high, index + reach)
     if "tracking" in kinds:
         request.tracking = request.tracking_error(held) * rng.uniform(1.02, 2)

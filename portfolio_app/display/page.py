@@ -63,7 +63,7 @@ class Page:
         everything = {
             name: value
             for name, value in {**self.settings, **settings}.items()
-            if value not in (None, (), {})
+            if value is not None and not (isinstance(value, tuple | dict) and not value)
         }
         write_text(
             path,

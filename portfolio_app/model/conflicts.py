@@ -115,7 +115,7 @@ def _totals(conflicting: Sequence[Rule], rules: Sequence[Rule], count: int) -> s
 def _named_together(conflicting: Sequence[Rule], rules: Sequence[Rule]) -> str:
     names = dict.fromkeys(
         "no short positions" if rule.implied and rule.sign < 0 else str(rule)
-        for rule in sorted(conflicting, key=lambda rule: rule.implied)
+        for rule in sorted(conflicting, key=lambda rule: (rule.implied, rule.kind not in SPARSE))
     )
     total = listed(dict.fromkeys(map(percent, budget_of(rules))), last_word="to")
     verdict = "These conflict" if len(names) > 1 else "This cannot be met"

@@ -235,7 +235,7 @@ def budget_of(rules: Sequence[Rule]) -> tuple[float, float]:
     for rule in rules:
         if rule.kind in ("total", "cash"):
             ends |= {rule.sign: rule.level} if rule.kind == "total" else {-1: rule.shift - rule.level}
-    return ends[-1], ends[1]
+    return float(ends[-1]), float(ends[1])
 
 
 def is_sparse(rules: Sequence[Rule]) -> bool:

@@ -36,7 +36,7 @@ from portfolio_app.model.solving import SolveLog, run_alone
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.text import counted, percent_beyond
+from portfolio_app.support.text import percent_beyond
 
 _NAME = "branch-and-bound"
 # A subproblem that takes more epochs than this goes to cvxpy.
@@ -179,8 +179,8 @@ def _search(
         raise failure or EmptySetError("no point meets all the limits")
     nearest = f" So far, {str(failure).partition(': ')[2].partition('. ')[0]}." if failure else ""
     raise SolverError(
-        f"The search for holdings stopped after {counted(search.solves, 'solve')}, with no portfolio that meets the "
-        f"request and no proof that there is none. Raise {clock.option}.{nearest}"
+        f"The search for holdings stopped at {clock.option}, with no portfolio that meets the request and no proof "
+        f"that there is none.{nearest} Loosen the request, or raise {clock.option}."
     )
 
 
