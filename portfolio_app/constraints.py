@@ -248,7 +248,7 @@ def _attributes(given: Any) -> Any:
         column: {
             name: float(value) if isinstance(value, Real) else str(value).strip()
             for name, value in _by_name(f"The attribute {quoted(column)}", values).items()
-            if str(value).strip() not in ("", "nan", "None", "<NA>", "NaT")
+            if value is not None and str(value).strip() not in ("", "nan", "<NA>", "NaT")
         }
         for column, values in _by_name("attributes", given).items()
     }

@@ -63,7 +63,11 @@ class Request:
         self.degree = 2 if "variance" in self.risk else 1
 
     def gain(self, x):
-        return self.p @ self.rows @ x + self.risk_free * (1 - x.sum()) - self.cost * np.abs(x - self.holdings).sum()
+        return (
+            self.p @ self.rows @ x
+            + self.risk_free * (1 - x.sum())
+            - self.cost * np.abs(x - self.holdings).sum()
+        )
 
     def risk_at(self, x):
         with_cash = np.column_stack([self.rows, np.full(len(self.rows), self.risk_free)])
@@ -89,7 +93,12 @@ class Request:
         return sum(terms), sum(map(abs, terms))
 
     def violation(self, x):
-        excess = [self.budget[0] - x.sum(), x.sum() - self.budget[1], np.max(self.low - x), np.max(x - self.high)]
+        excess = [
+            self.budget[0] - x.sum(),
+            x.sum() - self.budget[1],
+            np.max(self.low - x),
+            np.max(x - self.high),
+        ]
         excess += [
             max(floor - x[members].sum(), x[members].sum() - cap) for members, floor, cap in self.groups
         ]
@@ -120,11 +129,17 @@ class Request:
         rules += [x >= k * self.low, x <= k * self.high]
         for row, floor, cap in self.linear:
             rules += [row @ x == k * cap] if floor == cap else []
-            rules += [s * (row @ x) <= s * k * end for s, end in ((-1, floor), (1, cap)) if floor < cap and abs(end) < np.inf]
+            rules += [
+                s * (row @ x) <= s * k * end
+                for s, end in ((-1, floor), (1, cap))
+                if floor < cap and abs(end) < np.inf
+            ]
         active = cp.Constant(0.0)
         if self.benchmark is not None:
             both = np.column_stack([rows, -100 * self.benchmark])
-            active = np.linalg.qr((both - self.p @ both) * np.sqrt(self.p)[:, None], mode="r") @ cp.hstack([x, k])
+            active = np.linalg.qr((both - self.p @ both) * np.sqrt(self.p)[:, None], mode="r") @ cp.hstack(
+                [x, k]
+            )
             rules += [cp.norm2(active) <= k * 100 * self.tracking] if self.tracking else []
         for members, floor, cap in self.groups:
             rules += [cp.sum(x[members]) >= k * floor, cp.sum(x[members]) <= k * cap]
@@ -170,7 +185,11 @@ class Request:
             lower, upper = np.maximum(low, lower), np.minimum(high, upper)
             if (held <= most if floor else held == min(most, count)) and (lower <= upper).all():
                 found.append(replace(self, low=lower, high=upper).solve())
-        return min((x for x in found if x is not None and self.violation(x) < 1e-6), key=self._penalised, default=None)
+        return min(
+            (x for x in found if x is not None and self.violation(x) < 1e-6),
+            key=self._penalised,
+            default=None,
+        )
 
     def _risk(self, rows, x):
         deviations = (rows - self.p @ rows) * np.sqrt(self.p)[:, None]

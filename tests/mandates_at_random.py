@@ -8,8 +8,29 @@ from tests.cvxpy_model import Request
 from tests.markets import market
 from tests.requests_at_random import RISKS
 
-OBJECTIVES = ("utility", "min-risk", "max-sharpe", "target-return", "target-risk", "min-tracking-error", "equal-weight")
-KINDS = ("short", "score", "sectors", "pair", "active", "tracking", "series", "budget", "cash", "turnover", "cost", "half-life")
+OBJECTIVES = (
+    "utility",
+    "min-risk",
+    "max-sharpe",
+    "target-return",
+    "target-risk",
+    "min-tracking-error",
+    "equal-weight",
+)
+KINDS = (
+    "short",
+    "score",
+    "sectors",
+    "pair",
+    "active",
+    "tracking",
+    "series",
+    "budget",
+    "cash",
+    "turnover",
+    "cost",
+    "half-life",
+)
 
 
 def draw(seed, count=None, kinds=None, **further):
@@ -40,7 +61,10 @@ def draw(seed, count=None, kinds=None, **further):
         inputs["benchmark"] = pd.Series(request.benchmark, returns.index, name="index")
     if "active" in kinds:
         rules["max_active_weight"] = reach = np.abs(held - index).max() * rng.uniform(1.05, 1.8)
-        request.low, request.high = np.maximum(request.low, index - reach), np.minimum(request.high, index + reach)
+        request.low, request.high = (
+            np.maximum(request.low, index - reach),
+            np.minimum(request.high, index + reach),
+        )
     if "tracking" in kinds:
         request.tracking = request.tracking_error(held) * rng.uniform(1.02, 2)
         rules["max_tracking_error"] = request.tracking * np.sqrt(252)
@@ -72,17 +96,30 @@ def _budget(rng, request, kinds):
     held = rng.dirichlet(np.full(count, 5.0))
     request.holdings = held = budget * held if budget else held - rng.dirichlet(np.full(count, 5.0))
     request.high = min(np.abs(held).max() * rng.uniform(1.5, 8), 1.0 + budget)
-    rules = {"budget": budget, "max_weight": request.high, "max_cash": rng.choice([0.2, 1.0]) * ("cash" in kinds)}
+    rules = {
+        "budget": budget,
+        "max_weight": request.high,
+        "max_cash": rng.choice([0.2, 1.0]) * ("cash" in kinds),
+    }
     if "short" in kinds or not budget:
         request.low = rules["min_weight"] = min(held.min(), 0) - rng.uniform(0.01, 0.3)
         request.leverage = rules["max_leverage"] = np.abs(held).sum() + rng.uniform(0.1, 0.8)
-    request.budget, request.risk_free = (budget - rules["max_cash"], budget), rng.choice([0.0, 0.02, -0.01]) / 252
+    request.budget, request.risk_free = (
+        (budget - rules["max_cash"], budget),
+        rng.choice([0.0, 0.02, -0.01]) / 252,
+    )
     return rules
 
 
 def _linear(rng, request, kinds, names, index):
     held, limits = request.holdings, []
-    table = pd.DataFrame({"esg": rng.uniform(20, 90, len(names)), "sector": rng.choice(["Oil & Gas", "Tech", "Food"], len(names))}, names)
+    table = pd.DataFrame(
+        {
+            "esg": rng.uniform(20, 90, len(names)),
+            "sector": rng.choice(["Oil & Gas", "Tech", "Food"], len(names)),
+        },
+        names,
+    )
     members = [(table["sector"] == label).to_numpy(float) for label in table["sector"].unique()]
     if "score" in kinds:
         floor = table["esg"] @ held - rng.uniform(0, 3)
@@ -100,7 +137,10 @@ def _linear(rng, request, kinds, names, index):
         row = np.zeros(len(names))
         row[:2] = 1.2, -0.7
         level = row @ held
-        text, named = f"1.2*{names[0]} = 0.7*{names[1]} + {level}", Limit({names[0]: 1.2, names[1]: -0.7}, level, level)
+        text, named = (
+            f"1.2*{names[0]} = 0.7*{names[1]} + {level}",
+            Limit({names[0]: 1.2, names[1]: -0.7}, level, level),
+        )
         limits.append(text if rng.random() < 0.5 else named)
         request.linear.append((row, level, level))
     return {"limit": limits, "attributes": table}

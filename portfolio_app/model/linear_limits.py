@@ -1,6 +1,7 @@
 """Gives the names in a linear limit their meaning: assets, columns of numbers, and labels."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -46,7 +47,7 @@ class Vocabulary:
         if not every:
             yield self._form(relation)
         for column, first in every.items():
-            labels = {label.casefold(): label for label in reversed(self._labels(relation, first, column))}
+            labels = {_key(label): label for label in reversed(self._labels(relation, first, column))}
             for _, label in sorted(labels.items()):
                 terms = (
                     term._replace(label=label, every=False) if term.every else term for term in relation.terms
@@ -77,8 +78,8 @@ class Vocabulary:
         column = self._column(relation, term)
         if term.label is None:
             return self._numbers(relation, term, column), True
-        known = {text_of(value).casefold(): text_of(value) for value in self._attributes[column].values()}
-        label = term.label.casefold()
+        known = {_key(text_of(value)): text_of(value) for value in self._attributes[column].values()}
+        label = _key(term.label)
         if label not in known and re.fullmatch(
             r"\d+(\.\d*)?", label
         ):  # a code such as 010 was read as a number
@@ -86,9 +87,7 @@ class Vocabulary:
         if label not in known:
             hint = _spacing_hint(term.label) or suggestion(term.label, sorted(known.values()))
             raise relation.fault(term.place, f"nothing has the {column} {quoted(term.label)}. {hint}")
-        return np.array(
-            [each.casefold() == label for each in self._labels(relation, term, column)], float
-        ), False
+        return np.array([_key(each) == label for each in self._labels(relation, term, column)], float), False
 
     def _column(self, relation: Relation, term: Term) -> str:
         alike = [column for column in self._attributes if column.casefold() == term.name.casefold()]
@@ -145,7 +144,19 @@ class Vocabulary:
             )
         if not np.abs(cells).max() < 1e15:
             raise InputError(f"The attributes have a {column} of 1e15 or more in size. Use a larger unit.")
+        typical, largest = np.quantile(np.abs(cells), [0.5, 1.0])
+        if relation.in_percent and relation.level and (typical > 1.5 or largest > 4):
+            raise relation.fault(
+                term.place,
+                f"{column} has values up to {largest:g}, with no % sign, but the limit has one. Write the limit in the "
+                f"column's own units, as {100 * relation.level:g} or {relation.level:g}.",
+            )
         return np.array(cells, dtype=np.float64)
+
+
+def _key(label: str) -> str:
+    """Labels that differ only in how they were typed are one group, or a cap on it could be passed unseen."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
 def _spacing_hint(name: str) -> str:

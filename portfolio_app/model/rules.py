@@ -195,7 +195,7 @@ def _linear(constraints: Constraints, assets: Sequence[str], benchmark: Vector |
                 f"--limit makes over {_MOST_LIMITS} limits, the most allowed. For each asset, use bounds."
             )
         members, unit = np.flatnonzero(coefficients), float(np.abs(coefficients).max()) or 1.0
-        if not (scored or relation.in_percent) and abs(relation.level) >= 10 * unit:
+        if not (scored or relation.in_percent) and abs(relation.level) >= 2 * unit:
             level = abs(relation.level)
             raise relation.fault(
                 None, f"{level:g} means {100 * level:,g}% of the portfolio. For {level:g}%, type the %."

@@ -161,7 +161,7 @@ class _Parser:
             value = math.inf
         if not abs(value) < 1e15:
             raise _fault(
-                self._source, self._place, f"{quoted(word[0])} is not a number below 1e15. Correct it."
+                self._source, self._place, f"{quoted(word[0])} is too large, or has both e and %. Correct it."
             )
         self._place = word.end()
         return value

@@ -27,12 +27,16 @@ _MOST_STEPS = 12
 
 
 class _Piece(NamedTuple):
-    """The relaxed f at x. `shared` marks the coordinates with y < 1, which have `room` to share among them."""
+    """f at x, `plain` and relaxed. `shared` marks the coordinates with y < 1, which have `room` to share among them.
+
+    Each of those adds kinks_k |x_k| to first order, and `gradient` is that of all the rest.
+    """
 
     x: Vector
     plain: float
     value: float
     gradient: Vector
+    kinks: Vector
     shared: Mask
     room: int
 
@@ -62,8 +66,7 @@ class QuadraticRelaxation(Relaxation):
         self._constant, self._slope = origin.objective, origin.gradient
         self._deviations = np.sqrt(self._hessian.diagonal())
         self._least_possible = -math.inf if problem.linear.any() else 0.0
-        # |x_k| has a kink at 0, which Newton's method cannot take. So only the coordinates of one sign have a d_k.
-        self._roots = np.sqrt(_separable_part(self._hessian) / 2) * (problem.feasible.lower >= 0)
+        self._roots = np.sqrt(_separable_part(self._hessian) / 2)
 
     def curvature(self, at: Relaxed, held: Indices) -> Curvature:
         return Curvature(self._slope + self._hessian @ at.x, self._hessian.diagonal(), self._hessian[held])
@@ -110,42 +113,74 @@ class _Model(NamedTuple):
     def at(self, x: Vector) -> _Piece:
         pull = self.hessian @ x
         plain = float((self.slope + pull / 2) @ x) + self.feasible.penalty(x)
-        sizes, shared = self.roots * x, self.roots > 0
+        sizes, shared = self.roots * np.abs(x), self.roots > 0
         if shared.sum() <= self.room:
-            return _Piece(x, plain, plain, self.slope + pull, np.zeros(len(x), dtype=bool), 1)
+            return _Piece(
+                x, plain, plain, self.slope + pull, np.zeros(len(x)), np.zeros(len(x), dtype=bool), 1
+            )
         # The largest have y = 1. The rest have y = size / level, with the level that uses up the room.
         largest = np.argsort(-sizes)[: self.room]
         levels = (sizes.sum() - np.cumsum(sizes[largest]) + sizes[largest]) / np.arange(self.room, 0, -1)
         whole = int(np.argmax(np.append(sizes[largest][:-1] <= levels[:-1], True)))
         shared[largest[:whole]] = False
-        sizes, room = sizes * shared, self.room - whole
+        roots, sizes, room = self.roots * shared, sizes * shared, self.room - whole
         level = float(sizes.sum()) / room
-        gradient = self.slope + pull + 2 * self.roots * shared * (level - sizes)
-        return _Piece(x, plain, plain + room * level**2 - float(sizes @ sizes), gradient, shared, room)
+        value = plain + room * level**2 - float(sizes @ sizes)
+        return _Piece(x, plain, value, self.slope + pull - 2 * roots**2 * x, 2 * level * roots, shared, room)
 
     def minimised(self, x: Vector, cutoff: float) -> tuple[_Piece, float]:
         """Newton's method from a point of the polyhedron. Returns where it ends, and a bound under the minimum."""
         now, bound = self.at(x), -math.inf
+        slants = self._slants(now)
         for step in range(_MOST_STEPS):
-            hessian, roots = self.hessian, self.roots * now.shared
+            signs = np.where(slants < 0, -1.0, 1.0)
+            hessian, roots = self.hessian, self.roots * now.shared * signs
             if roots.any():
                 hessian = hessian + np.outer(roots, 2 / now.room * roots)
                 hessian.flat[:: len(x) + 1] -= 2 * roots**2
-            reached = self.at(model_minimum(self.feasible, hessian, now.gradient, now.x)[0])
+            gradient = now.gradient + now.kinks * signs
+            reached = self.at(model_minimum(self._on_one_side(now, signs), hessian, gradient, now.x)[0])
             rounding = 1e-13 * (abs(now.value) + abs(float(self.slope @ now.x)))
             # Only the first point may be outside a curved set, and so too low.
             for _ in range(20 if step or not self.feasible.curved else 0):
                 if reached.value <= now.value + rounding:
                     break
                 reached = self.at((now.x + reached.x) / 2)
-            now = reached
-            bound = max(bound, now.value - self.feasible.regret(now.gradient, now.x))
-            will_split = (
-                now.plain < now.value - rounding and now.value - bound < 0.2 * (cutoff - now.value) < math.inf
-            )
+            now, slants = reached, self._slants(reached)
+            bound = max(bound, now.value - self.feasible.regret(now.gradient + now.kinks * slants, now.x))
+            margin = 0.2 * (cutoff - now.value)
+            will_split = now.plain < now.value - rounding and now.value - bound < margin < math.inf
             if bound >= cutoff or will_split or now.value - bound <= 10 * rounding:
                 break
         return now, bound
+
+    def _on_one_side(self, at: _Piece, signs: Vector) -> FeasibleSet:
+        """Where each |x_k| that counts is linear."""
+        lower, upper = self.feasible.lower, self.feasible.upper
+        if lower.min() >= 0 or not at.shared.any():
+            return self.feasible
+        return self.feasible.replaced(
+            lower=np.where(at.shared & (signs > 0), np.maximum(lower, 0.0), lower),
+            upper=np.where(at.shared & (signs < 0), np.minimum(upper, 0.0), upper),
+        )
+
+    def _slants(self, at: _Piece) -> Vector:
+        """A slope of each |x_k|. At 0 any from -1 to 1 is true, and the one that best cancels the rest is taken."""
+        slants = np.where(at.x != 0, np.sign(at.x), np.where(self.feasible.upper > 0, 1.0, -1.0))
+        undecided = (at.x == 0) & (self.feasible.lower < 0) & (self.feasible.upper > 0) & (at.kinks > 0)
+        if not undecided.any():
+            return slants
+        slants[undecided] = 0.0
+        flat, gradient = self.feasible.flat_at(at.x), at.gradient + at.kinks * slants
+        pinned = flat.replaced(lower=flat.lower * ~undecided, upper=flat.upper * ~undecided)
+        prices = pinned.multipliers(gradient, at.x)
+        rest = (
+            flat.centred(gradient)
+            + prices @ flat.matrix
+            - (flat.cost + prices @ flat.traded) * np.sign(flat.anchor)
+        )
+        slants[undecided] = np.clip(-rest[undecided] / at.kinks[undecided], -1.0, 1.0)
+        return slants
 
 
 def _separable_part(hessian: Matrix) -> Vector:

@@ -53,9 +53,13 @@ def _values(table: Table, column: int) -> list[Cell | None]:
     cells = table.columns[column]
     numeric = [looks_like_number(cell) for cell in cells]
     numbers = numbers_among(table, column).values.tolist() if any(numeric) else cells
-    # Among words, NA is North America or Namibia.
+    # Among words, NA is North America or Namibia, and None is an answer.
     labels = not any(numeric)
     return [
-        number if is_number else None if is_missing(cell) and not (labels and cell == "NA") else text_of(cell)
+        number
+        if is_number
+        else None
+        if is_missing(cell) and not (labels and cell in ("NA", "None", "none"))
+        else text_of(cell)
         for cell, number, is_number in zip(cells, numbers, numeric, strict=True)
     ]
