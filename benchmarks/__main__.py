@@ -7,10 +7,11 @@ from importlib import metadata
 
 import click
 
-from benchmarks import scaling
+from benchmarks import mandates, scaling
 from benchmarks.calibration import calibration
 from benchmarks.cases import RISKS, Case, wide_panel
 from benchmarks.comparisons import Comparison
+from portfolio_app import Solver
 
 _SUITES = (
     "peers",
@@ -22,6 +23,9 @@ _SUITES = (
     "start-up",
     "beyond-memory",
     "calibration",
+    "holdings",
+    "or-library",
+    "tracking",
 )
 
 
@@ -59,6 +63,9 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
         "start-up": lambda: scaling.start_up(1 if quick else 7),
         "beyond-memory": lambda: scaling.beyond_memory(*((20_000, 200) if quick else (1_000_000, 1000))),
         "calibration": calibration,
+        "holdings": lambda: mandates.holdings(1.0 if quick else Solver.time_limit, quick),
+        "or-library": lambda: mandates.published(Solver.time_limit),
+        "tracking": lambda: mandates.tracking(comparison.limit, quick),
     }
     versions = (
         f"{name} {metadata.version(name)}"

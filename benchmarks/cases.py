@@ -1,7 +1,6 @@
 """The problems that are timed, and their objective worked out apart from every contender."""
 
 import functools
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
+from benchmarks.published import data_file
 from compsolvers.arrays import Vector
 from portfolio_app import load_returns
 
@@ -59,8 +59,7 @@ class Case:
 
 def wide_panel() -> Path | None:
     """OR-Library's 457 stocks, which this project may not distribute."""
-    path = Path(os.environ.get("PORTFOLIO_TEST_DATA", ".")) / "panels" / "indtrack6_sp500_457.csv"
-    return path if path.exists() else None
+    return data_file("panels/indtrack6_sp500_457.csv")
 
 
 @functools.lru_cache(maxsize=1)
