@@ -17,6 +17,7 @@ from portfolio_app.model.market import Market
 from portfolio_app.model.objective_solvers import MOST_RETURN
 from portfolio_app.model.profile import Profile
 from portfolio_app.model.rules import is_sparse
+from portfolio_app.model.selection import seconds_to_compile
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
@@ -69,7 +70,8 @@ def trace(
         vars(strategy).update(objective=objective, target=target)
         return replace(model, strategy=strategy)
 
-    began, sparse = time.perf_counter(), is_sparse(model.rules)
+    sparse = is_sparse(model.rules)
+    began = time.perf_counter() + (seconds_to_compile() if sparse else 0.0)
 
     def timed(searches_left: int) -> Solver:
         """The points share one time limit."""

@@ -21,5 +21,7 @@ def optimize(settings: Settings) -> None:
     allocation = portfolio_app.optimize(returns, strategy, **solving, **inputs)
     table = allocation.table.loc[allocation.weights.index]
     rows = [("asset", *table.columns), *table.itertuples()]
+    if allocation.cash:  # so that the file totals 100%, and serves as --targets or --weights
+        rows.append(("CASH", allocation.cash, *[None] * (table.shape[1] - 1)))
     emit(settings, allocation, as_csv=lambda: rows, as_table=lambda: allocation_summary(allocation))
     require_optimal([allocation.solver], solving["solver"].tol)

@@ -49,7 +49,7 @@ def select(model: Model, log: SolveLog, start: Vector | None, aim: str) -> Decis
         log.solver,
         SolveLog(Solver(tol=log.solver.tol / 2, seed=log.solver.seed, max_epochs=_MOST_EPOCHS)),
     )
-    clock = _Clock(solver, log.began + _seconds_to_compile())
+    clock = _Clock(solver, log.began + seconds_to_compile())
     with progress.task("Choosing the holdings") as advance:
         search = _search(model, aim, inner, clock, start, advance)
     assert search.best is not None
@@ -82,7 +82,7 @@ def _compile() -> float:
     return time.perf_counter()
 
 
-def _seconds_to_compile() -> float:
+def seconds_to_compile() -> float:
     """The first run's compiling is no part of the time limit. Loading what was compiled before is."""
     began = time.perf_counter()
     seconds = _compile() - began

@@ -50,9 +50,10 @@ def checked_limits(
             else rule.reached(x, weights["before"])
         )
 
-    # Whole lots always leave a little of the budget unspent.
-    for rule in (rule for rule in rules if not rule.implied and rule.kind != "total"):
-        if rule.excess_at(figure := reached(rule, weights["after"])) > _LEEWAY:
+    for rule in (rule for rule in rules if not rule.implied):
+        # Whole lots always leave a little of the budget unspent, so that is judged by the targets.
+        judged = weights["wanted" if rule.kind == "total" else "after"]
+        if rule.excess_at(figure := reached(rule, judged)) > _LEEWAY:
             shown = f"{figure:.3%}" if rule.in_percent else rule.shown(figure)
             notes.append(f"After these orders, {rule} is broken: the figure is {shown}.")
     return standings(rules, {when: partial(reached, x=x) for when, x in weights.items()})

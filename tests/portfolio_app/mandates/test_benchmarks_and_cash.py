@@ -147,6 +147,16 @@ def test_orders_carry_the_cash(limits, shares, cash):
     assert any("borrow 2,000.00" in note for note in orders.notes) == (cash < 0)
 
 
+def test_an_allocation_with_cash_serves_as_targets(portfolio, write, tmp_path):
+    prices, targets = write("p.csv", 100 * (1 + MARKET).cumprod()), tmp_path / "targets.csv"
+    portfolio("optimize", "--prices", prices, "--budget", "80%", "--output", targets)
+    words = "rebalance", "--prices", prices, "--targets", targets, "--cash", 1000, "--lot", 0
+    assert portfolio.json(*words)["cash_after"] == pytest.approx(200, abs=0.01)
+    assert any(
+        "--budget (70%) is broken" in note for note in portfolio.json(*words, "--budget", 0.7)["notes"]
+    )
+
+
 def test_orders_are_checked_against_a_mandate():
     limits = Constraints(limit="A - B <= 10%", benchmark_weights={"A": 0.5, "Z": 0.5}, max_active_weight=0.4)
     orders = rebalance(None, {"A": 0.6, "B": 0.4}, {"A": 1.0, "B": 1.0}, cash=100, constraints=limits)
