@@ -8,6 +8,7 @@ from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import PortfolioError
 from portfolio_app.model.rules import SLACK, Rule
+from portfolio_app.model.selection import is_slow_search
 from portfolio_app.strategy import repeatable
 
 # One percentage point.
@@ -25,13 +26,14 @@ class Binding:
 
 
 def binding_limits(allocation: AllocationRecord) -> list[Binding]:
-    """The first 25 are solved again. Unlike a multiplier, that stays true over the whole point.
+    """The first 25 are solved again, unless that is slow. Unlike a multiplier, that is true over the whole point.
 
     A cap on holdings is loosened by one holding, and a limit on a score by a hundredth of the largest score.
     """
     model, market, solver = allocation._origin
     x, solver = to_vector(allocation.weights), repeatable(solver)
     found: list[Binding] = []
+    most = 0 if is_slow_search(model) else _MOST_RULES
     for rule in model.rules:
         if model.excess(rule, x) < -SLACK or (rule.implied and rule.sign > 0) or rule.kind == "total":
             continue
@@ -45,9 +47,7 @@ def binding_limits(allocation: AllocationRecord) -> list[Binding]:
         )
         try:
             loosened = (
-                AllocationRecord.solved(looser, market, [], solver, start=x)
-                if len(found) < _MOST_RULES
-                else None
+                AllocationRecord.solved(looser, market, [], solver, start=x) if len(found) < most else None
             )
         except PortfolioError:  # as when short positions make a ratio unbounded
             loosened = None

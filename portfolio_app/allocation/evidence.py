@@ -10,6 +10,7 @@ from portfolio_app.errors import InputError
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
 from portfolio_app.model.rules import bounds_of
+from portfolio_app.model.selection import is_slow_search
 from portfolio_app.support.arguments import check_count
 from portfolio_app.support.choices import FOLDS
 
@@ -49,6 +50,8 @@ class Evidence:
             return None
         if model.estimates.scenarios.rows.size > _MOST_RETURNS:
             return f"by default they stop at {_MOST_RETURNS:,} returns (rows times assets). {remedy}"
+        if is_slow_search(model):
+            return f"each would need a search for holdings, which is slow for this request. {remedy}"
         shorts = not model.rules or bounds_of(model.rules, count)[0].min() < 0
         if shorts and count > _MOST_ASSETS_WITH_SHORTS:
             return (

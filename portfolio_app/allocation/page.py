@@ -19,6 +19,7 @@ from portfolio_app.display.rounding import figure
 from portfolio_app.errors import PortfolioError
 from portfolio_app.model.descriptions import aim, largest_holdings, risk_figure_name, settings_of
 from portfolio_app.model.rules import is_sparse
+from portfolio_app.model.selection import is_slow_search
 from portfolio_app.strategy import Solver, repeatable
 from portfolio_app.support.text import capitalised, listed
 
@@ -100,6 +101,8 @@ def _frontier_round(allocation: AllocationRecord) -> Chart | str:
     model, market, _ = allocation._origin
     if model.strategy.constraints.unconstrained or model.estimates.means is None:
         return "There is no frontier without limits and expected returns."
+    if is_slow_search(model):
+        return "Each point would need a slow search for holdings. The frontier command traces it."
     try:
         points = trace(AllocationRecord, model, market, _FRONTIER_POINTS, repeatable(Solver()))
     except PortfolioError as error:

@@ -140,6 +140,6 @@ def frontier(
     if unproven := sum(point.solver.status == "feasible" for point in found):
         notes.append(
             f"The search for holdings stopped early on {unproven} of {points} points, which share --time-limit. They "
-            "meet every limit, and each has a true gap."
+            "meet every limit, and each has a true gap. The true frontier may also reach further."
         )
     return Frontier(found, market.data, tuple(notes))

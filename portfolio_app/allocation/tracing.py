@@ -82,7 +82,8 @@ def trace(
         workspace = Workspace()
         found = [kind.solved(aimed("min-risk", None), market, [], timed(points + 1), verify, None, workspace)]
         safest = to_vector(found[0].weights)
-        boldest = decide(model, timed(points), safest if sparse else None, aim=MOST_RETURN)[0].point.x
+        # All the targets depend on it, so it gets more of the time.
+        boldest = decide(model, timed(min(points, 4)), safest if sparse else None, aim=MOST_RETURN)[0].point.x
         lowest, highest = model.net_return(safest), model.net_return(boldest)
         if any(rule.kind == "tracking" for rule in model.rules):
             highest -= _SHORT_OF_THE_TOP * float(np.abs(model.gains).max())
@@ -90,8 +91,10 @@ def trace(
             advance(f"{place} of {points}")
             aim, left = aimed("target-return", target * model.periods_per_year), points - place
             last = [to_vector(point.weights) for point in found[-2:]]
-            start = _next_start(aim, last, boldest, left) if not sparse else last[-1] if left > 1 else boldest
-            found.append(kind.solved(aim, market, [], timed(left), verify, start, workspace))
+            start = last[-1] if sparse else _next_start(aim, last, boldest, left)
+            found.append(
+                kind.solved(replace(aim, reserve=boldest), market, [], timed(left), verify, start, workspace)
+            )
     return tuple(found)
 
 

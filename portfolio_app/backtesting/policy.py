@@ -80,6 +80,7 @@ class Policy:
         # The last limits that no portfolio met whatever the returns, and the words for that, which are slow to find.
         self._impossible = b"", ""
         self._rescaled = False
+        self._latest: tuple[Model, Situation] | None = None
         self.solvers: Counter[str] = Counter()
         self._fallbacks = 0
         self._first_notes: list[str] = []
@@ -118,10 +119,11 @@ class Policy:
             0.0 if now.holdings is None else cost,
         )
         start = None if self._last is None else self._last[now.universe]
+        self._latest = model, now
         try:
             decision, report = self._decide(model, now, start)
         except InfeasibleError:
-            self._note_breach(model, now)
+            self._note_breach(model, now, "With no solution to trade to")
             raise
         if not report.usable:
             raise SolverError(report.shortfall())
@@ -140,8 +142,16 @@ class Policy:
         try:
             return decide(model, repeatable(self._plan.solver), start)
         except ConflictError as error:
-            self._impossible = self._impossible if from_holdings else (now.universe.tobytes(), str(error))
-            raise
+            absent = np.setdiff1d(np.arange(len(self._assets)), now.universe)
+            words = f"{error}" + f" {listed(self._names(absent))} could not be held then." * bool(len(absent))
+            self._impossible = self._impossible if from_holdings else (now.universe.tobytes(), words)
+            raise InfeasibleError(words) from error
+
+    def note_kept(self, holdings: Vector) -> None:
+        """Tells that these weights of all assets were near enough to the last target not to be traded."""
+        if self._latest is not None:
+            model, now = self._latest
+            self._note_breach(model, replace(now, holdings=holdings[now.universe]), "Within --band")
 
     def notes(self) -> list[str]:
         notes = [f"In the first window: {note}" for note in self._first_notes]
@@ -160,7 +170,8 @@ class Policy:
             notes.append(self._breach[1])
         if self._rescaled:
             notes.append(
-                "While some of the benchmark's assets could not be held, the others shared out their weight."
+                "While some of the benchmark's assets lacked a price or a full window, the others shared out their "
+                "weight in the limits. The benchmark's own run holds each from its first price."
             )
         if self._open_gaps:
             notes.append(
@@ -176,8 +187,8 @@ class Policy:
             notes.append(f"cvxpy had to answer on {counted(self._fallbacks, 'date')}.")
         return notes
 
-    def _note_breach(self, model: Model, now: Situation) -> None:
-        """A tight turnover cap can keep drifted weights from ever coming back within the limits."""
+    def _note_breach(self, model: Model, now: Situation, cause: str) -> None:
+        """A band or a tight turnover cap can keep drifted weights from coming back within the limits."""
         invested = model.budget == (1, 1)
         if now.holdings is None or not (now.holdings.sum() > 0 if invested else now.holdings.any()):
             return
@@ -186,7 +197,7 @@ class Policy:
             rule for rule in model.rules if rule.kind not in ("traded", "total") and not rule.implied
         ):
             words = (
-                f"With no solution to trade to, the holdings drifted past {rule}: the figure reached "
+                f"{cause}, the holdings drifted past {rule}: the figure reached "
                 f"{rule.shown(model.reached(rule, weights))} on {now.date}."
             )
             self._breach = max(self._breach, (model.excess(rule, weights), words))

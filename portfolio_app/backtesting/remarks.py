@@ -7,6 +7,7 @@ from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.record import Run
 from portfolio_app.backtesting.sweeps import distinct
 from portfolio_app.backtesting.walk import Ledger
+from portfolio_app.data.returns import day
 from portfolio_app.support.arguments import flag
 from portfolio_app.support.text import counted, listed
 
@@ -20,6 +21,10 @@ def on_each_run(runs: Sequence[Run], ledgers: Sequence[Ledger]) -> list[str]:
             reason = next(iter(run.unsolved.values()))
             dates = f"{counted(len(run.unsolved), 'date')} ({listed(run.unsolved)})"
             remarks.append(f"No solution on {dates}, so the holdings were kept. On the first: {reason}")
+        if ledger.unsolved and min(ledger.unsolved) < min(ledger.targets):
+            remarks.append(
+                f"It is all in cash until its first purchase on {day(run.targets.index[0])}, which its metrics include."
+            )
         for remark in remarks:
             makers.setdefault(remark, []).append(run.name)
     return [

@@ -11,6 +11,7 @@ import numpy as np
 from portfolio_app.analysis.metrics import deflated_sharpe, skew_and_kurtosis
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.record import Run
+from portfolio_app.constraints import Constraints
 from portfolio_app.data.history import History
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import InputError
@@ -57,7 +58,7 @@ def swept(bases: Sequence[Plan], sweep: Mapping[str, Sequence[Any]]) -> list[Pla
     plans = []
     for base, own in zip(bases, grids, strict=True):
         for values in itertools.product(*own.values()):
-            chosen = {key: _read(value) for key, value in zip(own, values, strict=True)}
+            chosen = {key: _read(key, value) for key, value in zip(own, values, strict=True)}
             words = [f"{key}={value}" for key, value in zip(own, values, strict=True)]
             name = ", ".join([base.name] * (len(bases) > 1) + words) or base.name
             plans.append(replace(with_settings(base, chosen), name=name, varied=tuple(chosen.items())))
@@ -115,10 +116,12 @@ def _keys_of(plan: Plan) -> tuple[str, ...]:
     return (*_TRADING_KEYS, *(() if plan.is_fixed else _WINDOW_KEYS), "risk_free", "confidence")
 
 
-def _read(value: Any) -> Any:
-    """Text is read as the option of that name would read it."""
+def _read(key: str, value: Any) -> Any:
+    """Text is read as the option of that name would read it. A limit of "none" is the default."""
     if not isinstance(value, str):
         return value
+    if key in _LIMIT_KEYS and value.lower() == "none":
+        return getattr(Constraints, key)
     try:
         return int(value) if value.isdecimal() else parse_fraction(value)
     except ValueError:

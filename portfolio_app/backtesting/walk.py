@@ -160,6 +160,8 @@ class _Walk:
             gaps = target - drifted
             if max(float(np.abs(gaps[priced]).max(initial=0)), abs(float(gaps.sum()))) < plan.band - 1e-12:
                 self._within_band += 1
+                if isinstance(self._policy, Policy):
+                    self._policy.note_kept(drifted)
                 return
         if target is not None:
             self._pending[due] = target

@@ -50,7 +50,13 @@ def compared(settings: Settings, notes: list[str]) -> tuple[Settings, dict[str, 
             notes.append(
                 f"All runs have the {key} of {stated[0][0]}, since they share their data and their money."
             )
-    for each in own:
+    for file, each in zip(files, own, strict=True):
+        tracks = each["max_tracking_error"] or each["objective"] == "min-tracking-error"
+        if tracks and each["benchmark_weights"] and shared["benchmark"] and not each["benchmark"]:
+            raise InputError(
+                f"{file} tracks its benchmark_weights, but would track the benchmark of another file, which all runs "
+                "share. Take that one out, or settle it with --benchmark."
+            )
         each["risk_free"] = shared["risk_free"]
         if each["weights"] or strategy_options(each):
             each["holdings"] = None  # they are what its strategy would start from today

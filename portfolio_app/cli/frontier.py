@@ -32,7 +32,10 @@ def frontier(settings: Settings) -> None:
     result = portfolio_app.frontier(
         returns, strategy, solver=solver, verify=bool(settings["verify"]), **points, **inputs
     )
-    rows = ((p.expected_return, p.volatility, p.sharpe, p.risk, *p.weights) for p in result.points)
-    header = "expected_return", "volatility", "sharpe", "risk", *result.data.assets
+    figures = ["expected_return", "volatility", "sharpe", "risk"]
+    figures += ["tracking_error"] * (result.points[0].tracking_error is not None)
+    figures += ["cash"] * any(point.cash for point in result.points)
+    rows = ((*(getattr(point, name) for name in figures), *point.weights) for point in result.points)
+    header = *figures, *result.data.assets
     emit(settings, result, as_csv=lambda: [header, *rows], as_table=lambda: frontier_summary(result))
     require_optimal((point.solver for point in result.points), solver.tol)

@@ -117,6 +117,10 @@ class _Matcher:
                 f"The assets are dated at the start of each {period}. The benchmark is taken "
                 f"{'on those days' if as_dated else f'at the end of that {period}'}, which fits their moves better."
             )
+        if len(theirs) > 1 < len(ours) and np.median(steps_in_days(theirs)) > 1.6 * np.median(
+            steps_in_days(ours)
+        ):
+            raise self._too_few_dates()
         leeway = 0 if code is None else LONG_WEEKEND
         # A finer benchmark must be there from the start of the first period, and not only by its end.
         begun = rows[self._start] >= 0
@@ -124,10 +128,6 @@ class _Matcher:
             begun = (theirs[0] - ends[self._start - 1]) / _DAY <= leeway
         if not begun or (ours[-1] - theirs[-1]) / _DAY > leeway:
             raise self.not_covered()
-        if len(theirs) > 1 < len(ours) and np.median(steps_in_days(theirs)) > 1.6 * np.median(
-            steps_in_days(ours)
-        ):
-            raise self._too_few_dates()
         if calendar_period(theirs):
             stale = int(((ours.values - theirs.values[rows]) / _DAY)[self._start :].max())
             if stale > LONG_WEEKEND:

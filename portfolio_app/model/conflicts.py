@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,8 +26,17 @@ def explain(rules: Sequence[Rule], holdings: Vector) -> str | None:
     return found and f"No portfolio meets the limits. {found}"
 
 
-def _convex_conflict(rules: Sequence[Rule], holdings: Vector) -> str | None:
-    elastic = Elastic(rules, holdings)
+def _families(rules: Sequence[Rule]) -> dict[Rule, list[Rule]]:
+    """The rules by what was typed, since only that can be changed. A rule with its name stands for each."""
+    alike: dict[object, list[Rule]] = {}
+    for rule in rules:
+        alike.setdefault((rule.family, rule.level, rule.unit) if rule.family else rule, []).append(rule)
+    return {replace(same[0], name=same[0].family or same[0].name): same for same in alike.values()}
+
+
+def _convex_conflict(every_rule: Sequence[Rule], holdings: Vector) -> str | None:
+    families = _families(every_rule)
+    rules, elastic = list(families), Elastic(list(families.values()), holdings)
     together, pressures = elastic.loosen([_IMPLIED_PRICE if rule.implied else 1.0 for rule in rules])
     if together is None or together.max() <= 0:
         return None
@@ -53,19 +63,19 @@ def _sparse_conflict(rules: Sequence[Rule], holdings: Vector) -> str | None:
     if sparse_portfolio(rules, holdings) is not None:
         return None
 
+    families = _families(rules)
+
     def works(changes: dict[Rule, float]) -> bool:
+        looser = [rule.loosened(changes.get(typed, 0.0)) for typed, same in families.items() for rule in same]
         with contextlib.suppress(SolverError):
-            return (
-                sparse_portfolio([rule.loosened(changes.get(rule, 0.0)) for rule in rules], holdings)
-                is not None
-            )
+            return sparse_portfolio(looser, holdings) is not None
         return False
 
     def furthest(rule: Rule) -> float:
         return {"count": len(holdings), "position": rule.level}.get(rule.kind, _FURTHEST)
 
     culprits, aside = [], dict[Rule, float]()
-    for rule in sorted((rule for rule in rules if not rule.implied), key=lambda rule: rule.kind in SPARSE):
+    for rule in sorted((rule for rule in families if not rule.implied), key=lambda rule: rule.kind in SPARSE):
         if works(aside | {rule: furthest(rule)}):
             culprits.append(rule)
         else:
@@ -79,7 +89,7 @@ def _sparse_conflict(rules: Sequence[Rule], holdings: Vector) -> str | None:
             low, high = (low, middle) if works({rule: middle * step}) else (middle, high)
         alone.append((rule, min(high * step, furthest(rule))))
     remedy = _single_changes(alone) if alone else "No single change works. Loosen several of them."
-    return f"{_too_few(rules, len(holdings)) or _named_together(culprits or list(rules), rules)} {remedy}"
+    return f"{_too_few(rules, len(holdings)) or _named_together(culprits or list(families), rules)} {remedy}"
 
 
 def _too_few(rules: Sequence[Rule], count: int) -> str | None:

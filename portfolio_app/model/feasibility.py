@@ -80,22 +80,25 @@ def _is_solved(program: Any, **options: float) -> bool:
 
 
 class Elastic:
-    """A linear program in which each of some convex rules may be loosened, at a price."""
+    """A linear program in which each family of convex rules may be loosened, all by one amount, at a price."""
 
-    def __init__(self, rules: Sequence[Rule], holdings: Vector) -> None:
+    def __init__(self, families: Sequence[Sequence[Rule]], holdings: Vector) -> None:
         import cvxpy
 
-        x = cvxpy.Variable(len(holdings))
-        self._amounts = cvxpy.Variable(len(rules), nonneg=True)
-        self._prices, self._most = cvxpy.Parameter(len(rules)), cvxpy.Parameter(len(rules))
-        self._rows = [_excess(rule, x, holdings) <= self._amounts[k] for k, rule in enumerate(rules)]
+        x, rules = cvxpy.Variable(len(holdings)), [rule for family in families for rule in family]
+        self._amounts = cvxpy.Variable(len(families), nonneg=True)
+        self._prices, self._most = cvxpy.Parameter(len(families)), cvxpy.Parameter(len(families))
+        self._rows = [
+            cvxpy.hstack([_excess(rule, x, holdings) for rule in family]) <= self._amounts[k]
+            for k, family in enumerate(families)
+        ]
         self._program = cvxpy.Problem(
             cvxpy.Minimize(self._prices @ self._amounts),
             [*self._rows, *_whole_budget(rules, x), self._amounts <= self._most],
         )
 
     def loosen(self, prices: Sequence[float | None]) -> tuple[Vector | None, Vector]:
-        """The cheapest amounts, or None if there are none, and each rule's multiplier. A price of None forbids."""
+        """The cheapest amounts, or None if there are none, and each family's multiplier. None forbids."""
         self._prices.value = np.array([price or 0.0 for price in prices])
         self._most.value = 1e6 * (self._prices.value > 0)
         if not _is_solved(self._program):

@@ -48,7 +48,8 @@ class Inputs(TypedDict, total=False):
 class Model:
     """One decision. `cost` is per unit of weight traded and per period.
 
-    `region` confines it to some choices of holdings, as one step of the search for them.
+    `region` confines it to some choices of holdings, as one step of the search for them. That search also tries the
+    holdings of `reserve`, a portfolio that is known to meet the request.
     """
 
     estimates: Estimates
@@ -59,6 +60,7 @@ class Model:
     holdings: Vector
     cost: float
     region: Region | None = None
+    reserve: Vector | None = None
 
     @property
     def means(self) -> Vector:

@@ -12,7 +12,7 @@ from portfolio_app.data.files.names import Universe
 from portfolio_app.data.files.tables.table import text_of
 from portfolio_app.errors import InputError
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.expressions import Relation, Term
+from portfolio_app.support.expressions import Relation, Term, spelled
 from portfolio_app.support.text import listed, near_miss, quoted, suggestion
 
 
@@ -23,6 +23,8 @@ class LinearForm(NamedTuple):
     coefficients: Vector
     shift: float
     scored: bool
+    # The sum as it was typed, if it stands for one of many labels.
+    pattern: str = ""
 
 
 class Vocabulary:
@@ -52,7 +54,9 @@ class Vocabulary:
                 terms = (
                     term._replace(label=label, every=False) if term.every else term for term in relation.terms
                 )
-                yield self._form(replace(relation, terms=tuple(terms)))
+                yield self._form(replace(relation, terms=tuple(terms)))._replace(
+                    pattern=spelled(relation.terms)
+                )
 
     def _form(self, relation: Relation) -> LinearForm:
         coefficients, shift, scored = np.zeros(len(self._assets)), 0.0, False
@@ -105,6 +109,10 @@ class Vocabulary:
             if term.name in values.values()
         ]
         hint = f"Did you mean {quoted(owners[0])}?" if owners else _spacing_hint(term.name)
+        if term.name.casefold() == "cash":
+            raise relation.fault(
+                term.place, "cash is what the weights leave. Limit it with --budget and --max-cash."
+            )
         hint = hint or near_miss(term.name, [*self._assets, *columns]).lstrip()
         if not columns:
             remedy = (

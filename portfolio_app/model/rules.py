@@ -48,6 +48,8 @@ class Rule:
     # The most that the figure moves by when a weight moves by 1.
     unit: float = 1.0
     in_percent: bool = True
+    # The name of the one limit that it and others come from, such as one on sector:*.
+    family: str = ""
 
     def __str__(self) -> str:
         return f"{self.name} ({self.shown(self.level)})"
@@ -189,7 +191,7 @@ def _linear(constraints: Constraints, assets: Sequence[str], benchmark: Vector |
     attributes = constraints.attributes if isinstance(constraints.attributes, Mapping) else {}
     vocabulary = Vocabulary(assets, attributes, benchmark)
     forms = (form for relation in constraints.relations() for form in vocabulary.forms(relation))
-    for count, (relation, coefficients, shift, scored) in enumerate(forms, 1):
+    for count, (relation, coefficients, shift, scored, pattern) in enumerate(forms, 1):
         if count > _MOST_LIMITS:
             raise InputError(
                 f"--limit makes over {_MOST_LIMITS} limits, the most allowed. For each asset, use bounds."
@@ -213,6 +215,7 @@ def _linear(constraints: Constraints, assets: Sequence[str], benchmark: Vector |
                     values=coefficients[members],
                     shift=shift,
                     subject=subject,
+                    family=pattern and f"the --limit {word} on {pattern}",
                     unit=unit,
                     in_percent=relation.in_percent or not scored,
                 )

@@ -31,7 +31,7 @@ from portfolio_app.model.objective_solvers import (
     Decision,
     risk_cap,
 )
-from portfolio_app.model.rules import whole_region
+from portfolio_app.model.rules import is_sparse, whole_region
 from portfolio_app.model.solving import SolveLog, run_alone
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
@@ -41,6 +41,7 @@ from portfolio_app.support.text import percent_beyond
 _NAME = "branch-and-bound"
 # A subproblem that takes more epochs than this goes to cvxpy.
 _MOST_EPOCHS = 40
+_FEW_ASSETS = 50
 
 
 def select(model: Model, log: SolveLog, start: Vector | None, aim: str) -> Decision:
@@ -70,6 +71,19 @@ def select(model: Model, log: SolveLog, start: Vector | None, aim: str) -> Decis
     if log.stopped_early and gap > solver.tol * point.scale:
         notes.append(_on_stopping(model, aim, search, solver))
     return replace(decision, point=replace(point, gap=gap), note=" ".join(filter(None, notes)) or None)
+
+
+def is_slow_search(model: Model) -> bool:
+    """Whether even a short search for the holdings takes seconds."""
+    if not is_sparse(model.rules) or len(model.assets) <= _FEW_ASSETS:
+        return False
+    problem = _quadratic_problem(model, model.strategy.objective)
+    return problem is None or problem.feasible.curved
+
+
+def _quadratic_problem(model: Model, aim: str) -> ScenarioProblem | None:
+    problem = SINGLE_PROBLEMS[aim](model) if aim in SINGLE_PROBLEMS else None
+    return problem if problem and QuadraticRelaxation.suits(problem) else None
 
 
 @functools.cache
@@ -158,13 +172,20 @@ def _search(
     enough: float | None = None,
 ) -> SparseSearch:
     """One that has found a portfolio. With `enough`, it stops once it knows whether its objective can be that low."""
-    problem = SINGLE_PROBLEMS[aim](model) if aim in SINGLE_PROBLEMS else None
-    quick = problem is not None and QuadraticRelaxation.suits(problem)
-    relaxation = QuadraticRelaxation(problem) if problem and quick else _AnyRelaxation(model, aim, log)
+    problem = _quadratic_problem(model, aim)
+    relaxation = _AnyRelaxation(model, aim, log) if problem is None else QuadraticRelaxation(problem)
     whole = whole_region(model.rules, model.feasible())
     search = SparseSearch(relaxation, whole, log.solver.tol * 2, log.solver.seed, start)
-    for x in (start, model.holdings):
-        if x is not None and x.any() and not search.closed and (search.best is None or whole.admits(x)):
+    # Within a tracking error, rounding is slow and often fails, while the least tracking error is a quick start.
+    if problem is not None or not model.feasible().curved:
+        search.round_root()
+    for x in (model.reserve, start, model.holdings):
+        if (
+            x is not None
+            and x.any()
+            and not search.closed
+            and (whole.admits(x) or (search.best is None and x is start))
+        ):
             search.offer(x)
     failure = None if search.best else _find_start(search, model, aim, log, clock, advance)
 

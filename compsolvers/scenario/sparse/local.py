@@ -21,10 +21,14 @@ _TRIALS = 6
 _TENURE = 3, 12
 
 
-def rounded(x: Vector, whole: Region, solve: Solve, newcomers: bool) -> Relaxed | None:
+def rounded(
+    x: Vector, whole: Region, solve: Solve, newcomers: bool, stop: Callable[[], bool]
+) -> Relaxed | None:
     """Drops the smallest coordinates, a few at a time. With `newcomers`, those at 0 may take their place."""
     region = whole
     for _ in range(_MOST_ROUNDINGS):
+        if stop():
+            break
         held, sizes = held_in(x), np.where(whole.choices == Choice.OPEN, np.abs(x), np.inf)
         surplus = int(held.sum()) - whole.most
         if surplus > 0:

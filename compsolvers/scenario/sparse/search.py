@@ -4,19 +4,22 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from compsolvers.arrays import Vector
 from compsolvers.scenario.sparse.local import TabuSearch, rounded
-from compsolvers.scenario.sparse.region import Region
+from compsolvers.scenario.sparse.region import Region, held_in
 from compsolvers.scenario.sparse.relaxation import Relaxation, Relaxed
 
-# Solves in the first turn of each kind. Later turns are longer by `_GROWTH`.
+# The effort of the first turn of each kind. Later turns are longer by `_GROWTH`.
 _FIRST_TURN, _GROWTH = 30, 1.3
 # A walk starts afresh after this many solves with no new low of its own.
 _PATIENCE = 150
 # The most that the tree's turn can outweigh the local search's, when that has long found nothing.
-_MOST_FOR_TREE = 6
+_MOST_FOR_TREE = 12
+# The effort of a solve is 1 up to this many coordinates in use, and that of a step with no solve is this.
+_FEW, _LEAST_EFFORT = 20, 0.01
 
 
 class _Node(NamedTuple):
@@ -31,7 +34,7 @@ class _Node(NamedTuple):
 class SparseSearch:
     """For the least objective over the points that `whole` admits, to the relative gap `tol`.
 
-    `best` is the best so far, or None. Its turns are counted in `solves`, so the same seed and count give the same
+    `best` is the best so far, or None. No clock has a say, so the same seed and `solves` give the same
     answer on any machine.
 
     >>> from compsolvers.scenario import QuadraticRelaxation, ScenarioProblem, Variance
@@ -50,19 +53,25 @@ class SparseSearch:
         seed: int = 0,
         start: Vector | None = None,
     ) -> None:
-        """It solves the relaxation of the whole from `start`, and rounds that."""
+        """It solves the relaxation of the whole from `start`."""
         self._relaxation, self._whole, self._tol = relaxation, whole, tol
         self.best: Relaxed | None = None
-        self.solves = 0
+        self.solves, self._effort = 0, 0.0
         self._order = itertools.count()
         self._tree = [] if whole.is_empty() else [_Node(-math.inf, next(self._order), whole, start)]
         # The least bound of the regions that were set aside.
         self._settled = math.inf
         self._tabu = TabuSearch(whole, relaxation, self._solve, seed)
         self._latest: Vector | None = None
+        self._stop: Callable[[], bool] = bool
         self._branch()
-        if self._latest is not None and not self.closed:
-            self.offer(self._latest)
+        self._unrounded = self._latest
+
+    def round_root(self) -> None:
+        """Try a sparse point near the minimiser of the whole, once. `run` does, if it has no point yet."""
+        x, self._unrounded = self._unrounded, None
+        if x is not None and not self.closed:
+            self.offer(x)
 
     @property
     def bound(self) -> float:
@@ -78,18 +87,26 @@ class SparseSearch:
         """Try a sparse point near x."""
         if self._whole.admits(x):
             return self._solve(self._whole.holding(x), x, math.inf)
-        return rounded(x, self._whole, self._solve, False) or rounded(x, self._whole, self._solve, True)
+        rounding = partial(
+            rounded, x, self._whole, self._solve, stop=lambda: bool(self.best) and self._stop()
+        )
+        return rounding(newcomers=False) or rounding(newcomers=True)
 
     def run(self, stop: Callable[[], bool]) -> None:
         """Until it is closed, or `stop`, which is asked between solves, returns True."""
+        self._stop = stop
+        if self.best is None:
+            self.round_root()
         walks, turn, idle_turns = self._walks(), float(_FIRST_TURN), 0
         while not self.closed:
             before = self.best
-            for work, share in ((walks.__next__, 1), (self._branch, min(1 + idle_turns, _MOST_FOR_TREE))):
-                for _ in range(int(share * turn)):
+            for work, share in ((walks.__next__, 1), (self._branch, min(0.5 + idle_turns, _MOST_FOR_TREE))):
+                until = self._effort + share * turn
+                while self._effort < until:
                     if self.closed or stop():
                         return
                     work()
+                    self._effort += _LEAST_EFFORT
             idle_turns, turn = idle_turns + 1 if self.best is before else 0, turn * _GROWTH
 
     @property
@@ -100,6 +117,8 @@ class SparseSearch:
     def _solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
         self.solves += 1
         found = None if region.is_empty() else self._relaxation.solve(region, start, cutoff)
+        # A solve that spreads over many coordinates is slower. Turns count that, since a clock would not be repeatable.
+        self._effort += max(held_in(found.x).sum() / min(self._whole.most, _FEW), 1.0) if found else 1.0
         better = found and found.objective < (
             self.best.objective - 1e-12 * self.best.scale if self.best else math.inf
         )
@@ -133,6 +152,5 @@ class SparseSearch:
                 lowest, idle = (at.objective, 0) if at.objective < lowest else (lowest, idle + 1)
                 if idle > _PATIENCE:
                     break
-            for _ in range(0 if self.best is not known else _FIRST_TURN):
+            if self.best is known:
                 self._branch()  # so that the next start is a new one
-                yield

@@ -1,5 +1,7 @@
 """Tracking a benchmark, budgets and cash, from the solve through to backtests and orders."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -217,3 +219,48 @@ def test_a_series_cannot_be_set_against_a_covariance():
         optimize(MARKET, TRACKER, covariance=252 * MARKET.cov(), benchmark=MARKET @ MIX)
     with pytest.raises(InputError, match="The data has no 'Z', named in the benchmark weights"):
         optimize(MARKET, Strategy(constraints=Constraints(benchmark_weights={"A": 0.5, "Z": 0.5})))
+
+
+def test_a_backtest_tells_of_waiting_in_cash_and_of_drift_within_a_band():
+    returns = MARKET.copy()
+    returns.iloc[:200, 0] = np.nan
+    late = backtest(returns, Strategy(constraints=Constraints(limit=["A + B >= 40%", "B <= 20%"])), window=50)
+    first = late.targets.index[0]
+    assert (late.runs[0].wealth[:first] == 1).all()
+    assert any(f"all in cash until its first purchase on {first:%Y-%m-%d}" in note for note in late.notes)
+    assert any("A could not be held then" in note for note in late.notes)
+    rising = MARKET.assign(A=MARKET["A"] + 0.005)
+    banded = backtest(rising, Strategy(constraints=Constraints(limit="A <= 10%")), window=50, band=0.9)
+    assert any(
+        "Within --band, the holdings drifted past the --limit cap on A" in note for note in banded.notes
+    )
+
+
+def test_one_compared_file_cannot_change_what_another_tracks(portfolio, write):
+    write("w.csv", "asset,weight\nA,50%\nB,50%\n")
+    files = (
+        write("a.toml", 'benchmark = "E"'),
+        write("b.toml", 'benchmark_weights = "w.csv"\nmax_tracking_error = 0.02'),
+    )
+    assert "b.toml tracks its" in portfolio.error(
+        "backtest", "--returns", write("r.csv", MARKET), "--compare", *files
+    )
+
+
+def test_a_frontiers_csv_has_its_cash_and_tracking_error(portfolio, write):
+    words = (
+        "--returns",
+        write("r.csv", MARKET),
+        "--benchmark",
+        "E",
+        "--max-cash",
+        0.3,
+        "--points",
+        2,
+        "--format",
+        "csv",
+    )
+    table = pd.read_csv(io.StringIO(portfolio("frontier", *words).stdout))
+    assert table[["cash", *"ABCD"]].sum(axis=1).tolist() == pytest.approx([1, 1])
+    active = MARKET[list("ABCD")] @ table[list("ABCD")].T - MARKET[["E"]].to_numpy()
+    assert table["tracking_error"].tolist() == pytest.approx((np.sqrt(252) * active.std(ddof=0)).tolist())

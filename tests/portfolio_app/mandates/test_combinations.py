@@ -109,7 +109,7 @@ INDEX = {"A": 0.3, "B": 0.3, "C": 0.2, "D": 0.1, "E": 0.05, "F": 0.05}
         ({}, {"max_holdings": 3, "max_weight": 0.3}, ["--max-holdings (3)", "--max-weight (30%)"]),
         ({}, {"max_holdings": 3, "min_weight": 0.01}, ["--max-holdings (3)", "use --min-position"]),
         ({}, {"min_position": 0.4, "max_weight": 0.45}, ["--min-position (40%)", "--max-weight (45%)"]),
-        ({}, {"max_holdings": 2, "limit": "sector:* >= 10%"}, ["--max-holdings (2)", "sector:y"]),
+        ({}, {"max_holdings": 2, "limit": "sector:* >= 10%"}, ["--max-holdings (2)", "sector:* (10%)"]),
         (
             {},
             {"max_holdings": 3, "max_active_weight": 0.08},
@@ -158,6 +158,11 @@ def test_each_takes_part_in_the_explanation_and_its_remedy_works(aim, limits, na
         assert solve(*works).solver.status == "optimal"
         with pytest.raises(InfeasibleError):
             solve(*fails)
+
+
+def test_a_limit_on_each_label_is_loosened_as_it_was_typed():
+    with pytest.raises(InfeasibleError, match=r"cap on sector:\* must be at least 33.34%"):
+        optimize(MARKET, Strategy(constraints=Constraints(attributes=TABLE, limit="sector:* <= 10%")))
 
 
 def test_risk_parity_accepts_only_the_mandates_that_it_meets():

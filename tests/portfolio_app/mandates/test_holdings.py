@@ -90,6 +90,9 @@ def test_stopping_early_exits_0_with_a_note(portfolio, write):
     held = [weight for weight in reply["weights"].values() if weight]
     assert (reply["solver"]["status"], len(held) <= 6, min(held) >= 0.05 - 1e-12) == ("feasible", True, True)
     assert any("stopped at --time-limit" in note for note in reply["notes"])
+    assert (
+        "Add --folds 10" in portfolio.json(*words, "--max-holdings", 6, "--max-solves", 0)["held_out_reason"]
+    )
     # No search can prove less than the convex problem does.
     free = portfolio.json(*words, "--folds", 0)["solver"]["objective"]
     assert reply["solver"]["objective"] - reply["solver"]["gap"] == pytest.approx(free, rel=1e-7)
@@ -127,6 +130,15 @@ def test_each_point_of_a_frontier_is_the_best_for_its_return():
         assert point.risk == pytest.approx(request.risk_at(request.enumerate(2)), rel=1e-6)
 
 
+def test_a_frontier_with_no_time_still_has_every_point():
+    returns = market(120, 40)
+    strategy = least_risk(max_holdings=6, max_tracking_error=0.06)
+    line = frontier(returns, strategy, points=4, benchmark=returns.mean(axis=1), solver=Solver(time_limit=0))
+    assert ((line.weights != 0).sum(axis=1) <= 6).all()
+    assert max(point.tracking_error for point in line.points) <= 0.06 + 1e-9
+    assert any("stopped early" in note for note in line.notes)
+
+
 def test_a_backtest_is_repeatable_whatever_the_time_limit():
     returns, strategy = market(200, 30), least_risk("semivariance", max_holdings=5, min_position=0.1)
     first, second = (
@@ -137,8 +149,11 @@ def test_a_backtest_is_repeatable_whatever_the_time_limit():
     assert ((first.targets != 0).sum(axis=1) <= 5).all()
     assert first.targets[first.targets != 0].min().min() >= 0.1 - 1e-12
     assert any("stopped at 40 solves" in note for note in first.notes)
-    swept = backtest(returns.iloc[:, :6], least_risk(), window=120, sweep={"max-holdings": ["1", "3"]})
-    assert sorted((run.targets != 0).sum(axis=1).max() for run in swept.runs[:2]) == [1, 3]
+    swept = backtest(
+        returns.iloc[:, :6], least_risk(), window=120, sweep={"max-holdings": ["1", "3", "none"]}
+    )
+    free = (backtest(returns.iloc[:, :6], least_risk(), window=120).targets != 0).sum(axis=1).max()
+    assert sorted((run.targets != 0).sum(axis=1).max() for run in swept.runs[:3]) == [1, 3, free]
 
 
 def test_a_holding_with_no_price_counts_but_may_be_small():
