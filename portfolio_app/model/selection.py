@@ -46,10 +46,8 @@ _FEW_ASSETS = 50
 
 def select(model: Model, log: SolveLog, start: Vector | None, aim: str) -> Decision:
     """Raises as the objective's own solver does, or SolverError if it stops with no portfolio and no proof of none."""
-    solver, inner = (
-        log.solver,
-        SolveLog(Solver(tol=log.solver.tol / 2, seed=log.solver.seed, max_epochs=_MOST_EPOCHS)),
-    )
+    solver = log.solver
+    inner = SolveLog(Solver(tol=solver.tol / 2, seed=solver.seed, max_epochs=_MOST_EPOCHS))
     clock = _Clock(solver, log.began + seconds_to_compile())
     with progress.task("Choosing the holdings") as advance:
         search = _search(model, aim, inner, clock, start, advance)
@@ -88,7 +86,7 @@ def _quadratic_problem(model: Model, aim: str) -> ScenarioProblem | None:
 
 @functools.cache
 def _compile() -> float:
-    """When it was done, and so whether it was just now."""
+    """Runs the kernels once, and returns the time at which that ended."""
     problem = ScenarioProblem(
         [[1.0, 2.0, 0.0], [1.0, -2.0, 1.0], [-1.0, 2.0, 0.0], [-1.0, -2.0, 3.0]], Variance()
     )
@@ -171,7 +169,7 @@ def _search(
     advance: Callable[[str], None],
     enough: float | None = None,
 ) -> SparseSearch:
-    """One that has found a portfolio. With `enough`, it stops once it knows whether its objective can be that low."""
+    """One that has found a portfolio. With `enough`, it stops once its objective is that low."""
     problem = _quadratic_problem(model, aim)
     relaxation = _AnyRelaxation(model, aim, log) if problem is None else QuadraticRelaxation(problem)
     whole = whole_region(model.rules, model.feasible())
@@ -196,7 +194,7 @@ def _search(
     clock.run(search, advance, settled)
     if search.best:
         return search
-    if search.closed:
+    if search.bound == math.inf:
         raise failure or EmptySetError("no point meets all the limits")
     nearest = f" So far, {str(failure).partition(': ')[2].partition('. ')[0]}." if failure else ""
     raise SolverError(
@@ -208,7 +206,7 @@ def _search(
 def _find_start(
     search: SparseSearch, model: Model, aim: str, log: SolveLog, clock: _Clock, advance: Callable[[str], None]
 ) -> InfeasibleError | None:
-    """For when rounding finds no portfolio. Raises if there is none, or returns what to say if none is found."""
+    """For a search that has no portfolio yet. Raises if there is none, or returns what to say if none is found."""
     step = _easier(model, aim)
     if step is None:
         with contextlib.suppress(SolverError):  # the search itself may yet find one

@@ -34,8 +34,7 @@ class _Node(NamedTuple):
 class SparseSearch:
     """For the least objective over the points that `whole` admits, to the relative gap `tol`.
 
-    `best` is the best so far, or None. No clock has a say, so the same seed and `solves` give the same
-    answer on any machine.
+    `best` is the best so far, or None. No clock has a say, so the same seed and `solves` give the same answer.
 
     >>> from compsolvers.scenario import QuadraticRelaxation, ScenarioProblem, Variance
     >>> problem = ScenarioProblem([[1, 2], [1, -2], [-1, 2], [-1, -2]], Variance())
