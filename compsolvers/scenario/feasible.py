@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compsolvers.arrays import Indices, Matrix, Vector
+from compsolvers.arrays import Indices, Mask, Matrix, Vector
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.kernels.projection import Packed, Scratch, project, project_address
 from compsolvers.scenario.kernels.regret import linear_regret
@@ -159,7 +159,7 @@ class FeasibleSet:
     def near(self, v: Vector) -> Vector:
         """A point of the polyhedron near v that keeps its zeros if it can, since few coordinates make quick steps."""
         unused = (v == 0) & (self.lower <= 0) & (self.upper >= 0)
-        few = self.replaced(lower=self.lower * ~unused, upper=self.upper * ~unused, cost=0.0)
+        few = self.without(unused).replaced(cost=0.0)
         x, _, found = few.prox(v.copy(), np.ones(self.dimension))
         return x if found and (self.lower <= self.upper).all() else FeasibleSet.nearest(self, v)
 
@@ -199,6 +199,10 @@ class FeasibleSet:
         )
         subset.caps = self.caps - (self.usage(x) - subset.usage(x[kept]))
         return subset
+
+    def without(self, unused: Mask) -> Self:
+        """With those coordinates held at 0."""
+        return self.replaced(lower=self.lower * ~unused, upper=self.upper * ~unused)
 
     def with_limit(self, coefficients: Vector, cap: float) -> Self:
         """With <coefficients, x> <= cap as a further, last limit."""

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import PortfolioError
@@ -37,10 +35,7 @@ def binding_limits(allocation: AllocationRecord) -> list[Binding]:
     for rule in model.rules:
         if model.excess(rule, x) < -SLACK or (rule.implied and rule.sign > 0) or rule.kind == "total":
             continue
-        on_each = rule.members if rule.kind in ("each", "active", "position") else ()
-        at_limit = [
-            model.assets[k] for k in on_each if rule.among(np.array([k])).excess(x[[k]], x[[k]]) >= -SLACK
-        ]
+        at_limit = [model.assets[k] for k in rule.at_level(x)]
         by = 1 if rule.kind == "count" else LOOSENING
         looser = replace(
             model, rules=[other.loosened(by) if other is rule else other for other in model.rules]

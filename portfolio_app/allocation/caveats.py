@@ -1,7 +1,5 @@
 """Notes on how far an allocation can be trusted, beyond its being optimal."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from portfolio_app.allocation.held_out import HeldOut
@@ -62,9 +60,7 @@ def on_aversion(model: Model, x: Vector, risk: float) -> list[str]:
     if strategy.objective != "utility" or is_deviation(strategy) or len(x) == 1:
         return []
     try:
-        safest = decide(
-            replace(model, strategy=replace(strategy, objective="min-risk")), repeatable(Solver()), x
-        )[0].point
+        safest = decide(model, repeatable(Solver()), x, aim="min-risk")[0].point
     except PortfolioError:
         return []
     if risk - safest.solution.risk > _SAME_RISK * abs(risk):

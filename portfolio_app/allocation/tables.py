@@ -32,10 +32,11 @@ def weights_grid(allocation: AllocationRecord) -> Grid:
     if current is not None:
         (*held, cash["Current"]), total = rounded_percents([*current.weights, 1 - current.weights.sum()])
         columns["Current"] = held, total
-    columns["Weight"] = rounded_percents(values)
     if allocation.cash:
         (*wanted, left), total = rounded_percents([*values, allocation.cash])
         columns["Weight"], cash["Weight"] = (wanted, total), left
+    else:
+        columns["Weight"] = rounded_percents(values)
     if (active := allocation.active_weights) is not None:
         columns["Active"] = (
             [f"{weight:+z.2%}" if abs(weight) >= ROUNDS_TO_ZERO else "0.00%" for weight in active],

@@ -94,7 +94,7 @@ AIM = OptionGroup(
 
 LIMITS = OptionGroup(
     "Limits",
-    '--max-weight 25% --attributes sectors.csv --limit "sector:* <= 30%"',
+    '--max-weight 25% --limit "AAPL + MSFT <= 30%"; per-asset bounds and groups go in --config',
     [
         option("--min-weight", FRACTION, "Least weight of any asset; below 0 allows short positions.  [0]"),
         option("--max-weight", FRACTION, "Greatest weight of any asset.  [1]"),

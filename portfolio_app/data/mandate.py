@@ -20,9 +20,10 @@ def with_tables(
 
     With `outsiders`, the benchmark may hold what is not among the assets, and those count as assets too.
     """
-    attributes, weights, universe = constraints.attributes, constraints.benchmark_weights, Universe(assets)
+    attributes, weights = constraints.attributes, constraints.benchmark_weights
     if attributes is None and weights is None:
         return constraints
+    universe = Universe(assets)
     if weights is not None:
         portfolio = read_weights(weights, "benchmark weights", hints, assets)
         if outsiders:

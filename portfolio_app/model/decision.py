@@ -11,7 +11,7 @@ from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.model.conflicts import explain
 from portfolio_app.model.descriptions import risk_figure
 from portfolio_app.model.formulation import Model
-from portfolio_app.model.objective_solvers import MOST_RETURN, OBJECTIVE_SOLVERS, Decision, unsolved
+from portfolio_app.model.objective_solvers import MOST_RETURN, OBJECTIVE_SOLVERS, Decision
 from portfolio_app.model.rules import SLACK, is_sparse
 from portfolio_app.model.selection import select
 from portfolio_app.model.shortfalls import tracking_shortfall
@@ -43,7 +43,9 @@ def decide(
     except EmptySetError as error:
         raise _impossible(model) from error
     except LinearProgramError as error:
-        raise unsolved(error) from error
+        raise SolverError(
+            f"The linear program for the most return was not solved: {error}. Loosen a limit a little."
+        ) from error
     point, broken = decision.point, _broken_by(decision.point, model, aim)
     if broken:
         decision = replace(decision, note=f"These weights break {listed(broken)}. Do not use them.")
@@ -73,9 +75,8 @@ def _impossible(model: Model) -> InfeasibleError | SolverError:
     if words := explain(others, model.holdings):
         return ConflictError(words)
     if len(others) < len(model.rules):
-        nearest = decide(replace(model, rules=others), repeatable(Solver()), aim="min-tracking-error")[
-            0
-        ].point.x
+        decision, _ = decide(replace(model, rules=others), repeatable(Solver()), aim="min-tracking-error")
+        nearest = decision.point.x
         if any(model.excess(rule, nearest) > -SLACK for rule in model.rules if rule.kind == "tracking"):
             return tracking_shortfall(model, nearest)
     return SolverError(

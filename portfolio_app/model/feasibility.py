@@ -38,7 +38,7 @@ def sparse_portfolio(rules: Sequence[Rule], holdings: Vector) -> Vector | None:
 
 
 def _excess(rule: Rule, x: Any, holdings: Vector) -> Any:
-    """`Rule.excess` in cvxpy, with one entry for each member where the rule is on each."""
+    """`Model.excess` in cvxpy, with one entry for each member where the rule is on each."""
     import cvxpy
 
     if rule.kind == "each":

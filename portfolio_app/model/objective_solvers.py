@@ -10,7 +10,6 @@ from compsolvers.reference import Reference, capped_optimum, optimum, ratio_opti
 from compsolvers.scenario import (
     CertifiedPoint,
     FeasibleSet,
-    LinearProgramError,
     OutOfReachError,
     ScenarioProblem,
     Solution,
@@ -21,7 +20,7 @@ from compsolvers.scenario import (
     lowest_point,
 )
 from compsolvers.scenario import InfeasibleError as EmptySetError
-from portfolio_app.errors import InfeasibleError, SolverError
+from portfolio_app.errors import InfeasibleError
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.rules import SLACK
 from portfolio_app.model.shortfalls import ratio_shortfall, return_shortfall, risk_shortfall
@@ -48,12 +47,6 @@ class Decision:
     constant: float = 0.0
 
 
-def unsolved(error: LinearProgramError) -> SolverError:
-    return SolverError(
-        f"The linear program for the most return was not solved: {error}. Loosen a limit a little."
-    )
-
-
 def risk_cap(model: Model) -> float:
     """The risk per period that --target stands for."""
     target = model.strategy.target or 0.0
@@ -63,10 +56,7 @@ def risk_cap(model: Model) -> float:
 def _most_return(model: Model, log: SolveLog, start: Vector | None) -> Decision:
     """Net of the trading cost. The objective leaves out `base_return`."""
     problem = model.utility()
-    try:
-        x = lowest_point(problem.feasible, problem.linear)
-    except LinearProgramError as error:
-        raise unsolved(error) from error
+    x = lowest_point(problem.feasible, problem.linear)
     gap, scale = problem.feasible.regret(problem.linear, x), float(np.abs(problem.linear).max()) or 1.0
     # With so little weight on the risk, it has the same minimiser.
     last = problem.reweighted(1e-9 * scale / problem.scenarios.usual_size**problem.risk.degree)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +21,8 @@ SLACK = 1e-9
 SPARSE = "count", "position"
 _MOST_LIMITS = 500
 
+Kind = Literal["each", "active", "sum", "total", "cash", "gross", "traded", "count", "position", "tracking"]
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -32,9 +34,7 @@ class Rule:
     """
 
     name: str
-    kind: Literal[
-        "each", "active", "sum", "total", "cash", "gross", "traded", "count", "position", "tracking"
-    ]
+    kind: Kind
     sign: int
     level: float
     members: Indices = field(repr=False)
@@ -90,8 +90,13 @@ class Rule:
                 return float(min(np.abs(own)[np.abs(own) > SLACK], default=math.inf))
         return math.nan
 
-    def excess(self, x: Vector, holdings: Vector) -> float:
-        return self.excess_at(self.reached(x, holdings))
+    def at_level(self, x: Vector) -> Indices:
+        """The members that just meet it, if it is a rule on each."""
+        if self.kind not in ("each", "active", "position"):
+            return self.members[:0]
+        own = x[self.members]
+        figures = {"each": own, "active": np.abs(own - self.coefficients), "position": np.abs(own)}[self.kind]
+        return np.asarray(self.members[np.abs(figures - self.level) <= SLACK])
 
     def excess_at(self, figure: float) -> float:
         """As a weight."""
@@ -100,7 +105,7 @@ class Rule:
     def loosened(self, by: float) -> "Rule":
         return replace(self, level=self.level + self.sign * by * self.unit)
 
-    def among(self, universe: Indices, wanted: Mask | bool = True) -> "Rule":
+    def among(self, universe: Indices, wanted: Mask) -> "Rule":
         """For the assets at those places, and of them only the `wanted`. The others have no weight."""
         bound = np.isin(universe, self.members) & wanted
         values = None if self.values is None else self.values[np.searchsorted(self.members, universe[bound])]
@@ -126,36 +131,29 @@ def rules_for(
         raise InputError(
             "--budget 0 sets long positions against short ones. Allow those with a negative --min-weight."
         )
-    for name, level, rule in (
-        ("--max-leverage", constraints.max_leverage, Rule("", "gross", 1, 0, everyone)),
-        ("--max-turnover", constraints.max_turnover, Rule("", "traded", 1, 0, everyone)),
-        (
-            "--max-active-weight",
-            constraints.max_active_weight,
-            Rule("", "active", 1, 0, everyone, values=benchmark),
-        ),
-        ("--max-tracking-error", constraints.max_tracking_error, Rule("", "tracking", 1, 0, everyone)),
-        ("--max-holdings", constraints.max_holdings, Rule("", "count", 1, 0, everyone, in_percent=False)),
-        ("--min-position", constraints.min_position or None, Rule("", "position", -1, 0, everyone)),
-        ("--max-cash", constraints.max_cash or None, Rule("", "cash", 1, 0, everyone, shift=budget)),
-    ):
+
+    def add(name: str, kind: Kind, sign: int, level: float | None, subject: str = "", **more: Any) -> None:
         if level is not None:
-            rules.append(replace(rule, name=name, level=level, subject=_SUBJECTS.get(rule.kind, "")))
+            rules.append(Rule(name, kind, sign, level, everyone, subject=subject, **more))
+
+    add("--max-leverage", "gross", 1, constraints.max_leverage)
+    add("--max-turnover", "traded", 1, constraints.max_turnover)
+    add(
+        "--max-active-weight",
+        "active",
+        1,
+        constraints.max_active_weight,
+        "Largest active weight",
+        values=benchmark,
+    )
+    add("--max-tracking-error", "tracking", 1, constraints.max_tracking_error, "Tracking error")
+    add("--max-holdings", "count", 1, constraints.max_holdings, "Holdings", in_percent=False)
+    add("--min-position", "position", -1, constraints.min_position or None, "Smallest position")
+    add("--max-cash", "cash", 1, constraints.max_cash or None, "Budget left in cash", shift=budget)
     if budget != 1:
-        rules += [
-            Rule("--budget", "total", sign, budget, everyone)
-            for sign in (1, -1)[: 1 + (not constraints.max_cash)]
-        ]
+        add("--budget", "total", 1, budget)
+        add("--budget", "total", -1, None if constraints.max_cash else budget)
     return tuple(rules)
-
-
-_SUBJECTS = {
-    "active": "Largest active weight",
-    "tracking": "Tracking error",
-    "count": "Holdings",
-    "position": "Smallest position",
-    "cash": "Budget left in cash",
-}
 
 
 def _on_assets_and_groups(constraints: Constraints, assets: Sequence[str]) -> Iterator[Rule]:

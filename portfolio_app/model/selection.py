@@ -172,10 +172,11 @@ def _search(
     """One that has found a portfolio. With `enough`, it stops once its objective is that low."""
     problem = _quadratic_problem(model, aim)
     relaxation = _AnyRelaxation(model, aim, log) if problem is None else QuadraticRelaxation(problem)
-    whole = whole_region(model.rules, model.feasible())
+    feasible = model.feasible()
+    whole = whole_region(model.rules, feasible)
     search = SparseSearch(relaxation, whole, log.solver.tol * 2, log.solver.seed, start)
     # Within a tracking error, rounding is slow and often fails, while the least tracking error is a quick start.
-    if problem is not None or not model.feasible().curved:
+    if problem is not None or not feasible.curved:
         search.round_root()
     for x in (model.reserve, start, model.holdings):
         if (

@@ -34,13 +34,16 @@ def risk_shortfall(model: Model, least: float, known: str = "possible") -> Infea
 def ratio_shortfall(model: Model, most: float, known: str = "possible") -> InfeasibleError:
     """`most` is the return per period."""
     most *= model.periods_per_year
-    remedy = f"--risk-free must be below {percent_beyond(most, -1)}, or use"
-    # Cash earns the rate, whatever that is.
-    remedy = remedy if most > -0.999 and model.budget == (1, 1) else "Lower --risk-free, or use"
+    if most <= -0.999:
+        remedy = "Use"
+    elif model.budget == (1, 1):
+        remedy = f"--risk-free must be below {percent_beyond(most, -1)}, or use"
+    else:  # cash earns the rate, whatever that is
+        remedy = "Lower --risk-free, or use"
     return InfeasibleError(
         f"Nothing beats the risk-free rate of {percent(model.strategy.risk_free)}: the most return "
         f"{'found ' * (known == 'found')}within {_limits(model)} is {percent(most)} a year. "
-        f"{remedy if most > -0.999 else 'Use'} --objective min-risk."
+        f"{remedy} --objective min-risk."
     )
 
 

@@ -1,6 +1,6 @@
 """Good sparse points: by rounding a relaxed one, and by a tabu search over exchanges."""
 
-import math
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -10,8 +10,8 @@ from compsolvers.scenario.sparse.region import Choice, Region, held_in
 from compsolvers.scenario.sparse.relaxation import Relaxation, Relaxed
 from compsolvers.scenario.sparse.swaps import ranked_swaps
 
-# (region, start, cutoff), as for `Relaxation.solve`. The search that supplies it counts the calls and keeps the best.
-Solve = Callable[[Region, Vector | None, float], Relaxed | None]
+# (region, start), as for `Relaxation.solve`. The search that supplies it counts the calls and keeps the best.
+Solve = Callable[[Region, Vector | None], Relaxed | None]
 
 _MOST_ROUNDINGS = 60
 _MOST_CANDIDATES = 200
@@ -37,12 +37,12 @@ def rounded(
             sizes = sizes / np.maximum(whole.floors, 1e-300)
             count = -(-int(np.count_nonzero(held & (sizes < 0.5))) // 3)
         if not count:
-            return solve(whole.holding(x), x, math.inf)
+            return solve(whole.holding(x), x)
         region = region.choosing(np.argsort(np.where(held, sizes, np.inf), kind="stable")[:count], Choice.OUT)
         region = region if newcomers else region.choosing(~held, Choice.OUT)
-        found = solve(region, x, math.inf)
+        found = solve(region, x)
         if found is None:
-            return solve(whole.holding(x), x, math.inf) if surplus <= 0 else None
+            return solve(whole.holding(x), x) if surplus <= 0 else None
         x = found.x
     return None
 
@@ -60,7 +60,7 @@ class TabuSearch:
         whole, exact = self._whole, self._relaxation.exact
         free_from, lowest = np.zeros(len(at.x) + 1, np.int64), at.objective
         self._seen.add(hash(whole.holding(at.x).choices.tobytes()))
-        for step in range(1, 2**62):
+        for step in itertools.count(1):
             held = np.flatnonzero(held_in(at.x))
             changes, amounts = ranked_swaps(
                 at.x, held, self._relaxation.curvature(at, held), at.last.feasible, whole
@@ -76,7 +76,7 @@ class TabuSearch:
                 if (key := hash(region.choices.tobytes())) in self._seen:
                     continue
                 self._seen.add(key)
-                if found := self._solve(region, x[:-1], math.inf):
+                if found := self._solve(region, x[:-1]):
                     tried.append((found, np.array([leaving[row], entering])))
                 yield at
                 foreseen = at.objective + (changes[row, entering] + 0.2 * abs(changes[row, entering])) * exact
@@ -88,8 +88,9 @@ class TabuSearch:
             if at.objective < lowest:
                 lowest, free_from[:] = at.objective, 0
             else:
-                most = max(len(held) // 2, 1), _TENURE[1]
-                free_from[moved] = step + 1 + np.minimum(self._random.integers(*_TENURE, 2), most[::-1])
+                # The newcomer stays for less, or a few steps would bar every coordinate in use.
+                longest = _TENURE[1], max(len(held) // 2, 1)
+                free_from[moved] = step + 1 + np.minimum(self._random.integers(*_TENURE, 2), longest)
                 free_from[-1] = 0
 
 

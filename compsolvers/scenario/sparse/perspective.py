@@ -172,8 +172,7 @@ class _Model(NamedTuple):
             return slants
         slants[undecided] = 0.0
         flat, gradient = self.feasible.flat_at(at.x), at.gradient + at.kinks * slants
-        pinned = flat.replaced(lower=flat.lower * ~undecided, upper=flat.upper * ~undecided)
-        prices = pinned.multipliers(gradient, at.x)
+        prices = flat.without(undecided).multipliers(gradient, at.x)
         rest = (
             flat.centred(gradient)
             + prices @ flat.matrix

@@ -85,7 +85,7 @@ class SparseSearch:
     def offer(self, x: Vector) -> Relaxed | None:
         """Try a sparse point near x."""
         if self._whole.admits(x):
-            return self._solve(self._whole.holding(x), x, math.inf)
+            return self._solve(self._whole.holding(x), x)
         rounding = partial(
             rounded, x, self._whole, self._solve, stop=lambda: bool(self.best) and self._stop()
         )
@@ -113,7 +113,7 @@ class SparseSearch:
         """A region with this bound has nothing better to speak of."""
         return self.best.objective - 0.5 * self._tol * self.best.scale if self.best else math.inf
 
-    def _solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
+    def _solve(self, region: Region, start: Vector | None, cutoff: float = math.inf) -> Relaxed | None:
         self.solves += 1
         found = None if region.is_empty() else self._relaxation.solve(region, start, cutoff)
         # A solve that spreads over many coordinates is slower. Turns count that, since a clock would not be repeatable.

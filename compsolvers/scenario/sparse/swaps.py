@@ -10,7 +10,7 @@ import numpy as np
 from compsolvers.arrays import Indices, Matrix, Vector
 from compsolvers.scenario.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.feasible import FeasibleSet
-from compsolvers.scenario.sparse.region import Choice, Region
+from compsolvers.scenario.sparse.region import Choice, Region, held_in
 from compsolvers.scenario.sparse.relaxation import Curvature
 
 # Keeps the inverse regular when there are more limits than free coordinates, or more of those than rows.
@@ -90,10 +90,8 @@ def _with_ellipsoid(x: Vector, held: Indices, model: Curvature, feasible: Feasib
     """A curved limit that binds bends the model too, in proportion to its multiplier."""
     if not isinstance(feasible, EllipsoidalSet):
         return model
-    unused = np.ones(len(x), dtype=bool)
-    unused[held] = False
-    settled = feasible.replaced(lower=feasible.lower * ~unused, upper=feasible.upper * ~unused)
-    twice, matrix = 2 * settled.multiplier_at(model.gradient, x), feasible.ellipsoid.matrix
+    twice = 2 * feasible.without(~held_in(x)).multiplier_at(model.gradient, x)
+    matrix = feasible.ellipsoid.matrix
     return model._replace(
         diagonal=model.diagonal + twice * matrix.diagonal(), rows=model.rows + twice * matrix[held]
     )

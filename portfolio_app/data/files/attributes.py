@@ -54,12 +54,12 @@ def _values(table: Table, column: int) -> list[Cell | None]:
     numeric = [looks_like_number(cell) for cell in cells]
     numbers = numbers_among(table, column).values.tolist() if any(numeric) else cells
     # Among words, NA is North America or Namibia, and None is an answer.
-    labels = not any(numeric)
+    answers = () if any(numeric) else ("NA", "None", "none")
+
+    def word(cell: Cell) -> str | None:
+        return None if is_missing(cell) and cell not in answers else text_of(cell)
+
     return [
-        number
-        if is_number
-        else None
-        if is_missing(cell) and not (labels and cell in ("NA", "None", "none"))
-        else text_of(cell)
+        number if is_number else word(cell)
         for cell, number, is_number in zip(cells, numbers, numeric, strict=True)
     ]
