@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from compsolvers.algorithms.ascpg import ASCPG
     from compsolvers.algorithms.csvrg1 import CSVRG1
     from compsolvers.algorithms.csvrg2 import CSVRG2
+    from compsolvers.algorithms.finish_only import FinishOnly
     from compsolvers.algorithms.gradient_descent import GradientDescent
     from compsolvers.algorithms.method import Method
     from compsolvers.algorithms.scgd import SCGD
@@ -31,6 +32,7 @@ __all__ = [
     "SCGD",
     "SVRG",
     "CompilerDisabledError",
+    "FinishOnly",
     "GradientDescent",
     "GradientError",
     "Method",
@@ -48,6 +50,7 @@ _HOMES = {
     "algorithms.ascpg": ("ASCPG",),
     "algorithms.csvrg1": ("CSVRG1",),
     "algorithms.csvrg2": ("CSVRG2",),
+    "algorithms.finish_only": ("FinishOnly",),
     "algorithms.gradient_descent": ("GradientDescent",),
     "algorithms.method": ("Method",),
     "algorithms.scgd": ("SCGD",),

@@ -161,5 +161,5 @@ class _Watch:
             self._best, self._idle_epochs = reached, 0
         else:
             self._idle_epochs += 1
-        if self._idle_epochs >= self._state.method.patience:
+        if self._idle_epochs >= self._state.method.patience or self._state.stuck:
             self.trouble = Status.STALLED

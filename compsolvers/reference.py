@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from compsolvers.algorithms.method import Iterate, Method, Sampler, Shape
+from compsolvers.algorithms.finish_only import FinishOnly
 from compsolvers.arrays import Vector
 from compsolvers.driver import solve
 from compsolvers.problem import Oracle
@@ -102,7 +102,7 @@ def ratio_optimum(problem: ScenarioProblem, hurdle: float) -> Reference:
 def solve_with_cvxpy(problem: ScenarioProblem, tol: float = 1e-8) -> Result:
     """cvxpy's answer with a gap proven like any other. If that misses `tol`, the finish is applied to it."""
     reference = optimum(problem)
-    result = solve(problem, _KeepAnswer(finish=True), x0=reference.x, tol=tol, max_epochs=60)
+    result = solve(problem, FinishOnly(working_set=False), x0=reference.x, tol=tol, max_epochs=60)
     return replace(result, method="cvxpy", oracle_calls=0, seconds=reference.seconds + result.seconds)
 
 
@@ -160,17 +160,3 @@ class _CvxpyModel:
                 )
                 return Reference(x, value(x), f"cvxpy/{name.lower()}", time.perf_counter() - self._began)
         raise ReferenceFailedError("none of cvxpy's solvers could solve this problem")
-
-
-@dataclass(frozen=True, kw_only=True)
-class _KeepAnswer(Method):
-    """Takes no steps, so that the driver only proves, and if need be finishes, a given answer."""
-
-    name: ClassVar[str] = "cvxpy"
-    patience: ClassVar[float] = 6
-
-    def sized(self, shape: Shape) -> Self:
-        return self
-
-    def epoch(self, oracle: Oracle, start: Iterate, sampler: Sampler) -> Iterate:
-        return start

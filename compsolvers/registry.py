@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from compsolvers.scenario.risks.risk import Risk
 
-# The file in `scenario/risks` -> its class.
+# Name -> class. Its file in `scenario/risks` has the name, with _ for -.
 _RISKS = {
     "variance": "Variance",
     "semivariance": "Semivariance",
     "cvar": "CVaR",
     "evar": "EVaR",
+    "mad": "MAD",
+    "worst-loss": "WorstLoss",
+    "cdar": "CDaR",
+    "max-drawdown": "MaxDrawdown",
 }
 
 
@@ -32,6 +36,6 @@ def risk_class(name: str) -> "type[Risk]":
     >>> risk_class("cvar").title
     'CVaR'
     """
-    class_name = _RISKS[name]
-    found: type[Risk] = getattr(import_module(f"compsolvers.scenario.risks.{name}"), class_name)
+    class_name, file = _RISKS[name], name.replace("-", "_")
+    found: type[Risk] = getattr(import_module(f"compsolvers.scenario.risks.{file}"), class_name)
     return found

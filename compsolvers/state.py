@@ -32,6 +32,8 @@ class SolveState(ABC):
     method: Method
     oracle_calls = 0
     polished = False
+    # Set when a further `advance` could change nothing.
+    stuck = False
     # Time inside `advance` that went on watching progress, and is not the method's own.
     watching_seconds = 0.0
 

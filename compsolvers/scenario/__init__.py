@@ -9,6 +9,11 @@ from compsolvers.scenario.errors import InfeasibleError, LinearProgramError, Out
 from compsolvers.scenario.feasible import FeasibleSet, Limit
 from compsolvers.scenario.linear_program import lowest_point
 from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.risks.cdar import CDaR
+from compsolvers.scenario.risks.drawdown import Drawdown
+from compsolvers.scenario.risks.mad import MAD
+from compsolvers.scenario.risks.max_drawdown import MaxDrawdown
+from compsolvers.scenario.risks.worst_loss import WorstLoss
 from compsolvers.scenario.risks.cvar import CVaR
 from compsolvers.scenario.risks.evar import EVaR
 from compsolvers.scenario.risks.risk import FigureKind, Risk, RiskEvaluation
@@ -25,6 +30,11 @@ from compsolvers.scenario.sparse.search import SparseSearch
 from compsolvers.scenario.workspace import Workspace
 
 __all__ = [
+    "CDaR",
+    "Drawdown",
+    "MAD",
+    "MaxDrawdown",
+    "WorstLoss",
     "CVaR",
     "CertifiedPoint",
     "EVaR",

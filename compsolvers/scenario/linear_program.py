@@ -1,14 +1,10 @@
-"""Exact linear programs over a `FeasibleSet`, by HiGHS.
-
-They are posed in dual form, with a row for each coordinate of x. A scenario is then a column, so the basis stays
-small, and scenarios can be added to a solved program.
-"""
+"""The lowest point of a plane over a `FeasibleSet`: a vertex, by HiGHS's simplex method on the dual."""
 
 from typing import Any
 
 import numpy as np
 
-from compsolvers.arrays import Indices, Matrix, Vector
+from compsolvers.arrays import Indices, Vector
 from compsolvers.scenario.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.errors import InfeasibleError, LinearProgramError
 from compsolvers.scenario.feasible import FeasibleSet
@@ -37,9 +33,8 @@ def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
     if isinstance(feasible, EllipsoidalSet):
         vertex, flat = lowest_point(feasible.polyhedron, slope), np.zeros((len(slope), len(slope)))
         return vertex if feasible.holds(vertex) else feasible.minimum(flat, slope, vertex)
-    scale = feasible.spread(slope) or 1.0
-    dual = DualProgram(feasible, scale)
-    x = dual.minimiser(feasible, slope / scale)
+    dual = _DualProgram(feasible, slope)
+    x = dual.minimiser()
     if x is not None:
         return x
     # The dual always has a feasible point, so it is unbounded just when the set is empty.
@@ -49,51 +44,40 @@ def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
     raise InfeasibleError("no point meets all the limits")
 
 
-class DualProgram:
-    """The dual of: minimise <slope, x> + the trading cost / scale, plus any scenarios' term.
+class _DualProgram:
+    """The dual of: minimise <slope, x> + the trading cost.
 
-    Rows 0 to N - 1 state that the Lagrangian is flat in x, so their multipliers are x. Row N fixes the sum of
-    the scenario columns at `mass`.
+    Rows 0 to N - 1 state that the Lagrangian is flat in x, so their multipliers are x.
     """
 
-    def __init__(self, feasible: FeasibleSet, scale: float, mass: float = 0.0) -> None:
+    def __init__(self, feasible: FeasibleSet, slope: Vector) -> None:
         import highspy
 
         self._highs: Any = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         count, limits = feasible.dimension, len(feasible.caps)
-        sides = np.append(np.zeros(count), mass)
-        self._highs.addRows(
-            count + 1, sides, sides, 0, np.zeros(count + 1, np.int32), np.zeros(0, np.int32), np.zeros(0)
-        )
+        self._feasible, scale = feasible, feasible.spread(slope) or 1.0
+        sides = -feasible.centred(slope) / scale
+        self._highs.addRows(count, sides, sides, 0, np.zeros(count, np.int32), np.zeros(0, np.int32), np.zeros(0))
+        starts, rows = np.arange(limits) * count, np.tile(np.arange(count), limits)
         floors = np.append(-np.inf, np.zeros(limits - 1))
-        self._add_dense(feasible.matrix, feasible.caps, floors, np.full(limits, np.inf))
+        self._add(feasible.caps, floors, np.full(limits, np.inf), starts, rows, feasible.matrix.ravel())
         self._add_diagonal(-1.0, -feasible.lower, 0.0, np.inf)
         self._add_diagonal(1.0, feasible.upper, 0.0, np.inf)
         self._add_kink(feasible.gross, np.zeros(count), 0.0)
         self._add_kink(feasible.traded, feasible.anchor, feasible.cost / scale)
-        self._first_scenario = self._highs.getNumCol()
 
-    def add_scenarios(self, rows: Matrix, offsets: Vector, lower: Vector, upper: Vector) -> None:
-        self._add_dense(np.column_stack([-rows, np.ones(len(rows))]), offsets, lower, upper)
-
-    def minimiser(self, feasible: FeasibleSet, slope: Vector) -> Vector | None:
-        """A vertex, with its rounding errors removed. The set may differ from the first in its limits' levels."""
-        sides, rows = -feasible.centred(slope), np.arange(len(slope), dtype=np.int32)
-        self._highs.changeRowsBounds(len(rows), rows, sides, sides)
-        self._highs.changeColsCost(
-            len(feasible.caps), np.arange(len(feasible.caps), dtype=np.int32), _MAGNIFIED * feasible.caps
-        )
+    def minimiser(self) -> Vector | None:
+        """A vertex, with its rounding errors removed."""
+        feasible = self._feasible
         for _ in range(_MOST_STRETCHES):
             self._highs.run()
             if self.status != "kIterationLimit":
                 break
         if self.status != "kOptimal":
             return None
-        self._solution = self._highs.getSolution()
-        self._duals = np.array(self._solution.row_dual[: len(rows) + 1]) / _MAGNIFIED
-        x = self._duals[:-1]
+        x = np.array(self._highs.getSolution().row_dual[: feasible.dimension]) / _MAGNIFIED
         for corner in (np.zeros(len(x)), feasible.anchor, feasible.lower, feasible.upper):
             x = np.where(np.abs(x - corner) < 1e-13, corner, x)
         return feasible.nearest(x)
@@ -101,18 +85,6 @@ class DualProgram:
     @property
     def status(self) -> str:
         return str(self._highs.getModelStatus().name)
-
-    def threshold(self) -> float:
-        return -float(self._duals[-1])
-
-    def scenario_values(self) -> Vector:
-        return np.array(self._solution.col_value[self._first_scenario :])
-
-    def _add_dense(self, columns: Matrix, costs: Vector, lower: Vector, upper: Vector) -> None:
-        count, height = columns.shape
-        self._add(
-            costs, lower, upper, np.arange(count) * height, np.tile(np.arange(height), count), columns.ravel()
-        )
 
     def _add_diagonal(self, entry: float, costs: Vector, lower: float, upper: float) -> None:
         each = np.arange(len(costs))

@@ -68,6 +68,11 @@ def gather(rows: Rows, columns: Indices | None) -> Rows:
     return read_only(taken)
 
 
+def summed_runs(rows: Rows, starts: Indices) -> Matrix:
+    """The sum of the rows from each start to the next, shape (len(starts), N)."""
+    return np.asarray(np.add.reduceat(rows, starts, dtype=np.float64))
+
+
 def gram(rows: Rows, weights: Vector, centre: Vector) -> Matrix:
     """sum_i weights_i (r_i - centre)(r_i - centre)', shape (N, N), for weights of at least 0."""
     used = np.flatnonzero(weights)

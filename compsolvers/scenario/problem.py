@@ -81,7 +81,7 @@ class ScenarioProblem:
         rows, probabilities = self.scenarios.rows, self.scenarios.probabilities
         # A tail holds few of the rows, so it needs more of them.
         step = len(rows) // (max(_SKETCH_ROWS, 3 * self.dimension) * (1 if self.risk.degree == 2 else 3))
-        if step < 6 or rows.size < 2e6 or not self.feasible.bounded:
+        if step < 6 or rows.size < 2e6 or not self.feasible.bounded or not self.risk.compositional:
             return None
         return self.replaced(
             scenarios=Scenarios(np.array(rows[::step], order="C"), probabilities[::step]),

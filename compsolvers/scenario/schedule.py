@@ -9,6 +9,8 @@ from compsolvers.scenario.checkpoint import Checkpoint
 _FINISH_GAP, _FINISH_EPOCHS = 1e-2, 3
 # On this few columns a Newton step costs less than an epoch, so one epoch is enough.
 _FEW_COLUMNS = 600
+# With kinks, each epoch narrows the finish's band of scenarios. That is worth one for this many columns.
+_COLUMNS_AN_EPOCH = 130
 # Epochs to run before a finish that got nowhere is tried again.
 _RETRY_EPOCHS = 4
 # A full pass is due when the working set's gap has fallen to this fraction of the last full one.
@@ -26,6 +28,7 @@ class Schedule:
     # Whether the method has run an epoch, if only on a sample of the rows.
     stepped: bool
     smoothing: float = 1.0
+    epochs: int = 0
     epochs_on_set: int = 0
     epochs_to_wait: int = 0
 
@@ -36,6 +39,8 @@ class Schedule:
             return True
         if at.subproblem.problem.risk.smooth and len(at.point.x) <= _FEW_COLUMNS:
             return self.stepped
+        if not at.subproblem.problem.risk.smooth:
+            return self.epochs >= 1 + len(at.point.x) // _COLUMNS_AN_EPOCH
         return self.epochs_on_set >= (1 if at.solved_to(_FINISH_GAP) else _FINISH_EPOCHS)
 
     def check_is_due(self, at: Checkpoint, last_gap: float) -> bool:
@@ -48,6 +53,7 @@ class Schedule:
         return replace(
             self,
             stepped=True,
+            epochs=self.epochs + 1,
             smoothing=self.smoothing * (0.5 if sharpen else 1.0),
             epochs_on_set=self.epochs_on_set + 1,
             epochs_to_wait=self.epochs_to_wait - 1,

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from compsolvers.algorithms.finish_only import FinishOnly
 from compsolvers.algorithms.method import Iterate, Method
 from compsolvers.arrays import Vector
 from compsolvers.driver import begin
@@ -47,18 +48,23 @@ class ScenarioState(SolveState):
         workspace: Workspace,
     ) -> None:
         super().__init__()
+        if not problem.risk.compositional:
+            if not method.finish:
+                raise ValueError(f"{problem.risk.name} is not a composition, so {method.name} needs finish=True")
+            method = FinishOnly(working_set=method.working_set)
         self.method, self._problem, self._tol = method, problem, tol
-        self._rng, self._workspace = rng, workspace
-        self._proofs = Proofs(problem)
+        self._dates = np.zeros(len(problem.scenarios.rows), bool)
+        self._rng, self._workspace, self._cold = rng, workspace, x0 is None
+        self._proofs, self._alone = Proofs(problem), isinstance(method, FinishOnly)
         start = choose_start(problem, method, x0, rng, workspace)
         self.oracle_calls = start.oracle_calls
         if start.probe:
             self._proofs.record(start.probe, start.probe.x, start.probe.gradient)
         self._schedule = Schedule(
             method.finish,
-            warm=x0 is not None,
+            warm=x0 is not None or self._alone,
             trusted=start.origin != "guess",
-            stepped=start.origin == "sketch",
+            stepped=start.origin == "sketch" and not self._alone,
         )
         first = self._enter(start.columns, start.x)
         self._now = self._before = self._best = self._checked(first) if first.solved_to(tol) else first
@@ -72,7 +78,7 @@ class ScenarioState(SolveState):
     def name(self) -> str:
         if self._schedule.stepped or not self._schedule.warm:
             return self.method.name
-        return self._tools.finish.name if self.polished else "warm-start"
+        return self._tools.finish.name if self.polished or self._cold else "warm-start"
 
     def assess(self) -> Assessment:
         point, gap = self._now.point, self._proofs.best_gap(self._now)
@@ -94,6 +100,9 @@ class ScenarioState(SolveState):
             if not now.checked:
                 self._now = self._checked(now)
                 return
+        if reached is None and self._alone:
+            self.stuck = True
+            return
         reached = reached or self._epoch(now)
         due = reached.solved_to(self._tol) or self._schedule.check_is_due(reached, self._proofs.last_gap)
         self._now = self._checked(reached) if due and math.isfinite(reached.point.objective) else reached
@@ -120,7 +129,7 @@ class ScenarioState(SolveState):
         self, columns: WorkingColumns, x: Vector, z: Vector | None = None, polished: bool = False
     ) -> Checkpoint:
         subproblem = Subproblem(self._problem, x, columns, z)
-        self._tools = _Tools(finish_for(subproblem, self._workspace.programs))
+        self._tools = _Tools(finish_for(subproblem, self._dates))
         self._schedule = self._schedule.on_new_set()
         point = subproblem.evaluate(x[subproblem.columns].copy(), self._schedule.smoothing)
         return self._proofs.on_working_set(subproblem, point, Iterate(point.x), polished)

@@ -1,6 +1,6 @@
 """A scenario problem restricted to a working set of columns, and its value at a point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,6 +91,13 @@ class Subproblem:
     def evaluate(self, x: Vector, smoothing: float = 0.0) -> Point:
         z = self.outcomes(x)
         return self.point(x, z, self.problem.risk.measure(z, self.probabilities, smoothing))
+
+    def with_plane(self, x: Vector, slopes: Vector) -> Point:
+        """The point x, for a risk of degree 1 that is at least <slopes, z> everywhere."""
+        z = self.outcomes(x)
+        evaluation = self.problem.risk.measure(z, self.probabilities, 1.0)
+        slack = abs(evaluation.value - float(slopes @ z))
+        return self.point(x, z, replace(evaluation, slopes=slopes, slack=slack, smoothing_error=0.0))
 
     def gap(self, point: Point) -> float:
         """A bound on the error at `point` over these columns, for a bounded set and with no allowance for rounding."""

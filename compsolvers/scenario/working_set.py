@@ -9,6 +9,8 @@ from compsolvers.scenario.subproblem import Point
 from compsolvers.scenario.tuning import diagonal_metric
 
 _SMALLEST = 48
+# A risk with kinks is solved afresh on each new set, so its sets start wider and grow faster.
+_SMALLEST_WITH_KINKS = 104
 _PRUNINGS = 2
 # Past this share of the columns, a working set saves less than its rounds cost.
 _LARGEST_SHARE = 0.6
@@ -48,7 +50,8 @@ class Chooser:
         x = point.x if warm or self._problem.feasible.curved else stepped
         free = self._needed(x)
         promise[stepped != x] = np.abs(stepped - x)[stepped != x]
-        return x, self._widen(free, promise, max(_SMALLEST - len(free), len(free) // 2))
+        least = _SMALLEST if warm or self._problem.risk.smooth else _SMALLEST_WITH_KINKS
+        return x, self._widen(free, promise, max(least - len(free), len(free) // 2))
 
     def grow(self, columns: Indices, point: Point, x: Vector, gradient: Vector) -> Indices | None:
         """A wider set, given x and the gradient over all columns."""
@@ -58,6 +61,8 @@ class Chooser:
         moved[columns] = False
         wanted = int(moved.sum())
         count = min(wanted + _SMALLEST // 6, max(len(columns), wanted // 2))
+        if not self._problem.risk.smooth:
+            count += wanted // 3 + 8
         # At first, idle columns must earn their place again. Later the set only grows, so that it cannot cycle.
         self._growths += 1
         if self._growths <= _PRUNINGS and self._problem.risk.smooth:

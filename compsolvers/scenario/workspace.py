@@ -1,13 +1,12 @@
 """What one solve can leave for the next."""
 
 from compsolvers.arrays import Indices
-from compsolvers.scenario.finishes.linear import TailPrograms
 from compsolvers.scenario.scenarios import Scenarios
 from compsolvers.scenario.subproblem import WorkingColumns
 
 
 class Workspace:
-    """Pass one to each `solve` of a series on the same scenarios. They then share a working set and a linear program.
+    """Pass one to each `solve` of a series on the same scenarios. They then share a working set.
 
     >>> from compsolvers import solve
     >>> from compsolvers.scenario import ScenarioProblem, Variance
@@ -19,11 +18,9 @@ class Workspace:
 
     def __init__(self) -> None:
         self.columns: WorkingColumns | None = None
-        self.programs = TailPrograms()
 
     def gather(self, scenarios: Scenarios, chosen: Indices | None) -> WorkingColumns:
         """A new working set, in place of the old."""
         self.columns = None  # so that the old copy is freed before the new is made
-        self.programs = TailPrograms()
         self.columns = WorkingColumns(scenarios, chosen)
         return self.columns

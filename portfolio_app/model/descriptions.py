@@ -27,6 +27,7 @@ def risk_figure_name(strategy: Strategy) -> str:
     risk = risk_of(strategy)
     return {
         FigureKind.SQUARED_DEVIATION: f"yearly {risk.root_title}",
+        FigureKind.DEVIATION: f"{risk_name(strategy)} per period",
         FigureKind.LOSS: f"{risk_name(strategy)} per period",
         FigureKind.DRAWDOWN: risk_name(strategy),
     }[risk.kind]

@@ -2,21 +2,25 @@
 
 from typing import TypeAlias
 
+from compsolvers.arrays import Mask
 from compsolvers.scenario.finishes.entropic import EntropicFinish
-from compsolvers.scenario.finishes.linear import LinearFinish, TailPrograms
+from compsolvers.scenario.finishes.piecewise import PiecewiseFinish
 from compsolvers.scenario.finishes.newton import NewtonFinish
 from compsolvers.scenario.risks.evar import EVaR
-from compsolvers.scenario.risks.tail import TailRisk
+from compsolvers.scenario.risks.piecewise import PiecewiseLinear
 from compsolvers.scenario.subproblem import Subproblem
 
-Finish: TypeAlias = NewtonFinish | LinearFinish | EntropicFinish
+Finish: TypeAlias = NewtonFinish | PiecewiseFinish | EntropicFinish
 
 
-def finish_for(subproblem: Subproblem, programs: TailPrograms) -> Finish:
-    """Each has a `name`, and a `step` from a point to a better one, or to None if it failed."""
+def finish_for(subproblem: Subproblem, dates: Mask) -> Finish:
+    """Each has a `name`, and a `step` from a point to a better one, or to None if it failed.
+
+    `dates` marks the rows that a drawdown's program has needed. One solve keeps it across its working sets.
+    """
     risk = subproblem.problem.risk
     if isinstance(risk, EVaR):
-        return EntropicFinish(subproblem, risk, programs)
-    if isinstance(risk, TailRisk) and not risk.smooth:
-        return LinearFinish(subproblem, risk, programs)
+        return EntropicFinish(subproblem, risk)
+    if isinstance(risk, PiecewiseLinear):
+        return PiecewiseFinish(subproblem, risk, dates)
     return NewtonFinish(subproblem)

@@ -8,9 +8,10 @@ import numpy as np
 
 from compsolvers.arrays import Vector
 from compsolvers.scenario import passes
-from compsolvers.scenario.finishes.linear import TailPrograms, point_with
 from compsolvers.scenario.finishes.newton import newton_step
+from compsolvers.scenario.finishes.piecewise import PiecewiseFinish
 from compsolvers.scenario.risks.evar import EVaR
+from compsolvers.scenario.risks.worst_loss import WorstLoss
 from compsolvers.scenario.subproblem import Point, Subproblem
 
 # As fractions of the usual size of an entry: a t that shows a hedge, and the least t that Newton steps are taken at.
@@ -44,8 +45,8 @@ class _Bracket(NamedTuple):
 class EntropicFinish:
     name: ClassVar[str] = "newton"
 
-    def __init__(self, subproblem: Subproblem, risk: EVaR, programs: TailPrograms) -> None:
-        self._subproblem, self._risk, self._programs = subproblem, risk, programs
+    def __init__(self, subproblem: Subproblem, risk: EVaR) -> None:
+        self._subproblem, self._risk = subproblem, risk
         self._weight, self._size = subproblem.problem.risk_weight, subproblem.problem.scenarios.usual_size
         self._vertices: list[_Vertex | None] = []  # at most one: the program is not solved twice
 
@@ -105,7 +106,7 @@ class EntropicFinish:
         best, plane, _ = bracket
         if not plane.evaluation.smoothing_error and plane.objective <= best.objective + noise:
             return plane
-        return point_with(self._subproblem, self._risk, best.x, -plane.evaluation.slopes)
+        return self._subproblem.with_plane(best.x, plane.evaluation.slopes)
 
     def _minimise(
         self, point: Point, floor: float, bracket: _Bracket, noise: float
@@ -152,11 +153,11 @@ class EntropicFinish:
     def _vertex(self, guess: Point) -> _Vertex | None:
         if not self._vertices:
             subproblem, vertex = self._subproblem, None
-            if found := self._programs.optimum(subproblem, guess, self._risk.caps(subproblem.probabilities)):
-                x, q = found[0], found[1] / found[1].sum()
-                proven = self._risk.allows(q, subproblem.probabilities)
+            if found := PiecewiseFinish(subproblem, WorstLoss()).minimum(guess):
+                x, slopes = found
+                proven = self._risk.allows(-slopes, subproblem.probabilities)
                 vertex = _Vertex(
-                    point_with(subproblem, self._risk, x, q) if proven else subproblem.evaluate(x), proven
+                    subproblem.with_plane(x, slopes) if proven else subproblem.evaluate(x), proven
                 )
             self._vertices.append(vertex)
         return self._vertices[0]

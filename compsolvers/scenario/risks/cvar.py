@@ -6,15 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
+from compsolvers.scenario.risks.piecewise import PiecewiseLinear
 from compsolvers.scenario.risks.risk import RiskEvaluation
-from compsolvers.scenario.risks.tail import TailRisk, spread_of, within_caps
+from compsolvers.scenario.risks.tail import TailRisk, spread_of, within_caps, worst_first
 
 # The kink is rounded over this many standard deviations to each side, at full smoothing.
 _WIDTH = 0.4
 
 
 @dataclass(frozen=True)
-class CVaR(TailRisk):
+class CVaR(TailRisk, PiecewiseLinear):
     """g(z) = z and h(z, u) = (offset - u) + max(u - z - offset, 0) / tail, with the kink rounded over a width.
 
     The threshold is offset - u: it follows the mean u within an epoch, and the offset is set anew after each.
@@ -26,7 +27,6 @@ class CVaR(TailRisk):
 
     name: ClassVar[str] = "cvar"
     title: ClassVar[str] = "CVaR"
-    smooth: ClassVar[bool] = False
 
     @staticmethod
     def composition_terms(
@@ -37,7 +37,8 @@ class CVaR(TailRisk):
 
     def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> RiskEvaluation:
         losses, tail, mean = -z, self.tail, float(probabilities @ z)
-        threshold = _quantile(losses, probabilities, tail)
+        worst, edge = worst_first(losses, probabilities, tail)
+        threshold = float(losses[worst[edge]])
         value = threshold + float(probabilities @ np.maximum(losses - threshold, 0.0)) / tail
         width = _WIDTH * spread_of(z, probabilities) * max(smoothing, 1e-6)
         if smoothing > 0 and np.isfinite(value):
@@ -67,18 +68,6 @@ class CVaR(TailRisk):
 
         threshold, excess = cvxpy.Variable(), cvxpy.Variable(len(rows), nonneg=True)
         return threshold + probabilities @ excess / self.tail, [excess >= -rows @ x - threshold]
-
-
-def _quantile(losses: Vector, probabilities: Vector, tail: float) -> float:
-    """The greatest loss that is reached with a probability of at least `tail`."""
-    count = min(int(tail * len(losses)) + 2, len(losses))
-    while True:
-        worst = np.argpartition(losses, -count)[-count:]
-        worst = worst[np.argsort(-losses[worst])]
-        reached = int(np.searchsorted(np.cumsum(probabilities[worst]), tail))
-        if reached < count or count == len(losses):
-            return float(losses[worst[min(reached, count - 1)]])
-        count = min(4 * count, len(losses))
 
 
 def _rounded_threshold(

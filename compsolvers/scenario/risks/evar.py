@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
+from compsolvers.scenario.risks.exponential import ExponentialRisk, tilted
 from compsolvers.scenario.risks.risk import RiskEvaluation
 from compsolvers.scenario.risks.tail import TailRisk, spread_of
 
@@ -17,11 +18,10 @@ _FROZEN = 1e-15
 
 
 @dataclass(frozen=True)
-class EVaR(TailRisk):
-    """g(z) = exp((-z - shift) / t) and h(z, u) = t log(u) + constants, with the temperature t held for an epoch.
+class EVaR(TailRisk, ExponentialRisk):
+    """The worst expected loss over the q within a budget of divergence from the probabilities, so each gives a plane.
 
-    The shift makes the inner mean 1 at the reference point, so nothing overflows. Where the worst outcomes
-    have a probability of 1 - confidence between them, t = 0 and the risk is the worst loss.
+    Where the worst outcomes have a probability of 1 - confidence between them, t = 0 and the risk is the worst loss.
 
     >>> z, probabilities = np.array([-0.2, 0.0, 0.1, 0.1]), np.full(4, 0.25)
     >>> round(EVaR(confidence=0.9).measure(z, probabilities).value, 12)
@@ -30,15 +30,6 @@ class EVaR(TailRisk):
 
     name: ClassVar[str] = "evar"
     title: ClassVar[str] = "EVaR"
-    linear_inner: ClassVar[bool] = False
-
-    @staticmethod
-    def composition_terms(
-        z: Any, mean_g: Any, t: float, shift: float, clamp: float, /
-    ) -> tuple[Any, Any, Any, Any]:
-        # Far from the reference point, both clamps only tame an estimate that is poor anyway.
-        g = np.exp(np.minimum((-z - shift) / t, clamp))
-        return g, -g / t, 0.0 * z, t / np.maximum(mean_g, 0.2) + 0.0 * z
 
     def measure(self, z: Vector, probabilities: Vector, smoothing: float = 0.0) -> RiskEvaluation:
         return self.measure_above(z, probabilities, smoothing * self.smoothed_temperature(z, probabilities))
@@ -54,16 +45,13 @@ class EVaR(TailRisk):
         t, q, log_mean = _temperature(margins, probabilities, budget)
         value = smoothed = worst + t * (log_mean + budget)
         if t < floor:
-            t, (q, log_mean) = floor, _tilted(margins, probabilities, floor)
+            t, (q, log_mean) = floor, tilted(margins, probabilities, floor)
             smoothed = worst + t * (log_mean + budget)
-        clamp = 2 - math.log(float(probabilities[np.argmin(z)]))
+        parameters = self.parameters_at(z, probabilities, t, log_mean)
         slack = abs(value + float(q @ z))
         return RiskEvaluation(
-            value, -q, q / t, 1.0, (t, worst + t * log_mean, clamp), slack, max(smoothed - value, 0.0)
+            value, -q, q / t, 1.0, parameters, slack, max(smoothed - value, 0.0)
         )
-
-    def inner_gradient(self, evaluation: RiskEvaluation, means: Vector, risk_gradient: Vector) -> Vector:
-        return risk_gradient / evaluation.parameters[0]
 
     def allows(self, q: Vector, probabilities: Vector) -> bool:
         """Whether q is within the budget of divergence from the probabilities, and so gives a plane."""
@@ -78,15 +66,6 @@ class EVaR(TailRisk):
         return level - math.log(self.tail) * t, [cones, cvxpy.sum(terms) <= t]
 
 
-def _tilted(margins: Vector, probabilities: Vector, t: float) -> tuple[Vector, float]:
-    """q proportional to p exp(-margins / t), and the log of its normaliser. Margins are at least 0."""
-    q = np.exp(np.maximum(margins * (-1 / t), -600.0))  # subnormal numbers are slow
-    q *= probabilities
-    total = float(q.sum())
-    q /= total
-    return q, math.log(total)
-
-
 def _temperature(margins: Vector, probabilities: Vector, budget: float) -> tuple[float, Vector, float]:
     """The t at which the divergence of q from p equals the budget, by safeguarded Newton steps in log t."""
     widest = float(margins.max())
@@ -94,12 +73,12 @@ def _temperature(margins: Vector, probabilities: Vector, budget: float) -> tuple
         return 1e-30, probabilities, 0.0 if widest == 0 else math.nan
     low = math.log(_FROZEN * widest)
     if -math.log(float(probabilities @ (margins == 0))) <= budget:
-        return math.exp(low), *_tilted(margins, probabilities, math.exp(low))
+        return math.exp(low), *tilted(margins, probabilities, math.exp(low))
     high = math.log(widest / math.sqrt(8 * budget))  # Hoeffding's lemma
     log_t = max(min(math.log(float(probabilities @ margins) / (2 * budget)), high), low)
     for _ in range(100):
         t = math.exp(log_t)
-        q, log_mean = _tilted(margins, probabilities, t)
+        q, log_mean = tilted(margins, probabilities, t)
         weighted = q * margins
         mean = float(weighted.sum())
         excess = -mean / t - log_mean - budget

@@ -16,6 +16,7 @@ class FigureKind(Enum):
     """
 
     SQUARED_DEVIATION = "squared deviation"
+    DEVIATION = "deviation per period"
     LOSS = "loss per period"
     DRAWDOWN = "drawdown"
 
@@ -63,6 +64,10 @@ class Risk(ABC):
     title: ClassVar[str]
     root_title: ClassVar[str] = "deviation"
     kind: ClassVar[FigureKind]
+    # Whether it has the form above. If not, no method can take a step on it, and the finish solves it alone.
+    compositional: ClassVar[bool] = True
+    # Whether it depends on the probabilities.
+    weighted: ClassVar[bool] = True
     # Whether it has a gradient nearly everywhere, so that CSVRG alone reaches a tight gap.
     smooth: ClassVar[bool] = True
     # Whether risk(z) is exactly `share_of_variance` times the variance, so that a covariance says all about it.

@@ -1,15 +1,13 @@
-"""What CVaR and EVaR share. Each is the worst expected loss over a set of reweighted probabilities q.
+"""What the risks of the worst 1 - confidence of outcomes share."""
 
-So any q in that set gives a plane under the risk, with slopes -q, however it was found.
-"""
-
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from compsolvers.arrays import Vector
-from compsolvers.scenario.risks.risk import FigureKind, Risk, RiskEvaluation
+from compsolvers.arrays import Indices, Vector
+from compsolvers.scenario.risks.risk import FigureKind, Risk
 
 
 @dataclass(frozen=True)
@@ -26,20 +24,30 @@ class TailRisk(Risk):
     def tail(self) -> float:
         return 1 - self.confidence
 
-    def caps(self, probabilities: Vector) -> Vector:
-        """The most that each q_i can be. A risk that is not smooth allows every q within them that sums to 1."""
-        return np.ones(len(probabilities))
-
-    def measure_with(self, z: Vector, probabilities: Vector, q: Vector) -> RiskEvaluation:
-        """The exact risk of z, with its plane from q."""
-        evaluation = self.measure(z, probabilities, 1.0)
-        return replace(evaluation, slopes=-q, slack=abs(evaluation.value + float(q @ z)), smoothing_error=0.0)
-
 
 def spread_of(z: Vector, probabilities: Vector) -> float:
     """The standard deviation, kept above 0: the scale on which kinks are rounded."""
     mean = float(probabilities @ z)
     return max(float(np.sqrt(probabilities @ np.square(z - mean))), 1e-6 * abs(mean), 1e-30)
+
+
+def worst_first(
+    losses: Vector, masses: Vector, tail: float, further: Callable[[int], int] = lambda edge: 0
+) -> tuple[Indices, int]:
+    """The places of the greatest losses in order, and the `edge`: the rank at which their masses reach `tail`.
+
+    It ranks at least `further(edge)` more, if there are so many.
+    """
+    edge = int(tail / masses.mean())
+    count = edge + further(edge) + 2
+    while True:
+        count = min(count, len(losses))
+        worst = np.argpartition(losses, -count)[-count:]
+        worst = worst[np.argsort(-losses[worst])]
+        edge = int(np.searchsorted(np.cumsum(masses[worst]), tail))
+        if edge + further(edge) < count or count == len(losses):
+            return worst, min(edge, count - 1)
+        count *= 4
 
 
 def within_caps(q: Vector, caps: Vector, preferred: Any) -> Vector:
