@@ -16,7 +16,13 @@ def risk_of(returns, weights, risk="variance", confidence=0.95, p=None):
     p = np.full(len(z), 1 / len(z)) if p is None else p
     if risk in ("variance", "semivariance"):
         return p @ np.minimum(z - p @ z, 0 if risk == "semivariance" else np.inf) ** 2
-    if risk == "cvar":
+    if risk == "mad":
+        return p @ np.abs(z - p @ z)
+    if risk in ("cdar", "max-drawdown"):
+        z = np.cumsum(z) - np.maximum.accumulate(np.maximum(np.cumsum(z), 0))
+    if risk in ("worst-loss", "max-drawdown"):
+        return -z.min()
+    if risk in ("cvar", "cdar"):
         order = np.argsort(z)
         return (
             -np.diff(np.minimum(np.cumsum(p[order]), 1 - confidence), prepend=0) @ z[order] / (1 - confidence)
@@ -122,8 +128,7 @@ class Request:
         traded = cp.norm1(x - k * (self.holdings + np.zeros(x.size)))
         interest = 100 * self.risk_free * (k - cp.sum(x)) if self.budget != (1, 1) else 0.0
         gain = self.p @ rows @ x + interest - (100 * self.cost * traded if self.cost else 0)
-        risk, rules = self._risk(rows, x)
-        risk -= interest if self.degree == 1 else 0
+        risk, rules = self._risk(rows, x, interest)
         least, most = self.budget
         rules += [cp.sum(x) == k * most] if least == most else [cp.sum(x) >= k * least, cp.sum(x) <= k * most]
         rules += [x >= k * self.low, x <= k * self.high]
@@ -191,17 +196,25 @@ class Request:
             default=None,
         )
 
-    def _risk(self, rows, x):
+    def _risk(self, rows, x, interest):
         deviations = (rows - self.p @ rows) * np.sqrt(self.p)[:, None]
         if self.risk == "variance":
             return cp.sum_squares(np.linalg.qr(deviations, mode="r") @ x), []
         if self.risk == "semivariance":
             return cp.sum_squares(cp.neg(deviations @ x)), []
-        if self.risk == "cvar":
+        if self.risk == "mad":
+            return self.p @ cp.abs((rows - self.p @ rows) @ x), []
+        losses, rules = -rows @ x - interest, []
+        if self.risk in ("cdar", "max-drawdown"):
+            path, peaks = np.cumsum(rows, axis=0) @ x + interest * np.arange(1, len(rows) + 1), cp.Variable(len(rows))
+            losses, rules = peaks - path, [peaks >= path, peaks >= 0, cp.diff(peaks) >= 0]
+        if self.risk in ("worst-loss", "max-drawdown"):
+            return cp.max(losses), rules
+        if self.risk in ("cvar", "cdar"):
             t = cp.Variable()
-            return t + self.p @ cp.pos(-rows @ x - t) / (1 - self.confidence), []
+            return t + self.p @ cp.pos(losses - t) / (1 - self.confidence), rules
         level, t, u = cp.Variable(), cp.Variable(nonneg=True), cp.Variable(len(rows))
-        cones = cp.ExpCone(-rows @ x - level, t * np.ones(len(rows)), u)
+        cones = cp.ExpCone(losses - level, t * np.ones(len(rows)), u)
         return level - t * np.log(1 - self.confidence), [cones, self.p @ u <= t]
 
 

@@ -42,8 +42,8 @@ def draw(seed, count=None, kinds=None, **further):
     count = count or int(rng.choice([3, 5, 8, 20, 40, 100]))
     returns = market(int(rng.integers(60, 300)) + 2 * count, count, seed)
     kinds = [kind for kind in KINDS if rng.random() < 0.35] if kinds is None else kinds
-    names, objective = list(returns.columns), OBJECTIVES[seed // 4 % len(OBJECTIVES)]
-    risk = "variance" if objective == "min-tracking-error" else RISKS[seed % 4]
+    names, objective = list(returns.columns), OBJECTIVES[seed // 8 % len(OBJECTIVES)]
+    risk = "variance" if objective == "min-tracking-error" else RISKS[seed % 8]
     request = Request(returns, objective, risk, confidence=rng.choice([0.9, 0.95]))
     request.aversion = 10 ** rng.uniform(0, 2) / (100 if request.degree == 1 else 1)
     rules, settings, inputs = _budget(rng, request, kinds), {}, {"periods_per_year": 252}

@@ -7,7 +7,7 @@ from portfolio_app import Constraints, Group, Strategy
 from tests.cvxpy_model import Request
 from tests.markets import market
 
-RISKS = ("variance", "semivariance", "cvar", "evar")
+RISKS = ("variance", "semivariance", "cvar", "evar", "mad", "worst-loss", "cdar", "max-drawdown")
 OBJECTIVES = ("utility", "min-risk", "max-sharpe", "target-return", "target-risk")
 LIMITS = ("bounds", "short", "groups", "turnover", "cost", "half-life")
 
@@ -23,7 +23,7 @@ def draw(seed, returns=None, limits=None):
     names, count = list(returns.columns), returns.shape[1]
     holdings = rng.dirichlet(np.full(count, 5.0))
     request = Request(
-        returns, OBJECTIVES[seed // 4 % 5], RISKS[seed % 4], confidence=rng.choice([0.9, 0.95, 0.99])
+        returns, OBJECTIVES[seed // 8 % 5], RISKS[seed % 8], confidence=rng.choice([0.9, 0.95, 0.99])
     )
     request.aversion = 10 ** rng.uniform(0, 2) / (100 if request.degree == 1 else 1)
     request.holdings, request.high = holdings, np.full(count, min(holdings.max() * rng.uniform(1, 8), 1.0))

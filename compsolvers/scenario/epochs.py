@@ -19,7 +19,8 @@ from compsolvers.scenario.kernels.tracking import tracking_epoch
 from compsolvers.scenario.subproblem import Point, Subproblem
 from compsolvers.scenario.tuning import Geometry, Tuning
 
-_BATCH = 8
+# Rows drawn for a step. On long rows the projection and the noise both call for twice as many.
+_BATCH, _LONG_ROW = 8, 128
 _LONGEST_EPOCH = 100_000
 
 
@@ -41,11 +42,12 @@ class Epochs:
         if self.uses_snapshot:
             # The large batch goes where the curvature is: in the F_i, or else in the G_j.
             in_outer = linear_inner or isinstance(method, CSVRG1)
+            batch = _BATCH if len(subproblem.means) < _LONG_ROW else 2 * _BATCH
             method = method.with_defaults(
-                outer_batch=_BATCH if in_outer else 1,
-                jacobian_batch=1 if in_outer else _BATCH,
-                inner_batch=2 if linear_inner else _BATCH // 2,
-                epoch_length=max(min(count // _BATCH, 25 * len(subproblem.means)), 200),
+                outer_batch=batch if in_outer else 1,
+                jacobian_batch=1 if in_outer else batch,
+                inner_batch=2 if linear_inner else batch // 2,
+                epoch_length=max(min(count // batch, 25 * len(subproblem.means)), 200),
             )
         elif isinstance(method, SVRG):  # a step reads every row anyway, so a large batch is nearly free
             method = method.with_defaults(outer_batch=max(count // _BATCH, _BATCH), epoch_length=20)
@@ -90,16 +92,25 @@ class Epochs:
         draws, kept_step = method.plan(sampler)
         gradient = feasible.centred(point.gradient)
         jacobian = problem.risk.inner_gradient(evaluation, subproblem.means, point.risk_gradient)
-        work = np.empty((4, feasible.dimension))
+        taper = np.ones(len(draws.outer))
+        if method.step is None and method.output == "last":
+            # A derived step is as long as the noise allows, so however long an epoch is, it would end in that
+            # noise. The steps therefore start longer, and shorten as if the noise grew without end.
+            noise, left = tuning.noise / self._batch, np.arange(len(taper), 0, -1) / len(taper)
+            taper = (tuning.curvature + noise) / (tuning.curvature + noise / (2 * left))
+        # A linear inner map has one Jacobian, so CSVRG-2's estimate of it is exact with no draw.
+        exact = isinstance(method, CSVRG2) and problem.risk.linear_inner
+        jacobian_draws = np.empty((len(taper), 0), np.int64) if exact else draws.jacobian
+        work = np.empty((5, feasible.dimension))
         csvrg_epoch(
             terms_address(problem.risk.composition_terms),
             self._constants(point, evaluation.inner),
             (subproblem.rows, self.geometry.levels, sampler.inner_weights, sampler.outer_weights),
             (point.x, point.z, gradient, jacobian),
-            (draws.inner, draws.jacobian, draws.outer),
+            (draws.inner, jacobian_draws, draws.outer),
             isinstance(method, CSVRG2),
             kept_step,
-            step / self.geometry.metric,
+            (step / self.geometry.metric, taper),
             feasible.packed,
             np.zeros(len(feasible.caps)),
             feasible.scratch(),

@@ -5,8 +5,11 @@ number of cores, and so neither do the results.
 """
 
 import contextlib
+import functools
+import itertools
+import operator
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -73,27 +76,59 @@ def summed_runs(rows: Rows, starts: Indices) -> Matrix:
     return np.asarray(np.add.reduceat(rows, starts, dtype=np.float64))
 
 
-def gram(rows: Rows, weights: Vector, centre: Vector) -> Matrix:
-    """sum_i weights_i (r_i - centre)(r_i - centre)', shape (N, N), for weights of at least 0."""
-    used = np.flatnonzero(weights)
-    length = max(_GRAM_CELLS // len(centre), 256)
+def gram(rows: Rows, weights: Vector, centre: Vector, columns: Indices | None = None, first: int = 0) -> Matrix:
+    """sum_i weights_i (r_i - centre)(r_i - centre)' over those columns or all, for weights of at least 0.
+
+    The result leaves out its `first` rows.
+    """
+    used, width = np.flatnonzero(weights), len(centre if columns is None else columns)
+    length, centre = max(_GRAM_CELLS // width, 256, 2 * width), centre if columns is None else centre[columns]
 
     def partial(share: Indices) -> Matrix:
-        total = np.zeros((len(centre), len(centre)))
+        total: Matrix | None = None
         for start in range(0, len(share), length):
             chosen = share[start : start + length]
             block = rows[chosen[0] : chosen[-1] + 1] if len(used) == len(rows) else rows[chosen]
-            block = block - centre
+            block = (block if columns is None else block.take(columns, axis=1)) - centre
             block *= np.sqrt(weights[chosen])[:, None]
-            total += block.T @ block
-        return total
+            piece = (block[:, first:] if first else block).T @ block
+            total = piece if total is None else np.add(total, piece, out=total)
+        return np.zeros((width - first, width)) if total is None else total
 
-    if len(used) * len(centre) < _THREADED_CELLS // 4:
+    if len(used) * width < _THREADED_CELLS // 4:
         return partial(used)
     # Each share holds a matrix of its own, so few run at once; and each is short enough to be interrupted.
-    shares = np.array_split(used, 4 * (1 + len(used) * len(centre) ** 2 // 10**11))
-    rounds = (sum(on_all_cores(partial, shares[start : start + 4])) for start in range(0, len(shares), 4))
-    return np.asarray(sum(rounds))
+    shares = np.array_split(used, _shares_at_once(len(used), width) * (1 + len(used) * width**2 // 10**11))
+    return _summed(partial, shares, _shares_at_once(len(used), width))
+
+
+def covariance(rows: Rows, probabilities: Vector, means: Vector) -> Matrix:
+    """`gram` about the rows' own means. Equal weights need no copy of the rows, unless the means would cost digits."""
+    count, width = rows.shape
+    if rows.dtype != np.float64 or np.ptp(probabilities) or count * width**2 > 10**11:
+        return gram(rows, probabilities, means)
+    matrix = products(rows)
+    if (matrix.diagonal() < 4 * count * means**2).any():
+        return gram(rows, probabilities, means)
+    matrix -= np.outer(count * means, means)
+    return np.multiply(matrix, probabilities[0], out=matrix)
+
+
+def products(rows: Matrix) -> Matrix:
+    """rows.T @ rows."""
+    if rows.size < _THREADED_CELLS // 4:
+        return rows.T @ rows
+    parts = _shares_at_once(*rows.shape)
+    return _summed(lambda block: block.T @ block, np.array_split(rows, parts), parts)
+
+
+def _shares_at_once(count: int, width: int) -> int:
+    return 4 if count > 8 * width else 2
+
+
+def _summed(work: Callable[[Any], Matrix], shares: list[Any], at_once: int) -> Matrix:
+    rounds = (on_all_cores(work, shares[start : start + at_once]) for start in range(0, len(shares), at_once))
+    return functools.reduce(operator.iadd, itertools.chain.from_iterable(rounds))
 
 
 def squared_distances(rows: Rows, centre: Vector) -> Vector:

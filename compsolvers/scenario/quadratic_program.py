@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from compsolvers.arrays import Matrix, Vector
+from compsolvers.arrays import Mask, Matrix, Vector
 from compsolvers.scenario.feasible import FeasibleSet
+from compsolvers.scenario.hessians import Formed, LargeHessian
 from compsolvers.scenario.kernels.quadratic import face_step
+from compsolvers.scenario.large_face import LargeFaces
 
+# Past this, a Newton step costs more than an epoch, and LAPACK takes it faster than the kernels.
+MANY_COLUMNS = 600
 _MOST_RELEASES = 50
 # A proximal step no longer than this shows that the face is right. Off a bound, a far shorter one counts.
 _STILL, _STUCK = 1e-11, 1e-15
@@ -20,8 +24,27 @@ def floored_metric(metric: Vector, feasible: FeasibleSet, gradient: Vector) -> V
     return metric + float(feasible.spread(gradient) / _LONGEST_MOVE + 1e-6 * metric.max() + 1e-150)
 
 
+class _SmallFaces:
+    """As `LargeFaces`, compiled."""
+
+    def __init__(self, feasible: FeasibleSet, hessian: Matrix, steps: Vector) -> None:
+        count, limits, diagonal = len(steps), len(feasible.caps), hessian.diagonal()
+        scales = np.maximum(diagonal, 1e-10 * max(diagonal.max(), 1 / steps.min())) ** -0.5
+        space = np.empty((count, count)), np.empty((limits + 2, count)), np.empty(count, np.int64)
+        self._work = np.empty((7, count)), np.empty((limits, count)), np.empty((2, limits)), space
+        self._packed, self._curvature, self._scratch = feasible.packed, (hessian, steps, scales), feasible.scratch()
+        self._low, self._high, self.move = self._work[0][:3]
+
+    @property
+    def stuck(self) -> Mask:
+        return np.equal(self._low, self._high)
+
+    def step(self, x: Vector, slope: Vector) -> bool:
+        return face_step(self._packed, self._curvature, x, slope, self._work, self._scratch)
+
+
 def quadratic_minimum(
-    feasible: FeasibleSet, hessian: Matrix, gradient: Vector, origin: Vector
+    feasible: FeasibleSet, hessian: Matrix | LargeHessian, gradient: Vector, origin: Vector
 ) -> tuple[Vector, Vector]:
     """Minimise <g, x - origin> + (x - origin)' H (x - origin) / 2 + the trading cost, over a polyhedron.
 
@@ -29,32 +52,34 @@ def quadratic_minimum(
     gradient step that leaves the face if it is not the right one. Returns the minimiser, and what rounding
     took off its last step.
     """
-    count, limits, diagonal = len(origin), len(feasible.caps), hessian.diagonal()
+    count = len(origin)
+    if isinstance(hessian, np.ndarray) and count > MANY_COLUMNS:
+        hessian = Formed(hessian)
+    times, diagonal = (
+        (hessian.dot, hessian.diagonal()) if isinstance(hessian, np.ndarray) else (hessian.times, hessian.diagonal)
+    )
     # The budget hides what the columns have in common, so the metric leaves it out.
-    common = feasible.budgeted * hessian.sum(axis=1) / count
+    common = times(np.full(count, feasible.budgeted / count))
     metric = floored_metric(np.abs(diagonal - 2 * common + common.sum() / count), feasible, gradient)
-    scales = np.maximum(diagonal, 1e-10 * max(diagonal.max(), metric.max())) ** -0.5
-    x, slope = origin.copy(), feasible.centred(gradient).copy()
-    space = np.empty((count, count)), np.empty((limits + 2, count)), np.empty(count, np.int64)
-    work = np.empty((7, count)), np.empty((limits, count)), np.empty((2, limits)), space
-    low, high, newton_move = work[0][:3]  # `face_step` leaves the face's bounds and its unrounded move here
-    steps, packed, scratch = 1 / metric, feasible.packed, feasible.scratch()
+    x, slope, steps = origin.copy(), feasible.centred(gradient).copy(), 1 / metric
+    faces = (
+        _SmallFaces(feasible, hessian, steps) if isinstance(hessian, np.ndarray) else LargeFaces(feasible, hessian, steps)
+    )
     for _release in range(_MOST_RELEASES):
         remainder = np.zeros(count)
-        for _step in range(count + limits + 1):
+        for _step in range(count + len(feasible.caps) + 1):
             before = x.copy()
-            if face_step(packed, (hessian, steps, scales), x, slope, work, scratch):
-                remainder = newton_move - (x - before)
+            if faces.step(x, slope):
+                remainder = faces.move - (x - before)
                 break
         if not feasible.bounded:
             return x, remainder
         stepped, _, found = feasible.prox(x - steps * slope, steps)
         move = stepped - x
-        stuck = low == high
-        if not found or (np.abs(move).max() <= _STILL and np.abs(move[stuck]).max(initial=0) <= _STUCK):
+        if not found or (np.abs(move).max() <= _STILL and np.abs(move[faces.stuck]).max(initial=0) <= _STUCK):
             return x, remainder
         # The fall along the move is at least this, and it is free of cancellation.
-        pull = hessian @ move
+        pull = times(move)
         fall, bend = float(move @ (metric * move)), float(move @ pull)
         x, slope = (
             (stepped, slope + pull)

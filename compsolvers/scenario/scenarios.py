@@ -52,7 +52,7 @@ class Scenarios:
     def covariance(self, columns: Indices | None = None) -> Matrix:
         """Of those columns, or of all, weighted by the probabilities."""
         if columns is None:
-            return passes.gram(self.rows, self.probabilities, self.means)
+            return passes.covariance(self.rows, self.probabilities, self.means)
         return passes.gram(self.rows[:, columns], self.probabilities, self.means[columns])
 
     def variances(self) -> Vector:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from compsolvers.scenario.checkpoint import Checkpoint
+import numpy as np
 
-# The finish takes over at this relative gap on the working set, or after this many epochs on it.
-_FINISH_GAP, _FINISH_EPOCHS = 1e-2, 3
-# On this few columns a Newton step costs less than an epoch, so one epoch is enough.
-_FEW_COLUMNS = 600
+from compsolvers.scenario.checkpoint import Checkpoint
+from compsolvers.scenario.quadratic_program import MANY_COLUMNS
+
+# On many columns, epochs go on while each cuts the gap to this share, or moves this share of them on or off a bound.
+_QUICK, _UNSETTLED = 0.3, 0.02
 # With kinks, each epoch narrows the finish's band of scenarios. That is worth one for this many columns.
 _COLUMNS_AN_EPOCH = 130
 # Epochs to run before a finish that got nowhere is tried again.
@@ -28,6 +29,8 @@ class Schedule:
     # Whether the method has run an epoch, if only on a sample of the rows.
     stepped: bool
     smoothing: float = 1.0
+    # Whether the last epoch did more for its time than a Newton step on many columns would.
+    paying: bool = False
     epochs: int = 0
     epochs_on_set: int = 0
     epochs_to_wait: int = 0
@@ -37,11 +40,11 @@ class Schedule:
             return False
         if at.polished or (self.warm and not self.stepped):
             return True
-        if at.subproblem.problem.risk.smooth and len(at.point.x) <= _FEW_COLUMNS:
+        if at.subproblem.problem.risk.smooth and len(at.point.x) <= MANY_COLUMNS:
             return self.stepped
         if not at.subproblem.problem.risk.smooth:
             return self.epochs >= 1 + len(at.point.x) // _COLUMNS_AN_EPOCH
-        return self.epochs_on_set >= (1 if at.solved_to(_FINISH_GAP) else _FINISH_EPOCHS)
+        return self.epochs_on_set > 0 and not (self.paying and self.epochs_on_set < len(at.point.x) // 50)
 
     def check_is_due(self, at: Checkpoint, last_gap: float) -> bool:
         if self.trusted and self.may_finish:
@@ -49,9 +52,10 @@ class Schedule:
         about_to_finish = self.finish_is_due(at) and not at.polished
         return about_to_finish or at.local_gap <= _CHECK_FRACTION ** (1 + at.polished) * last_gap
 
-    def after_epoch(self, sharpen: bool) -> Self:
+    def after_epoch(self, before: Checkpoint, after: Checkpoint, sharpen: bool) -> Self:
         return replace(
             self,
+            paying=len(after.point.x) > MANY_COLUMNS and _pays(before, after),
             stepped=True,
             epochs=self.epochs + 1,
             smoothing=self.smoothing * (0.5 if sharpen else 1.0),
@@ -65,3 +69,9 @@ class Schedule:
 
     def on_new_set(self) -> Self:
         return replace(self, epochs_on_set=0, epochs_to_wait=0)
+
+
+def _pays(before: Checkpoint, after: Checkpoint) -> bool:
+    """Each change of face would cost the finish a factor, so it is cheaper to let epochs settle the face."""
+    was, now = (np.equal(*at.subproblem.feasible.cell(at.point.x)) for at in (before, after))
+    return after.local_gap < _QUICK * before.local_gap or bool(np.mean(was != now) > _UNSETTLED)

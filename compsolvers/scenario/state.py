@@ -178,9 +178,10 @@ class ScenarioState(SolveState):
         if not epochs.uses_snapshot:
             self.watching_seconds += time.perf_counter() - began
         mostly_smoothing = reached.local_gap < 2 * self._problem.risk_weight * point.evaluation.slack
-        self._schedule = self._schedule.after_epoch(sharpen=mostly_smoothing)
+        self._schedule = self._schedule.after_epoch(at, reached, sharpen=mostly_smoothing)
         if (
             not mostly_smoothing
+            and not (self.method.finish and self._schedule.paying)
             and self._schedule.epochs_on_set % 8 == 0
             and reached.local_gap > 0.5 * at.local_gap
         ):

@@ -38,7 +38,8 @@ class WorkingColumns:
     def gram(self, weights: Vector) -> Matrix:
         """sum_i weights_i (r_i - means)(r_i - means)'. Rows whose weight is as it was last time are not read."""
         if self._weights is None:
-            self._gram = passes.gram(self.rows, weights, self.means)
+            even = not np.ptp(self.scenarios.probabilities)
+            self._gram = (passes.covariance if even else passes.gram)(self.rows, weights, self.means)
         else:
             change = weights - self._weights
             for sign in (1, -1) if change.any() else ():

@@ -11,7 +11,7 @@ from compsolvers.scenario.risks.risk import RiskEvaluation
 from compsolvers.scenario.subproblem import Point, Subproblem
 
 _POWER_ITERATIONS = 5
-_POWER_ROWS = 192
+_POWER_ROWS = 192, 512
 # The share of draws that ignores importance, so that no row's weight can exceed 1 / this.
 _DEFENSIVE = 0.1
 
@@ -111,8 +111,9 @@ class Tuning:
             self.sampler = RowSampler(subproblem, rng, inner, by_importance)
             self.noise = total
 
+        count = min(max(_POWER_ROWS[0], len(subproblem.means)), _POWER_ROWS[1])
         # Its own generator keeps the method's draws the same whether or not a step had to be derived.
-        drawn = by_importance.draw(np.random.default_rng(0), max(_POWER_ROWS, len(subproblem.means)), 1)[:, 0]
+        drawn = by_importance.draw(np.random.default_rng(0), count, 1)[:, 0]
         sample = subproblem.rows[drawn] - subproblem.means - geometry.levels[drawn, None]
         sample *= np.sqrt(bends[drawn] / chances[drawn] / len(drawn))[:, None] / np.sqrt(geometry.metric)
         direction = sample[np.argmax(np.einsum("ik,ik->i", sample, sample))]

@@ -17,7 +17,12 @@ _LARGEST_SHARE = 0.6
 
 
 def worthwhile(problem: ScenarioProblem) -> bool:
-    return problem.feasible.bounded and _most_columns(problem) >= _SMALLEST
+    """Not where most coordinates pass through 0 freely: they then have nowhere to rest."""
+    feasible = problem.feasible
+    if not feasible.bounded or _most_columns(problem) < _SMALLEST:
+        return False
+    kinked = feasible.cost or feasible.gross.any() or feasible.traded.any()
+    return bool(kinked or np.mean((feasible.lower < 0) & (feasible.upper > 0)) <= _LARGEST_SHARE)
 
 
 def still_fits(feasible: FeasibleSet, columns: Indices | None, x: Vector) -> bool:

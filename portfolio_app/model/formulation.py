@@ -21,7 +21,7 @@ from portfolio_app.errors import InputError
 from portfolio_app.model.estimates import Estimates
 from portfolio_app.model.market import Covariance, Market, market_from
 from portfolio_app.model.rules import Rule, benchmark_vector, bounds_of, budget_of, feasible_set, rules_for
-from portfolio_app.strategy import Strategy, is_deviation, objective_of, refuse_unsupported, risk_of
+from portfolio_app.strategy import Strategy, objective_of, refuse_unsupported, risk_of
 from portfolio_app.support.arguments import check_cost
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted, suggestion
@@ -159,7 +159,7 @@ class Model:
 
     def _problem(self, **terms: Any) -> ScenarioProblem:
         scenarios, offset = self.estimates.scenarios, 0.0
-        if self.base_return and not is_deviation(self.strategy):  # interest makes a loss smaller
+        if self.base_return and not risk_of(self.strategy).kind.centred:  # interest makes a loss smaller
             scenarios = self.estimates.above(self.interest) if self.chooses_cash else scenarios
             offset = self.base_return
         return ScenarioProblem(scenarios, self.risk(), ridge=self.estimates.ridge, offset=offset, **terms)

@@ -13,7 +13,7 @@ from portfolio_app.errors import SolverError
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.choices import METHODS, WITH_FALLBACK
+from portfolio_app.support.choices import FINISH, METHODS, WITH_FALLBACK
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class SolverReport:
 
 
 def method_for(solver: Solver) -> Method:
+    if solver.name == FINISH:
+        return compsolvers.FinishOnly()
     method: Method = getattr(compsolvers, METHODS[solver.name])()
     return method if solver.finish else replace(method, finish=False)
 

@@ -13,7 +13,9 @@ METHODS = {
 }
 # When these fall short, cvxpy answers. A baseline is named to see what it does, so it gets no help.
 WITH_FALLBACK = ("csvrg2", "csvrg1")
-SOLVERS = (*METHODS, "cvxpy")
+# The exact finish, with no method before it.
+FINISH = "finish"
+SOLVERS = (*METHODS, FINISH, "cvxpy")
 
 MODELS = ("market", "paper")
 

@@ -10,8 +10,9 @@ from compsolvers.scenario import passes
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.interior.path import CentralPath
-from compsolvers.scenario.interior.screening import Band, Dates, Table
+from compsolvers.scenario.interior.screening import Band, Dates, EntropicBand, Table
 from compsolvers.scenario.interior.segments import SHORTEST, Segments
+from compsolvers.scenario.risks.evar import EVaR
 from compsolvers.scenario.risks.piecewise import PiecewiseLinear
 from compsolvers.scenario.risks.risk import FigureKind
 from compsolvers.scenario.subproblem import Point, Subproblem
@@ -25,13 +26,17 @@ class PiecewiseFinish:
 
     name: ClassVar[str] = "interior-point"
 
-    def __init__(self, subproblem: Subproblem, risk: PiecewiseLinear, dates: Mask | None = None) -> None:
+    def __init__(self, subproblem: Subproblem, risk: PiecewiseLinear | EVaR, dates: Mask | None = None) -> None:
         self._subproblem, self._risk = subproblem, risk
         self._dates = np.zeros(len(subproblem.rows), bool) if dates is None else dates
 
     def step(self, point: Point) -> Point | None:
         found = self.minimum(point)
-        return found and self._subproblem.with_plane(*found)
+        if found is None:
+            return None
+        reached = self._subproblem.with_plane(*found)
+        # A start that was optimal already may be nearer than the path gets. It then lacked only the plane.
+        return reached if reached.objective <= point.objective else self._subproblem.with_plane(point.x, found[1])
 
     def minimum(self, guess: Point) -> tuple[Vector, Vector] | None:
         """The minimiser of f with this finish's risk, and the slopes of that risk there. None if it fails."""
@@ -53,10 +58,8 @@ class PiecewiseFinish:
         segments = Segments(feasible, subproblem.linear[movable], unit, x, guess.gradient[movable])
         lower, upper = feasible.cell(x)
         ties = max(int(np.count_nonzero(lower < upper)), min(len(x) // 2, 20), 1)
-        z, caps = table.outcomes(x), self._risk.caps(subproblem.probabilities)
+        screen = self._screen(table, z := table.outcomes(x), ties)
         q = -guess.evaluation.slopes + subproblem.probabilities * (table.centre is not None)
-        chained = self._risk.kind is FigureKind.DRAWDOWN
-        screen = Dates(table, caps, z, ties, self._dates) if chained else Band(table, caps, z, ties)
         while True:  # each round lets in another scenario at least
             path = CentralPath(segments, x, screen.posed(z, q), guess.scale / unit)
             for error in _CHECKS:
@@ -66,6 +69,14 @@ class PiecewiseFinish:
                     break
             else:
                 return x, q
+
+    def _screen(self, table: Table, z: Vector, ties: int) -> Band | Dates:
+        risk, probabilities = self._risk, self._subproblem.probabilities
+        if isinstance(risk, EVaR):
+            return EntropicBand(table, z, ties, probabilities, risk.budget)
+        if risk.kind is FigureKind.DRAWDOWN:
+            return Dates(table, risk.caps(probabilities), z, ties, self._dates)
+        return Band(table, risk.caps(probabilities), z, ties)
 
     def _table(self, guess: Point, movable: Indices) -> Table:
         subproblem, size = self._subproblem, self._subproblem.problem.scenarios.usual_size

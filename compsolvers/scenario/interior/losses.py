@@ -1,8 +1,10 @@
 """The scenarios' part of the program: threshold + sum_i caps_i max(loss_i - threshold, 0).
 
-Both kinds eliminate their own variables from a Newton step. That leaves weighted copies of their rows, whose Gram
+All kinds eliminate their own variables from a Newton step. That leaves weighted copies of their rows, whose Gram
 matrix is their part of the Hessian. `rows` has a last column for the threshold, unless there is none.
 """
+
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,6 +18,9 @@ class Losses:
 
     `slope` is that of the terms outside these rows, in x and the threshold.
     """
+
+    # Whether the forces are other than linear in the variables.
+    curved: ClassVar[bool] = False
 
     def __init__(self, rows: Matrix, offsets: Vector, slope: Vector, q: Variables) -> None:
         self.rows, self.offsets, self.slope = rows, offsets, slope
@@ -44,6 +49,29 @@ class Losses:
     def expand(self, misses: Vector, threshold_move: float, pull: Vector, out: Vector) -> None:
         """Sets its own variables' moves, from what the weighted rows miss their pulls by."""
         np.multiply(self._scales, misses, out=out)
+
+
+class EntropicLosses(Losses):
+    """The q are within a `budget` of divergence from the probabilities, which makes the risk EVaR.
+
+    The budget's multiplier is the temperature. It has the column before the threshold's, which holds log(q / p).
+    """
+
+    curved: ClassVar[bool] = True
+
+    def __init__(self, losses: Losses, probabilities: Vector, budget: float) -> None:
+        (q,) = losses.dual
+        rows, slope = np.insert(losses.rows, -1, 0.0, axis=1), np.insert(losses.slope, -1, 0.0)
+        super().__init__(rows, losses.offsets, slope, q._replace(guess=q.guess + 0.1 * q.reach))
+        self._probabilities, self._budget = probabilities, budget
+
+    def forces(self, x: Vector, values: Vector, out: Vector) -> Vector:
+        self.rows[:, -2], self.slope[-2] = np.log(values / self._probabilities), self._budget - 1 + values.sum()
+        self._bends = x[-2] / values
+        return super().forces(x, values, out)
+
+    def factor(self, stiffness: Vector, rows: Matrix) -> float:
+        return super().factor(stiffness + self._bends, rows)
 
 
 class Drawdowns(Losses):

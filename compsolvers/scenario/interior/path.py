@@ -17,8 +17,12 @@ from compsolvers.scenario.interior.variables import centred_state, stacked
 from compsolvers.scenario.kernels.interior import aim, longest_steps, step, weigh
 
 _MOST_ITERATIONS = 120
-# Below this relative error, steps are refined, and a few that gain nothing end the solve.
+# Below each relative error, this many iterations that gain nothing end the solve.
+_PATIENCE = (1e-12, 1), (1e-10, 3), (1e-6, 8), (math.inf, 40)
+# Below this relative error, steps are refined.
 _NEAR = 1e-5
+# No multiplier is softer than under a barrier of this share of f, or the rest of the Hessian would be lost in rounding.
+_SOFTEST = 1e-12
 # A step stops short of the nearest bound by this share of the way, or by less as the error falls.
 _SHORT = 5e-3
 
@@ -37,16 +41,15 @@ class CentralPath:
         self._point, self._rows = np.zeros(width), np.zeros((len(losses.rows) + len(limits.guess), width))
         self._pairs = int(np.isfinite(table[1:3]).sum())
         self._sizes = np.minimum(table[2] - table[1], 10 * table[3])
-        # The threshold and the budget's multiplier have no barrier, and a limit with no room has too weak a one.
-        # Each gets the stiffness of a bound this far away.
-        self._damping = np.zeros(table.shape[1])
-        for place in (self._threshold, self._limits):
-            self._damping[place] = (25 * table[3, place]) ** -2
+        self._reach = table[3]
+        self._least_stiffness = np.zeros(table.shape[1])
+        self._least_stiffness[self._primal :] = _SOFTEST * scale / self._reach[self._primal :] ** 2
+        self._least_stiffness[self._limits], self._usual_price = 0.0, min(float(np.max(limits.reach)), scale)
         self._set_forces(table[0])
         self._state = centred_state(table, self._force, 0.4 * max(posed.product, segments.product))
         # Steps are short unless the barrier keeps up with the forces that are left over.
-        residual = self._measure()
-        self._state[3:] *= max(0.1 * residual / self._products, 1.0)
+        self._measure()
+        self._state[3:] *= max(0.1 * self._residual / self._products, 1.0)
         self._best, self.error = self._state, math.inf
         self._iterations = self._idle = 0
         self._assess()
@@ -56,8 +59,9 @@ class CentralPath:
         return self._segments.snapped(self._best[:, self._filled])
 
     @property
-    def threshold(self) -> float:
-        return float(self._best[0, self._threshold].sum())
+    def threshold(self) -> Vector:
+        """Any temperature, and then any threshold."""
+        return self._best[0, self._threshold]
 
     @property
     def q(self) -> Vector:
@@ -65,11 +69,9 @@ class CentralPath:
 
     def follow(self, error: float) -> None:
         """Until the best point's `error` is that low, or it can go no further."""
-        while (
-            self.error > error
-            and self._iterations < _MOST_ITERATIONS
-            and self._idle < (4 if self.error < _NEAR else 40)
-        ):
+        while self.error > error and self._iterations < _MOST_ITERATIONS:
+            if self._idle >= next(count for level, count in _PATIENCE if not self.error > level):
+                return
             try:
                 self._iterate()
             except np.linalg.LinAlgError:
@@ -77,17 +79,17 @@ class CentralPath:
             self._assess()
 
     def _assess(self) -> None:
-        residual = self._measure()
-        error = (self._products + residual) / self._scale
-        # Once the barrier is far below the forces left over, they are rounding.
-        self._idle = 0 if error < 0.8 * self.error else self._idle + (4 if self._products < 1e-3 * residual else 1)
+        self._measure()
+        error = (self._products + self._residual) / self._scale
+        self._idle = 0 if error < 0.8 * self.error else self._idle + 1
         if error < self.error:
             self._best, self.error = self._state, error
 
-    def _measure(self) -> float:
+    def _measure(self) -> None:
         self._set_forces(self._state[0])
-        self._products, residual = weigh(self._state, self._force, self._sizes, self._stiffness)
-        return residual
+        if self._losses.curved:  # each step leaves an error in every log q, which matters as little as q does
+            self._sizes[self._own] = self._state[0, self._own]
+        self._products, self._residual = weigh(self._state, self._force, self._sizes, self._stiffness)
 
     def _set_forces(self, values: Vector) -> None:
         segments, force, point, count = self._segments, self._force, self._point, self._count
@@ -100,11 +102,13 @@ class CentralPath:
     def _iterate(self) -> None:
         state, move, primal, mu = self._state, self._move, self._primal, self._products / self._pairs
         (targets, changes), reached = np.zeros((2, 2, len(move))), np.empty_like(state)
-        system = self._system(self._stiffness + mu * self._damping)
+        system = self._system(self._damped(mu))
         x_move = self._solve(system, -self._force, refine=False)
         lengths = self._lengths(longest_steps(state, move, targets, primal, changes), 1.0)
         left = min(step(state, move, changes, primal, lengths, reached) / self._products, 1.0)
-        aim(state, self._force, move, changes, mu * max(left**3, 1e-6), targets, self._pull)
+        # The barrier waits for the forces that are left over: below them, steps would be short.
+        target = max(mu * max(left**3, 1e-6), min(0.01 * self._residual / self._pairs, 0.3 * mu))
+        aim(state, self._force, move, changes, target, targets, self._pull)
         if ellipsoid := self._segments.ellipsoid:
             self._pull[-1] += lengths[0] ** 2 * (x_move @ ellipsoid.matrix @ x_move)
         self._solve(system, self._pull, refine=self.error < _NEAR)
@@ -113,10 +117,21 @@ class CentralPath:
         step(state, move, changes, primal, lengths, reached)
         self._state, self._iterations = reached, self._iterations + 1
 
+    def _damped(self, mu: float) -> Vector:
+        """The threshold and the budget's multiplier have no barrier, and a limit with no room has too weak a one.
+
+        Each gets the stiffness of a bound that is some times its own size away.
+        """
+        stiffness = self._stiffness + self._least_stiffness
+        stiffness[self._threshold] += mu / (25 * self._reach[self._threshold]) ** 2
+        far = 25 * self._usual_price + 5 * np.abs(self._state[0, self._limits])
+        stiffness[self._limits] += (mu / far + _SOFTEST * self._scale / self._usual_price) / far
+        return stiffness
+
     def _lengths(self, longest: tuple[float, float], share: float) -> tuple[float, float]:
         primal, dual = min(share * longest[0], 1.0), min(share * longest[1], 1.0)
-        # A curved limit puts x into the dual's equations, so the two must keep pace.
-        return (min(primal, dual),) * 2 if self._segments.ellipsoid else (primal, dual)
+        # Where anything is curved, each side's equations hold the other's variables, so the two must keep pace.
+        return (min(primal, dual),) * 2 if self._segments.ellipsoid or self._losses.curved else (primal, dual)
 
     def _system(self, stiffness: Vector) -> "_System":
         rows, count, scenarios = self._rows, self._count, len(self._losses.rows)

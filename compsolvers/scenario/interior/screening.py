@@ -6,13 +6,17 @@ import numpy as np
 
 from compsolvers.arrays import Indices, Mask, Rows, Vector
 from compsolvers.scenario import passes
-from compsolvers.scenario.interior.losses import Drawdowns, Losses
+from compsolvers.scenario.interior.losses import Drawdowns, EntropicLosses, Losses
 from compsolvers.scenario.interior.variables import Variables
 from compsolvers.scenario.risks.drawdown import falls
 from compsolvers.scenario.risks.tail import worst_first
 
 # A scenario objects if it is on the wrong side of the threshold by more than this, in usual sizes of an entry.
 _WRONG = 1e-13
+import os
+P=eval("dict(%s)"%os.environ.get("P",""))
+# A scenario this many temperatures short of the threshold has a share of e^-27 of its probability.
+_NEGLIGIBLE = 27
 # Past this share of the dates, leaving some out saves less than its rounds cost.
 _LARGEST_SHARE = 0.6
 
@@ -88,9 +92,9 @@ class Band:
         everywhere[self.entered] = q
         return everywhere
 
-    def admit(self, z: Vector, threshold: float) -> bool:
+    def admit(self, z: Vector, threshold: Vector) -> bool:
         """Lets in the scenarios that object to a solution, and their neighbours. False if none does."""
-        wrongness = z + threshold
+        wrongness = z + threshold.sum()
         wrongness[~self._inside] *= -1
         wrongness[self.entered] = -np.inf
         if wrong := int(np.count_nonzero(wrongness > _WRONG)):
@@ -98,8 +102,31 @@ class Band:
             count = min(2 * wrong + entered // 16, 2 * entered, len(z) - entered)
             self.entered[np.argpartition(-wrongness, count - 1)[:count]] = True
             self._inside &= ~self.entered
-            self._threshold = threshold
+            self._threshold = float(threshold.sum())
         return bool(wrong)
+
+
+class EntropicBand(Band):
+    """The worst scenarios, for EVaR. One that is left out objects unless its tilted probability is negligible."""
+
+    def __init__(self, table: Table, z: Vector, ties: int, probabilities: Vector, budget: float) -> None:
+        # Fewer scenarios than this could not hold all of q within the budget.
+        super().__init__(table, np.ones(len(z)), z, ties)
+        order, edge = worst_first(-z, probabilities, min(3 * np.exp(-budget), 1.0))
+        self.entered[order[: edge + 1]] = True
+        self._probabilities, self._budget, self._temperature = probabilities, budget, 0.0
+
+    def posed(self, z: Vector, q: Vector) -> Posed:
+        losses, threshold, product = super().posed(z, q)
+        both = Variables(
+            np.append(self._temperature, threshold.guess), np.array([0.0, -np.inf]), np.inf, np.array([P.get("t",.1), 1.0]) * threshold.reach
+        )
+        return Posed(EntropicLosses(losses, self._probabilities[self.entered], self._budget), both, product)
+
+    def admit(self, z: Vector, threshold: Vector) -> bool:
+        self._temperature = float(threshold[0])
+        if P.get("v"): print(self.entered.sum(), threshold)
+        return super().admit(z - _NEGLIGIBLE * self._temperature, threshold[1:])
 
 
 class Dates:
@@ -132,7 +159,7 @@ class Dates:
     def spread(self, q: Vector) -> Vector:
         return np.append(q, 0.0)[np.cumsum(self.entered) - self.entered]
 
-    def admit(self, z: Vector, threshold: float) -> bool:
+    def admit(self, z: Vector, threshold: Vector) -> bool:
         path, seen = np.cumsum(z)[self.entered], np.zeros(len(z))
         seen[self.entered] = np.maximum.accumulate(np.maximum(path, 0.0)) - path
         depths, peaks = falls(z)

@@ -53,7 +53,8 @@ class Segments:
             self._pair_up()
 
         steepness = feasible.spread(gradient) / unit + 0.1
-        self._weight = min(np.abs(guess).sum() / max(np.count_nonzero(guess), 1) or 1.0, (upper - lower).mean())
+        held, width = np.abs(guess[np.abs(guess) > 1e-6]), float((upper - lower).mean())
+        self._weight = min(float(held.mean()) if len(held) else 1.0, width)
         self.product = float(0.04 * self._weight * steepness)
         prices = _prices(feasible, gradient - (linear - centred), guess)[used] / unit
         floors = np.where(np.arange(len(prices)) < feasible.budgeted, -np.inf, 0.0)

@@ -45,7 +45,7 @@ def csvrg_epoch(
     draws: tuple[Indices, Indices, Indices],
     stored_jacobian: bool,
     kept_step: int,
-    steps: Vector,
+    lengths: tuple[Vector, Vector],
     limits: Packed,
     y: Vector,
     scratch: Scratch,
@@ -56,13 +56,15 @@ def csvrg_epoch(
     constants: the risk's three parameters, the inner mean at the reference point, the risk's weight, and the
     curvature of the ridge. data: rows (n, N), then per row its level and its importance weights as an
     inner and an outer draw. reference: x, z, the gradient of f and the last row of G's Jacobian.
-    `stored_jacobian` chooses CSVRG-2. steps: a step length for each coordinate. work: (4, N).
+    `stored_jacobian` chooses CSVRG-2. lengths: a step length for each coordinate, and a factor
+    on them for each step. work: (5, N).
     """
     first, second, third, inner_then, weight, ridge = constants
     rows, levels, inner_weights, outer_weights = data
     origin, z, gradient, jacobian = reference
     batch_a, batch_j, batch_i = draws
-    kept, x, moved, estimate = work[0], work[1], work[2], work[3]
+    longest, taper = lengths
+    kept, x, moved, estimate, steps = work[0], work[1], work[2], work[3], work[4]
     for k in range(len(x)):
         kept[k] = x[k] = origin[k]
         moved[k] = 0.0
@@ -105,6 +107,7 @@ def csvrg_epoch(
 
         pull = pull_now - pull_then if stored_jacobian else 0.0
         for k in range(len(x)):
+            steps[k] = taper[step] * longest[k]
             estimate[k] = x[k] - steps[k] * (estimate[k] + pull * jacobian[k])
         call_project(scratch[2], limits, estimate, steps, y, x, scratch)
         for k in range(len(x)):

@@ -40,7 +40,7 @@ class EVaR(TailRisk, ExponentialRisk):
 
     def measure_above(self, z: Vector, probabilities: Vector, floor: float) -> RiskEvaluation:
         """The exact value, with slopes from a t of at least `floor`."""
-        worst, budget = -float(z.min()), -math.log(self.tail)
+        worst, budget = -float(z.min()), self.budget
         margins = z + worst
         t, q, log_mean = _temperature(margins, probabilities, budget)
         value = smoothed = worst + t * (log_mean + budget)
@@ -53,9 +53,15 @@ class EVaR(TailRisk, ExponentialRisk):
             value, -q, q / t, 1.0, parameters, slack, max(smoothed - value, 0.0)
         )
 
-    def allows(self, q: Vector, probabilities: Vector) -> bool:
-        """Whether q is within the budget of divergence from the probabilities, and so gives a plane."""
-        return float(q[q > 0] @ np.log(q[q > 0] / probabilities[q > 0])) <= -math.log(self.tail) + 1e-14
+    @property
+    def budget(self) -> float:
+        return -math.log(self.tail)
+
+    def slopes_from(self, q: Vector, probabilities: Vector) -> Vector:
+        """The slopes of a true plane, from a q >= 0 that may be a little off. Divergence is convex, so mixing mends it."""
+        q = q / q.sum()
+        divergence = float(q[q > 0] @ np.log(q[q > 0] / probabilities[q > 0]))
+        return -q - (probabilities - q) * (1 - self.budget / max(divergence, self.budget))
 
     def expression(self, rows: Matrix, probabilities: Vector, x: Any) -> tuple[Any, list[Any]]:
         import cvxpy
@@ -63,7 +69,7 @@ class EVaR(TailRisk, ExponentialRisk):
         level, t, terms = cvxpy.Variable(), cvxpy.Variable(nonneg=True), cvxpy.Variable(len(rows))
         exponents = -rows @ x - level + t * np.log(probabilities)
         cones = cvxpy.ExpCone(exponents, t * np.ones(len(rows)), terms)
-        return level - math.log(self.tail) * t, [cones, cvxpy.sum(terms) <= t]
+        return level + self.budget * t, [cones, cvxpy.sum(terms) <= t]
 
 
 def _temperature(margins: Vector, probabilities: Vector, budget: float) -> tuple[float, Vector, float]:

@@ -25,6 +25,11 @@ class FigureKind(Enum):
         """risk(c z) = c^degree risk(z) for c > 0."""
         return 2 if self is FigureKind.SQUARED_DEVIATION else 1
 
+    @property
+    def centred(self) -> bool:
+        """Whether risk(z + c) = risk(z)."""
+        return self in (FigureKind.SQUARED_DEVIATION, FigureKind.DEVIATION)
+
 
 @dataclass(frozen=True, eq=False)
 class RiskEvaluation:
