@@ -15,7 +15,7 @@ import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Rows, Vector
 from compsolvers.scenario.cores import on_all_cores, single_threaded_blas
-from compsolvers.scenario.kernels.products import add_rows, dot_rows, take_columns
+from compsolvers.scenario.kernels.products import add_rows, add_runs, dot_rows, take_columns
 
 Piece = TypeVar("Piece")
 Array = TypeVar("Array", bound=Rows)
@@ -73,7 +73,9 @@ def gather(rows: Rows, columns: Indices | None) -> Rows:
 
 def summed_runs(rows: Rows, starts: Indices) -> Matrix:
     """The sum of the rows from each start to the next, shape (len(starts), N)."""
-    return np.asarray(np.add.reduceat(rows, starts, dtype=np.float64))
+    sums = np.zeros((len(starts), rows.shape[1]))
+    add_runs(read_only(np.ascontiguousarray(rows)), starts, sums)
+    return sums
 
 
 def gram(rows: Rows, weights: Vector, centre: Vector, columns: Indices | None = None, first: int = 0) -> Matrix:

@@ -35,8 +35,9 @@ class EntropicFinish:
             if reached and self._is_progress(point, reached):
                 self.name = NewtonFinish.name
                 return reached
-        self.name = PiecewiseFinish.name
-        return PiecewiseFinish(subproblem, self._risk).step(point)
+        finish = PiecewiseFinish(subproblem, self._risk)
+        reached, self.name = finish.step(point), finish.name
+        return reached
 
     def _is_progress(self, point: Point, reached: Point) -> bool:
         if reached.evaluation.smoothing_error or reached.objective > point.objective + 1e-13 * point.scale:

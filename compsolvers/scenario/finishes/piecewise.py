@@ -1,7 +1,7 @@
-"""The finish for piecewise-linear risks: an interior-point method, on the scenarios that matter."""
+"""The finish for piecewise-linear risks: their linear program, on the scenarios that matter."""
 
 import contextlib
-from typing import ClassVar
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from compsolvers.arrays import Indices, Mask, Vector
 from compsolvers.scenario import passes
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.feasible import FeasibleSet
-from compsolvers.scenario.interior.path import CentralPath
-from compsolvers.scenario.interior.screening import Band, Dates, EntropicBand, Table
-from compsolvers.scenario.interior.segments import SHORTEST, Segments
+from compsolvers.scenario.programs.central_path import CentralPath
+from compsolvers.scenario.programs.screening import Band, Dates, EntropicBand, Posed, Table, P
+from compsolvers.scenario.programs.pivots import Vertex, pivoted
+from compsolvers.scenario.programs.segments import SHORTEST, Segments
 from compsolvers.scenario.risks.evar import EVaR
 from compsolvers.scenario.risks.piecewise import PiecewiseLinear
 from compsolvers.scenario.risks.risk import FigureKind
@@ -19,35 +20,42 @@ from compsolvers.scenario.subproblem import Point, Subproblem
 
 # The relative errors at which the scenarios that were left out are checked. The last ends the solve.
 _CHECKS = 5e-2, 1e-3, 1e-13
+# Pivots are used on a program of up to this many entries, and their answer if it is within this relative gap.
+_LARGEST_TABLEAU, _PIVOTED = 100_000, 1e-11
+_SIMPLEX, _INTERIOR = "simplex", "interior-point"
 
 
 class PiecewiseFinish:
-    """A drawdown's program begins with the rows marked in `dates`, and marks those that it adds."""
+    """`name` is that of the method which took the last step.
 
-    name: ClassVar[str] = "interior-point"
+    A drawdown's program begins with the rows marked in `dates`, and marks those that it adds.
+    """
 
     def __init__(self, subproblem: Subproblem, risk: PiecewiseLinear | EVaR, dates: Mask | None = None) -> None:
-        self._subproblem, self._risk = subproblem, risk
+        self._subproblem, self._risk, self.name = subproblem, risk, _INTERIOR
         self._dates = np.zeros(len(subproblem.rows), bool) if dates is None else dates
+        self._may_pivot = isinstance(risk, PiecewiseLinear) and risk.compositional and not subproblem.feasible.curved
 
     def step(self, point: Point) -> Point | None:
-        found = self.minimum(point)
-        if found is None:
-            return None
-        reached = self._subproblem.with_plane(*found)
-        # A start that was optimal already may be nearer than the path gets. It then lacked only the plane.
-        return reached if reached.objective <= point.objective else self._subproblem.with_plane(point.x, found[1])
+        reached = self._minimum(point)
+        if self.name == _SIMPLEX and not (reached and self._subproblem.gap(reached) <= _PIVOTED * reached.scale):
+            self._may_pivot = False  # a tableau keeps its rounding errors, and the interior point corrects its own
+            return self._minimum(point)
+        return reached
 
-    def minimum(self, guess: Point) -> tuple[Vector, Vector] | None:
-        """The minimiser of f with this finish's risk, and the slopes of that risk there. None if it fails."""
-        feasible, probabilities = self._subproblem.feasible, self._subproblem.probabilities
+    def _minimum(self, guess: Point) -> Point | None:
+        subproblem, feasible, x = self._subproblem, self._subproblem.feasible, guess.x.copy()
         movable = np.flatnonzero(feasible.upper - feasible.lower > 4 * SHORTEST)
         if not len(movable):
-            return guess.x, self._risk.measure(guess.z, probabilities).slopes
-        x = guess.x.copy()
+            return subproblem.with_plane(x, self._risk.measure(guess.z, subproblem.probabilities).slopes)
         x[movable], q = self._solve(guess, movable)
         inside = _within(feasible, x) if np.isfinite(x).all() and np.isfinite(q).all() else None
-        return None if inside is None else (inside, self._risk.slopes_from(q, probabilities))
+        if inside is None:
+            return None
+        slopes = self._risk.slopes_from(q, subproblem.probabilities)
+        reached = subproblem.with_plane(inside, slopes)
+        # A start that was optimal already may be nearer than the path gets. It then lacked only the plane.
+        return reached if reached.objective <= guess.objective else subproblem.with_plane(guess.x, slopes)
 
     def _solve(self, guess: Point, movable: Indices) -> tuple[Vector, Vector]:
         """Those coordinates, and the multipliers of the outcomes."""
@@ -61,14 +69,24 @@ class PiecewiseFinish:
         screen = self._screen(table, z := table.outcomes(x), ties)
         q = -guess.evaluation.slopes + subproblem.probabilities * (table.centre is not None)
         while True:  # each round lets in another scenario at least
-            path = CentralPath(segments, x, screen.posed(z, q), guess.scale / unit)
-            for error in _CHECKS:
-                path.follow(error)
-                x, q = path.x, screen.spread(path.q)
-                if screen.admit(z := table.outcomes(x), path.threshold):
+            for found in self._approach(segments, x, screen.posed(z, q), guess.scale / unit):
+                x, q = found.x, screen.spread(found.q)
+                if screen.admit(z := table.outcomes(x), found.threshold):
                     break
             else:
                 return x, q
+
+    def _approach(self, segments: Segments, x: Vector, posed: Posed, scale: float) -> Iterator[Vertex | CentralPath]:
+        """Points that are ever nearer to the program's minimum. The last is at it."""
+        small = len(posed.losses.rows) * len(segments.owner) <= P.get("cells",_LARGEST_TABLEAU)
+        if self._may_pivot and small and (vertex := pivoted(segments, x, posed)):
+            self.name = _SIMPLEX
+            yield vertex
+            return
+        self.name, self._may_pivot, path = _INTERIOR, False, CentralPath(segments, x, posed, scale)
+        for error in _CHECKS:
+            path.follow(error)
+            yield path
 
     def _screen(self, table: Table, z: Vector, ties: int) -> Band | Dates:
         risk, probabilities = self._risk, self._subproblem.probabilities

@@ -1,6 +1,6 @@
 """Passes over a block of rows. Unlike BLAS, they sum float32 rows in float64, and skip rows of no weight."""
 
-from compsolvers.arrays import Indices, Rows, Vector
+from compsolvers.arrays import Indices, Matrix, Rows, Vector
 from compsolvers.scenario.kernels.csvrg import add_row, row_dot
 from compsolvers.scenario.kernels.jit import kernel
 
@@ -23,3 +23,11 @@ def take_columns(rows: Rows, columns: Indices, out: Rows) -> None:
     for i in range(len(rows)):
         for k in range(len(columns)):
             out[i, k] = rows[i, columns[k]]
+
+
+@kernel
+def add_runs(rows: Rows, starts: Indices, out: Matrix) -> None:
+    for run in range(len(starts)):
+        for i in range(starts[run], starts[run + 1] if run + 1 < len(starts) else len(rows)):
+            for k in range(rows.shape[1]):
+                out[run, k] += rows[i, k]

@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
+from compsolvers.scenario import passes
 from compsolvers.scenario.cholesky import Cholesky
-from compsolvers.scenario.interior.screening import Posed
-from compsolvers.scenario.interior.segments import Segments
-from compsolvers.scenario.interior.variables import centred_state, stacked
+from compsolvers.scenario.programs.screening import Posed
+from compsolvers.scenario.programs.segments import Segments
+from compsolvers.scenario.programs.variables import centred_state, stacked
 from compsolvers.scenario.kernels.interior import aim, longest_steps, step, weigh
 
 _MOST_ITERATIONS = 120
@@ -32,7 +33,7 @@ class CentralPath:
 
     def __init__(self, segments: Segments, x: Vector, posed: Posed, scale: float) -> None:
         self._segments, self._losses, self._scale = segments, posed.losses, scale
-        losses, limits = posed.losses, segments.limits
+        losses, (limits, product) = posed.losses, segments.multipliers()
         table, places = stacked([segments.variables(x), posed.threshold, *losses.primal, *losses.dual, limits])
         self._filled, self._threshold, self._limits = places[0], places[1], places[-1]
         self._own, self._primal = slice(places[1].stop, places[-1].start), places[1 + len(losses.primal)].stop
@@ -46,7 +47,7 @@ class CentralPath:
         self._least_stiffness[self._primal :] = _SOFTEST * scale / self._reach[self._primal :] ** 2
         self._least_stiffness[self._limits], self._usual_price = 0.0, min(float(np.max(limits.reach)), scale)
         self._set_forces(table[0])
-        self._state = centred_state(table, self._force, 0.4 * max(posed.product, segments.product))
+        self._state = centred_state(table, self._force, 0.4 * max(posed.product, product))
         # Steps are short unless the barrier keeps up with the forces that are left over.
         self._measure()
         self._state[3:] *= max(0.1 * self._residual / self._products, 1.0)
@@ -56,7 +57,8 @@ class CentralPath:
 
     @property
     def x(self) -> Vector:
-        return self._segments.snapped(self._best[:, self._filled])
+        filled, below, above, up, down = self._best[:, self._filled]
+        return self._segments.snapped(filled, below < np.maximum(up, 1e-13), above < np.maximum(down, 1e-13))
 
     @property
     def threshold(self) -> Vector:
@@ -166,7 +168,7 @@ class _System:
         self._rows, self._diagonal, self._bend = rows, diagonal, bend
         self._by_rows = len(rows) < 0.8 * len(diagonal) and bend is None and diagonal.min() > 0
         scaled = (rows * diagonal**-0.5).T if self._by_rows else rows
-        matrix = scaled.T @ scaled
+        matrix = passes.products(scaled)
         matrix.reshape(-1)[:: len(matrix) + 1] += 1.0 if self._by_rows else diagonal
         if bend is not None:
             matrix[: len(bend), : len(bend)] += bend

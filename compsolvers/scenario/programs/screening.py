@@ -6,8 +6,8 @@ import numpy as np
 
 from compsolvers.arrays import Indices, Mask, Rows, Vector
 from compsolvers.scenario import passes
-from compsolvers.scenario.interior.losses import Drawdowns, EntropicLosses, Losses
-from compsolvers.scenario.interior.variables import Variables
+from compsolvers.scenario.programs.losses import Drawdowns, EntropicLosses, Losses
+from compsolvers.scenario.programs.variables import Variables
 from compsolvers.scenario.risks.drawdown import falls
 from compsolvers.scenario.risks.tail import worst_first
 
@@ -119,13 +119,12 @@ class EntropicBand(Band):
     def posed(self, z: Vector, q: Vector) -> Posed:
         losses, threshold, product = super().posed(z, q)
         both = Variables(
-            np.append(self._temperature, threshold.guess), np.array([0.0, -np.inf]), np.inf, np.array([P.get("t",.1), 1.0]) * threshold.reach
+            np.append(self._temperature, threshold.guess), np.array([0.0, -np.inf]), np.inf, np.array([0.1, 1.0]) * threshold.reach
         )
         return Posed(EntropicLosses(losses, self._probabilities[self.entered], self._budget), both, product)
 
     def admit(self, z: Vector, threshold: Vector) -> bool:
         self._temperature = float(threshold[0])
-        if P.get("v"): print(self.entered.sum(), threshold)
         return super().admit(z - _NEGLIGIBLE * self._temperature, threshold[1:])
 
 
@@ -166,7 +165,7 @@ class Dates:
         wrong = np.flatnonzero(depths > np.maximum(seen, threshold) + _WRONG)
         wrong = wrong[~(self.entered[wrong] & np.append(True, self.entered)[peaks[wrong]])]  # that is rounding
         if len(wrong):
-            self._enter(z, depths, peaks, wrong[np.argsort(-depths[wrong])[: self._ties // 4 + 1]])
+            self._enter(z, depths, peaks, wrong[np.argsort(-depths[wrong])[: int(self._ties*P.get("a",.25)) + 1]])
         return bool(len(wrong))
 
     def _enter(self, z: Vector, depths: Vector, peaks: Indices, wanted: Indices) -> None:
@@ -175,7 +174,7 @@ class Dates:
         self._threshold = float(depths[order[edge]])
         # A turn stands for its neighbours, so the deepest turns say more than the deepest dates.
         turns = np.flatnonzero((z <= 0) & (np.append(z[1:], 1.0) >= 0))
-        turns = turns[np.argsort(-depths[turns])[: self._ties // 2 + np.count_nonzero(self.entered) // 10]]
+        turns = turns[np.argsort(-depths[turns])[: int(self._ties*P.get("b",.5) + np.count_nonzero(self.entered) *P.get("c",.1))]]
         troughs = np.concatenate([wanted, order[: edge + 1 + (edge + self._ties) // 5], turns])
         self.entered[troughs] = self.entered[peaks[troughs][peaks[troughs] > 0] - 1] = True
         if self.entered.mean() > _LARGEST_SHARE:

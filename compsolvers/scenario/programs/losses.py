@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.interior.variables import Variables
+from compsolvers.scenario.programs.variables import Variables
 from compsolvers.scenario.kernels.interior import carry_back, carry_forward, chain_factor
 
 

@@ -6,11 +6,11 @@ linear, and by convexity nothing is gained by filling segments out of order.
 
 import numpy as np
 
-from compsolvers.arrays import Matrix, Vector
+from compsolvers.arrays import Mask, Matrix, Vector
 from compsolvers.scenario.cholesky import Cholesky
 from compsolvers.scenario.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.feasible import FeasibleSet
-from compsolvers.scenario.interior.variables import Variables
+from compsolvers.scenario.programs.variables import Variables
 
 # No shorter segment is made, and a range no wider than four of them counts as a point.
 SHORTEST = 1e-14
@@ -20,8 +20,8 @@ class Segments:
     """x = base + the sum of each coordinate's segments, and `matrix` @ segments <= `rooms`.
 
     Row 0 is the budget, an equation, if there is one. An ellipsoid is the last row, and `place` keeps it tangent.
-    The `costs` are those of <linear, x> and of trading, in multiples of `unit`. From a feasible `guess` and the
-    `gradient` of f there come guesses at the multipliers of the `limits`, and the `product` of a usual weight and slope.
+    The `costs` are those of <linear, x> and of trading, in multiples of `unit`. `guess` is a feasible x, and `gradient`
+    is that of f there.
     """
 
     def __init__(self, feasible: FeasibleSet, linear: Vector, unit: float, guess: Vector, gradient: Vector) -> None:
@@ -52,13 +52,17 @@ class Segments:
         if self._split:
             self._pair_up()
 
-        steepness = feasible.spread(gradient) / unit + 0.1
         held, width = np.abs(guess[np.abs(guess) > 1e-6]), float((upper - lower).mean())
         self._weight = min(float(held.mean()) if len(held) else 1.0, width)
-        self.product = float(0.04 * self._weight * steepness)
-        prices = _prices(feasible, gradient - (linear - centred), guess)[used] / unit
-        floors = np.where(np.arange(len(prices)) < feasible.budgeted, -np.inf, 0.0)
-        self.limits = Variables(prices, floors, np.inf, 0.06 * steepness)
+        self._feasible, self._guess, self._unit, self._used = feasible, guess, unit, used
+        self._gradient, self.budgeted = gradient - (linear - centred), feasible.budgeted
+
+    def multipliers(self) -> tuple[Variables, float]:
+        """Guesses at those of the limits, and the product of a usual weight and a usual slope."""
+        steepness = self._feasible.spread(self._gradient) / self._unit + 0.1
+        prices = _prices(self._feasible, self._gradient, self._guess)[self._used] / self._unit
+        floors = np.where(np.arange(len(prices)) < self.budgeted, -np.inf, 0.0)
+        return Variables(prices, floors, np.inf, 0.06 * steepness), float(0.04 * self._weight * steepness)
 
     def _pair_up(self) -> None:
         """Each two segments of one coordinate, and how their columns of the matrix differ."""
@@ -82,12 +86,11 @@ class Segments:
             self.rooms[-1] = 1 - self.ellipsoid.value(x) + self.matrix[-1] @ filled
         return x
 
-    def snapped(self, state: Matrix) -> Vector:
-        """x, exactly on each bound or kink that it is held against. `state` has the segments' columns."""
-        x = self._base + self._summed(state[0])
-        _, below, above, up, down = state
-        for ends, distance, multiplier in ((self._left, below, up), (self._right, above, down)):
-            held = (np.abs(x[self.owner] - ends) < 1e-9) & (distance < np.maximum(multiplier, 1e-13))
+    def snapped(self, filled: Vector, on_left: Mask, on_right: Mask) -> Vector:
+        """x, exactly on each bound or kink that a segment is held against."""
+        x = self._base + self._summed(filled)
+        for ends, pressed in ((self._left, on_left), (self._right, on_right)):
+            held = (np.abs(x[self.owner] - ends) < 1e-9) & pressed
             x[self.owner[held]] = ends[held]
         return x
 

@@ -1,1 +1,0 @@
-"""A primal-dual interior-point method for piecewise-linear risks, which eliminates each scenario's variables."""
