@@ -5,14 +5,13 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 
 from compsolvers.algorithms.finish_only import FinishOnly
 from compsolvers.arrays import Vector
 from compsolvers.driver import solve
-from compsolvers.problem import Oracle
 from compsolvers.result import Result
 from compsolvers.scenario.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.gap import Prover

@@ -206,7 +206,10 @@ class Request:
             return self.p @ cp.abs((rows - self.p @ rows) @ x), []
         losses, rules = -rows @ x - interest, []
         if self.risk in ("cdar", "max-drawdown"):
-            path, peaks = np.cumsum(rows, axis=0) @ x + interest * np.arange(1, len(rows) + 1), cp.Variable(len(rows))
+            path, peaks = (
+                np.cumsum(rows, axis=0) @ x + interest * np.arange(1, len(rows) + 1),
+                cp.Variable(len(rows)),
+            )
             losses, rules = peaks - path, [peaks >= path, peaks >= 0, cp.diff(peaks) >= 0]
         if self.risk in ("worst-loss", "max-drawdown"):
             return cp.max(losses), rules

@@ -10,15 +10,15 @@ from compsolvers.scenario.feasible import FeasibleSet, Limit
 from compsolvers.scenario.linear_program import lowest_point
 from compsolvers.scenario.problem import ScenarioProblem
 from compsolvers.scenario.risks.cdar import CDaR
+from compsolvers.scenario.risks.cvar import CVaR
 from compsolvers.scenario.risks.drawdown import Drawdown
+from compsolvers.scenario.risks.evar import EVaR
 from compsolvers.scenario.risks.mad import MAD
 from compsolvers.scenario.risks.max_drawdown import MaxDrawdown
-from compsolvers.scenario.risks.worst_loss import WorstLoss
-from compsolvers.scenario.risks.cvar import CVaR
-from compsolvers.scenario.risks.evar import EVaR
 from compsolvers.scenario.risks.risk import FigureKind, Risk, RiskEvaluation
 from compsolvers.scenario.risks.semivariance import Semivariance
 from compsolvers.scenario.risks.variance import Variance
+from compsolvers.scenario.risks.worst_loss import WorstLoss
 from compsolvers.scenario.scenarios import Scenarios
 from compsolvers.scenario.searches.capped import least_loss_within
 from compsolvers.scenario.searches.ratio import best_ratio
@@ -30,13 +30,11 @@ from compsolvers.scenario.sparse.search import SparseSearch
 from compsolvers.scenario.workspace import Workspace
 
 __all__ = [
-    "CDaR",
-    "Drawdown",
     "MAD",
-    "MaxDrawdown",
-    "WorstLoss",
+    "CDaR",
     "CVaR",
     "CertifiedPoint",
+    "Drawdown",
     "EVaR",
     "Ellipsoid",
     "EllipsoidalSet",
@@ -45,6 +43,7 @@ __all__ = [
     "InfeasibleError",
     "Limit",
     "LinearProgramError",
+    "MaxDrawdown",
     "OutOfReachError",
     "QuadraticRelaxation",
     "Region",
@@ -60,6 +59,7 @@ __all__ = [
     "UnboundedError",
     "Variance",
     "Workspace",
+    "WorstLoss",
     "best_ratio",
     "least_loss_within",
     "lowest_point",

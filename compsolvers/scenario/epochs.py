@@ -22,6 +22,9 @@ from compsolvers.scenario.tuning import Geometry, Tuning
 # Rows drawn for a step. On long rows the projection and the noise both call for twice as many.
 _BATCH, _LONG_ROW = 8, 128
 _LONGEST_EPOCH = 100_000
+# A tail's rows change within an epoch, and bring more noise than was measured at its start. A step that is too long for
+# that does not diverge, which would halve it: it only jitters. So it begins at this share of the derived length.
+_TAIL_STEP = 0.3
 
 
 class Epochs:
@@ -78,6 +81,8 @@ class Epochs:
         tuning = self._tuning
         step = method.step or method.safe_step(tuning.curvature, tuning.noise / self._batch)
         if isinstance(method, CSVRG1 | CSVRG2):
+            if method.step is None and self._subproblem.problem.risk.degree == 1:
+                step *= _TAIL_STEP
             return self._csvrg(method, point, tuning, step * step_factor)
         if isinstance(method, Tracking):
             return self._tracking(replace(method, step=step * step_factor), point, start, tuning)

@@ -31,10 +31,18 @@ class LargeFaces:
 
         walls, rates = np.where(move > 0, high, low), normals[~binding] @ move
         reaches = np.divide(walls - x, move, out=np.full(len(x), np.inf), where=move != 0)
-        length = min(float(reaches.min()), float(np.min(rooms[~binding][rates > 0] / rates[rates > 0], initial=1.0)))
-        reached, pull = np.where(reaches <= length, walls, np.clip(x + length * move, low, high)), length * pull
+        length = min(
+            float(reaches.min()), float(np.min(rooms[~binding][rates > 0] / rates[rates > 0], initial=1.0))
+        )
+        reached, pull = (
+            np.where(reaches <= length, walls, np.clip(x + length * move, low, high)),
+            length * pull,
+        )
         # A longer step, projected back into the cell, fixes many coordinates at once.
-        cell, share = feasible.replaced(lower=low, upper=high, cost=0.0), 1 / max(float(np.abs(move).max()), 1.0)
+        cell, share = (
+            feasible.replaced(lower=low, upper=high, cost=0.0),
+            1 / max(float(np.abs(move).max()), 1.0),
+        )
         lowest, blocked = (reached - x) @ (tilted + pull / 2), reached
         while share > 1.5 * length and np.count_nonzero(reaches < share) > 1:
             projected, _, found = cell.prox(x + share * move, self._steps)

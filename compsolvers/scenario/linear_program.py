@@ -59,7 +59,9 @@ class _DualProgram:
         count, limits = feasible.dimension, len(feasible.caps)
         self._feasible, scale = feasible, feasible.spread(slope) or 1.0
         sides = -feasible.centred(slope) / scale
-        self._highs.addRows(count, sides, sides, 0, np.zeros(count, np.int32), np.zeros(0, np.int32), np.zeros(0))
+        self._highs.addRows(
+            count, sides, sides, 0, np.zeros(count, np.int32), np.zeros(0, np.int32), np.zeros(0)
+        )
         starts, rows = np.arange(limits) * count, np.tile(np.arange(count), limits)
         floors = np.append(-np.inf, np.zeros(limits - 1))
         self._add(feasible.caps, floors, np.full(limits, np.inf), starts, rows, feasible.matrix.ravel())

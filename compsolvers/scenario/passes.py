@@ -78,7 +78,9 @@ def summed_runs(rows: Rows, starts: Indices) -> Matrix:
     return sums
 
 
-def gram(rows: Rows, weights: Vector, centre: Vector, columns: Indices | None = None, first: int = 0) -> Matrix:
+def gram(
+    rows: Rows, weights: Vector, centre: Vector, columns: Indices | None = None, first: int = 0
+) -> Matrix:
     """sum_i weights_i (r_i - centre)(r_i - centre)' over those columns or all, for weights of at least 0.
 
     The result leaves out its `first` rows.

@@ -32,7 +32,11 @@ class _SmallFaces:
         scales = np.maximum(diagonal, 1e-10 * max(diagonal.max(), 1 / steps.min())) ** -0.5
         space = np.empty((count, count)), np.empty((limits + 2, count)), np.empty(count, np.int64)
         self._work = np.empty((7, count)), np.empty((limits, count)), np.empty((2, limits)), space
-        self._packed, self._curvature, self._scratch = feasible.packed, (hessian, steps, scales), feasible.scratch()
+        self._packed, self._curvature, self._scratch = (
+            feasible.packed,
+            (hessian, steps, scales),
+            feasible.scratch(),
+        )
         self._low, self._high, self.move = self._work[0][:3]
 
     @property
@@ -56,14 +60,18 @@ def quadratic_minimum(
     if isinstance(hessian, np.ndarray) and count > MANY_COLUMNS:
         hessian = Formed(hessian)
     times, diagonal = (
-        (hessian.dot, hessian.diagonal()) if isinstance(hessian, np.ndarray) else (hessian.times, hessian.diagonal)
+        (hessian.dot, hessian.diagonal())
+        if isinstance(hessian, np.ndarray)
+        else (hessian.times, hessian.diagonal)
     )
     # The budget hides what the columns have in common, so the metric leaves it out.
     common = times(np.full(count, feasible.budgeted / count))
     metric = floored_metric(np.abs(diagonal - 2 * common + common.sum() / count), feasible, gradient)
     x, slope, steps = origin.copy(), feasible.centred(gradient).copy(), 1 / metric
     faces = (
-        _SmallFaces(feasible, hessian, steps) if isinstance(hessian, np.ndarray) else LargeFaces(feasible, hessian, steps)
+        _SmallFaces(feasible, hessian, steps)
+        if isinstance(hessian, np.ndarray)
+        else LargeFaces(feasible, hessian, steps)
     )
     for _release in range(_MOST_RELEASES):
         remainder = np.zeros(count)

@@ -10,8 +10,8 @@ from compsolvers.scenario.quadratic_program import MANY_COLUMNS
 
 # On many columns, epochs go on while each cuts the gap to this share, or moves this share of them on or off a bound.
 _QUICK, _UNSETTLED = 0.3, 0.02
-# With kinks, each epoch narrows the finish's band of scenarios. That is worth one for so many columns past 100.
-_COLUMNS_AN_EPOCH, _MOST_EPOCHS = 20, 60
+# With a tail or kinks, each epoch narrows the finish's band of scenarios. That is worth one for so many columns past 100.
+_COLUMNS_AN_EPOCH, _MOST_EPOCHS = 27, 60
 # Epochs to run before a finish that got nowhere is tried again.
 _RETRY_EPOCHS = 4
 # A full pass is due when the working set's gap has fallen to this fraction of the last full one.
@@ -40,11 +40,13 @@ class Schedule:
             return False
         if at.polished or (self.warm and not self.stepped):
             return True
-        if at.subproblem.problem.risk.smooth and len(at.point.x) <= MANY_COLUMNS:
+        risk, columns = at.subproblem.problem.risk, len(at.point.x)
+        if risk.degree == 1:
+            wanted = min(max((columns - 100) // _COLUMNS_AN_EPOCH, not risk.smooth), _MOST_EPOCHS)
+            return self.stepped and self.epochs >= wanted
+        if columns <= MANY_COLUMNS:
             return self.stepped
-        if not at.subproblem.problem.risk.smooth:
-            return self.epochs >= min(max((len(at.point.x) - 100) // _COLUMNS_AN_EPOCH, 1), _MOST_EPOCHS)
-        return self.epochs_on_set > 0 and not (self.paying and self.epochs_on_set < len(at.point.x) // 50)
+        return self.epochs_on_set > 0 and not (self.paying and self.epochs_on_set < columns // 50)
 
     def check_is_due(self, at: Checkpoint, last_gap: float) -> bool:
         if self.trusted and self.may_finish:

@@ -10,6 +10,7 @@ from compsolvers.arrays import Indices, Vector
 from compsolvers.driver import solve
 from compsolvers.scenario import working_set
 from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.quadratic_program import MANY_COLUMNS
 from compsolvers.scenario.subproblem import Point, WorkingColumns, evaluate_everywhere
 from compsolvers.scenario.workspace import Workspace
 
@@ -65,7 +66,7 @@ def _from_sketch(
     problem: ScenarioProblem, sketch: ScenarioProblem, method: Method, rng: np.random.Generator
 ) -> tuple[Vector, Indices | None, int]:
     """The same method on a few of the rows gives a start and a working set, and saves passes over all."""
-    seed = int(rng.integers(2**31))
+    seed, choosing = int(rng.integers(2**31)), working_set.worthwhile(problem)
     roughly = partial(
         solve,
         method=method,
@@ -74,12 +75,15 @@ def _from_sketch(
         max_epochs=_SKETCH_EPOCHS,
         workspace=Workspace(),
     )
+    if method.finish and problem.risk.quadratic and problem.dimension <= MANY_COLUMNS and not choosing:
+        first = roughly(sketch, max_epochs=1)  # one Newton step on all columns ends the solve from any start
+        return first.x.copy(), None, first.oracle_calls
     first = roughly(sketch)
     # As in SVRG, one true gradient takes out most of the sample's error.
     true, sampled = (evaluate_everywhere(each, first.x, 1.0) for each in (problem, sketch))
     corrected = sketch.replaced(linear=sketch.linear + (true.gradient - sampled.gradient))
     second = roughly(corrected, x0=first.x)
     x, chosen = second.x.copy(), None
-    if working_set.worthwhile(problem):
+    if choosing:
         x, chosen = working_set.Chooser(problem).first(evaluate_everywhere(corrected, x, 1.0), warm=True)
     return x, chosen, first.oracle_calls + pass_cost(problem) + second.oracle_calls

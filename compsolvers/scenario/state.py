@@ -50,7 +50,9 @@ class ScenarioState(SolveState):
         super().__init__()
         if not problem.risk.compositional:
             if not method.finish:
-                raise ValueError(f"{problem.risk.name} is not a composition, so {method.name} needs finish=True")
+                raise ValueError(
+                    f"{problem.risk.name} is not a composition, so {method.name} needs finish=True"
+                )
             method = FinishOnly(working_set=method.working_set)
         self.method, self._problem, self._tol = method, problem, tol
         self._dates = np.zeros(len(problem.scenarios.rows), bool)

@@ -111,11 +111,14 @@ class Tuning:
             self.sampler = RowSampler(subproblem, rng, inner, by_importance)
             self.noise = total
 
-        count = min(max(_POWER_ROWS[0], len(subproblem.means)), _POWER_ROWS[1])
+        # Few rows overstate the curvature by a draw's noise over their count, which a small batch's step cannot feel.
+        count = min(max(_POWER_ROWS[0], len(subproblem.means)), _POWER_ROWS[0 if importance else 1])
         # Its own generator keeps the method's draws the same whether or not a step had to be derived.
         drawn = by_importance.draw(np.random.default_rng(0), count, 1)[:, 0]
-        sample = subproblem.rows[drawn] - subproblem.means - geometry.levels[drawn, None]
-        sample *= np.sqrt(bends[drawn] / chances[drawn] / len(drawn))[:, None] / np.sqrt(geometry.metric)
+        sample = subproblem.rows[drawn] - subproblem.means
+        sample -= geometry.levels[drawn, None]
+        sample *= np.sqrt(bends[drawn] / chances[drawn] / len(drawn))[:, None]
+        sample *= geometry.metric**-0.5
         direction = sample[np.argmax(np.einsum("ik,ik->i", sample, sample))]
         for _ in range(_POWER_ITERATIONS):
             direction = sample @ (direction / (np.linalg.norm(direction) or 1.0)) @ sample

@@ -5,6 +5,7 @@ import numpy as np
 from compsolvers.arrays import Indices, Vector
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.risks.tail import TailRisk
 from compsolvers.scenario.subproblem import Point
 from compsolvers.scenario.tuning import diagonal_metric
 
@@ -44,7 +45,10 @@ class Chooser:
     """Ranks columns by a proximal step on the whole problem, with a rough diagonal Hessian."""
 
     def __init__(self, problem: ScenarioProblem) -> None:
-        self._problem, self._growths = problem, 0
+        self._problem, self._growths, risk = problem, 0, problem.risk
+        # Where the held columns can outnumber the rows of a tail, those rows tie, which is a kink too.
+        short_tail = isinstance(risk, TailRisk) and risk.tail * len(problem.scenarios.rows) < _SMALLEST
+        self._kinked = short_tail or not risk.smooth
         centred = problem.scenarios.sample - problem.scenarios.means
         centred -= problem.feasible.budgeted * centred.mean(axis=1, keepdims=True)
         self._spread = np.einsum("ik,ik->k", centred, centred) / len(centred)
@@ -55,7 +59,7 @@ class Chooser:
         x = point.x if warm or self._problem.feasible.curved else stepped
         free = self._needed(x)
         promise[stepped != x] = np.abs(stepped - x)[stepped != x]
-        least = _SMALLEST if warm or self._problem.risk.smooth else _SMALLEST_WITH_KINKS
+        least = _SMALLEST_WITH_KINKS if self._kinked and not warm else _SMALLEST
         return x, self._widen(free, promise, max(least - len(free), len(free) // 2))
 
     def grow(self, columns: Indices, point: Point, x: Vector, gradient: Vector) -> Indices | None:
@@ -66,11 +70,11 @@ class Chooser:
         moved[columns] = False
         wanted = int(moved.sum())
         count = min(wanted + _SMALLEST // 6, max(len(columns), wanted // 2))
-        if not self._problem.risk.smooth:
+        if self._kinked:
             count += wanted // 3 + 8
         # At first, idle columns must earn their place again. Later the set only grows, so that it cannot cycle.
         self._growths += 1
-        if self._growths <= _PRUNINGS and self._problem.risk.smooth:
+        if self._growths <= _PRUNINGS and not self._kinked:
             needed = np.intersect1d(columns, self._needed(x))
             columns, count = needed, count + min(len(columns) - len(needed), max(len(needed) // 3, 8))
         return self._widen(columns, promise, count)

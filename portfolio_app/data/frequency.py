@@ -83,7 +83,7 @@ def infer_periods_per_year(dates: pd.DatetimeIndex) -> float | None:
         round_the_clock = bars > 1 and steps.sum() >= 1 and steps.max() < 1.5 * usual
         if round_the_clock:
             return round(365 / usual)
-        if float(np.mean(dates.day_of_week >= 5)) > 0.1 and observed >= 340 * bars:
+        if observed >= 340 * bars and float(np.mean(dates.day_of_week >= 5)) > 0.1:
             return 365 * bars
         if short or 232 <= observed / bars <= 266:
             return 252 * bars

@@ -4,8 +4,8 @@ from typing import TypeAlias
 
 from compsolvers.arrays import Mask
 from compsolvers.scenario.finishes.entropic import EntropicFinish
-from compsolvers.scenario.finishes.piecewise import PiecewiseFinish
 from compsolvers.scenario.finishes.newton import NewtonFinish
+from compsolvers.scenario.finishes.piecewise import PiecewiseFinish
 from compsolvers.scenario.risks.evar import EVaR
 from compsolvers.scenario.risks.piecewise import PiecewiseLinear
 from compsolvers.scenario.subproblem import Subproblem

@@ -50,7 +50,9 @@ class EntropicFinish:
     def _newton(self, point: Point, floor: float) -> Point | None:
         """The Hessian is the covariance of the rows under q, over t, less what t can absorb by moving."""
         subproblem = self._subproblem
-        point = subproblem.point(point.x, point.z, self._risk.measure_above(point.z, subproblem.probabilities, floor))
+        point = subproblem.point(
+            point.x, point.z, self._risk.measure_above(point.z, subproblem.probabilities, floor)
+        )
         rows, q = subproblem.rows, -point.evaluation.slopes
         curvature, centre = np.where(q > 1e-9 / len(q), point.evaluation.curvature, 0.0), -point.risk_gradient
         hessian = passes.gram(rows, curvature, centre)

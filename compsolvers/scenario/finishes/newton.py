@@ -60,7 +60,9 @@ def _barrier_slope(subproblem: Subproblem, point: Point) -> Vector:
     return point.gradient - subproblem.feasible.barrier / point.x
 
 
-def _search(subproblem: Subproblem, point: Point, target: Vector, remainder: Vector, measure: Measure) -> Point | None:
+def _search(
+    subproblem: Subproblem, point: Point, target: Vector, remainder: Vector, measure: Measure
+) -> Point | None:
     """The first point that is no worse, going back from `target`."""
     problem, x = subproblem.problem, point.x
     # Near a hedge, the rounding of x and of rows @ x tilts the gradient by more than the tolerance. Adding the

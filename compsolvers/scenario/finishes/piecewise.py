@@ -10,8 +10,8 @@ from compsolvers.scenario import passes
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.programs.central_path import CentralPath
-from compsolvers.scenario.programs.screening import Band, Dates, EntropicBand, Posed, Table, P
 from compsolvers.scenario.programs.pivots import Vertex, pivoted
+from compsolvers.scenario.programs.screening import Band, Dates, EntropicBand, Posed, Table
 from compsolvers.scenario.programs.segments import SHORTEST, Segments
 from compsolvers.scenario.risks.evar import EVaR
 from compsolvers.scenario.risks.piecewise import PiecewiseLinear
@@ -19,9 +19,9 @@ from compsolvers.scenario.risks.risk import FigureKind
 from compsolvers.scenario.subproblem import Point, Subproblem
 
 # The relative errors at which the scenarios that were left out are checked. The last ends the solve.
-_CHECKS = 5e-2, 1e-3, 1e-13
+_CHECKS = 3e-2, 1e-3, 1e-6, 1e-13
 # Pivots are used on a program of up to this many entries, and their answer if it is within this relative gap.
-_LARGEST_TABLEAU, _PIVOTED = 100_000, 1e-11
+_LARGEST_TABLEAU, _PIVOTED = 60_000, 1e-11
 _SIMPLEX, _INTERIOR = "simplex", "interior-point"
 
 
@@ -31,15 +31,23 @@ class PiecewiseFinish:
     A drawdown's program begins with the rows marked in `dates`, and marks those that it adds.
     """
 
-    def __init__(self, subproblem: Subproblem, risk: PiecewiseLinear | EVaR, dates: Mask | None = None) -> None:
+    def __init__(
+        self, subproblem: Subproblem, risk: PiecewiseLinear | EVaR, dates: Mask | None = None
+    ) -> None:
         self._subproblem, self._risk, self.name = subproblem, risk, _INTERIOR
         self._dates = np.zeros(len(subproblem.rows), bool) if dates is None else dates
-        self._may_pivot = isinstance(risk, PiecewiseLinear) and risk.compositional and not subproblem.feasible.curved
+        self._may_pivot = (
+            isinstance(risk, PiecewiseLinear) and risk.compositional and not subproblem.feasible.curved
+        )
 
     def step(self, point: Point) -> Point | None:
         reached = self._minimum(point)
-        if self.name == _SIMPLEX and not (reached and self._subproblem.gap(reached) <= _PIVOTED * reached.scale):
-            self._may_pivot = False  # a tableau keeps its rounding errors, and the interior point corrects its own
+        if self.name == _SIMPLEX and not (
+            reached and self._subproblem.gap(reached) <= _PIVOTED * reached.scale
+        ):
+            self._may_pivot = (
+                False  # a tableau keeps its rounding errors, and the interior point corrects its own
+            )
             return self._minimum(point)
         return reached
 
@@ -76,9 +84,11 @@ class PiecewiseFinish:
             else:
                 return x, q
 
-    def _approach(self, segments: Segments, x: Vector, posed: Posed, scale: float) -> Iterator[Vertex | CentralPath]:
+    def _approach(
+        self, segments: Segments, x: Vector, posed: Posed, scale: float
+    ) -> Iterator[Vertex | CentralPath]:
         """Points that are ever nearer to the program's minimum. The last is at it."""
-        small = len(posed.losses.rows) * len(segments.owner) <= P.get("cells",_LARGEST_TABLEAU)
+        small = len(posed.losses.rows) * len(segments.owner) <= _LARGEST_TABLEAU
         if self._may_pivot and small and (vertex := pivoted(segments, x, posed)):
             self.name = _SIMPLEX
             yield vertex

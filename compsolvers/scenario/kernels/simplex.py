@@ -74,7 +74,9 @@ def _follow_edge(
             ends[i] = pieces[1, v] if speed > 0 else -math.inf
         else:
             ends[i] = pieces[2, v] if speed > 0 else pieces[1, v]
-        distances[i] = max((ends[i] - values[v]) / speed, 0.0) + _TIE / abs(speed) if abs(speed) > _ZERO else math.inf
+        distances[i] = (
+            max((ends[i] - values[v]) / speed, 0.0) + _TIE / abs(speed) if abs(speed) > _ZERO else math.inf
+        )
     own_end = pieces[2, entering] if way > 0 else pieces[1, entering]
     room = math.inf if slopes[entering] < pieces[3, entering] else abs(own_end - values[entering])
 

@@ -12,10 +12,10 @@ import numpy as np
 from compsolvers.arrays import Matrix, Vector
 from compsolvers.scenario import passes
 from compsolvers.scenario.cholesky import Cholesky
+from compsolvers.scenario.kernels.interior import aim, longest_steps, step, weigh
 from compsolvers.scenario.programs.screening import Posed
 from compsolvers.scenario.programs.segments import Segments
 from compsolvers.scenario.programs.variables import centred_state, stacked
-from compsolvers.scenario.kernels.interior import aim, longest_steps, step, weigh
 
 _MOST_ITERATIONS = 120
 # Below each relative error, this many iterations that gain nothing end the solve.
@@ -34,7 +34,9 @@ class CentralPath:
     def __init__(self, segments: Segments, x: Vector, posed: Posed, scale: float) -> None:
         self._segments, self._losses, self._scale = segments, posed.losses, scale
         losses, (limits, product) = posed.losses, segments.multipliers()
-        table, places = stacked([segments.variables(x), posed.threshold, *losses.primal, *losses.dual, limits])
+        table, places = stacked(
+            [segments.variables(x), posed.threshold, *losses.primal, *losses.dual, limits]
+        )
         self._filled, self._threshold, self._limits = places[0], places[1], places[-1]
         self._own, self._primal = slice(places[1].stop, places[-1].start), places[1 + len(losses.primal)].stop
         self._count, width = len(x), losses.rows.shape[1]
@@ -99,7 +101,10 @@ class CentralPath:
         point[:count], point[count:] = segments.place(filled), values[self._threshold]
         gradient = self._losses.forces(point, values[self._own], force[self._own])
         force[self._filled] = segments.costs + gradient[segments.owner] + multipliers @ segments.matrix
-        force[self._threshold], force[self._limits] = gradient[count:], segments.rooms - segments.matrix @ filled
+        force[self._threshold], force[self._limits] = (
+            gradient[count:],
+            segments.rooms - segments.matrix @ filled,
+        )
 
     def _iterate(self) -> None:
         state, move, primal, mu = self._state, self._move, self._primal, self._products / self._pairs
@@ -138,7 +143,9 @@ class CentralPath:
     def _system(self, stiffness: Vector) -> "_System":
         rows, count, scenarios = self._rows, self._count, len(self._losses.rows)
         diagonal, ellipsoid = np.empty(rows.shape[1]), self._segments.ellipsoid
-        diagonal[count:] = self._losses.factor(stiffness[self._own], rows[:scenarios]) + stiffness[self._threshold]
+        diagonal[count:] = (
+            self._losses.factor(stiffness[self._own], rows[:scenarios]) + stiffness[self._threshold]
+        )
         diagonal[:count] = self._segments.factor(
             stiffness[self._filled], stiffness[self._limits], rows[scenarios:, :count]
         )

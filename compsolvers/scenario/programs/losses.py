@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
-from compsolvers.scenario.programs.variables import Variables
 from compsolvers.scenario.kernels.interior import carry_back, carry_forward, chain_factor
+from compsolvers.scenario.programs.variables import Variables
 
 
 class Losses:
@@ -66,7 +66,10 @@ class EntropicLosses(Losses):
         self._probabilities, self._budget = probabilities, budget
 
     def forces(self, x: Vector, values: Vector, out: Vector) -> Vector:
-        self.rows[:, -2], self.slope[-2] = np.log(values / self._probabilities), self._budget - 1 + values.sum()
+        self.rows[:, -2], self.slope[-2] = (
+            np.log(values / self._probabilities),
+            self._budget - 1 + values.sum(),
+        )
         self._bends = x[-2] / values
         return super().forces(x, values, out)
 

@@ -41,7 +41,10 @@ def pivoted(segments: Segments, x: Vector, posed: Posed) -> Vertex | None:
     values[width:limits] = losses.rows @ np.concatenate([x, posed.threshold.guess]) + losses.offsets
     # No multiplier can pass 2, and with that cap the start need not have every loss within the threshold.
     below[width:limits] = -np.minimum(losses.dual[0].upper, 2.0)
-    values[limits:], upper[limits : limits + segments.budgeted] = segments.rooms - segments.matrix @ filled.guess, 0.0
+    values[limits:], upper[limits : limits + segments.budgeted] = (
+        segments.rooms - segments.matrix @ filled.guess,
+        0.0,
+    )
 
     slopes = np.where((values < lower) & (below > -np.inf), below, costs)
     places, work = np.arange(len(values)), np.empty((2, max(tableau.shape)))

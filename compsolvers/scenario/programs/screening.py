@@ -13,8 +13,6 @@ from compsolvers.scenario.risks.tail import worst_first
 
 # A scenario objects if it is on the wrong side of the threshold by more than this, in usual sizes of an entry.
 _WRONG = 1e-13
-import os
-P=eval("dict(%s)"%os.environ.get("P",""))
 # A scenario this many temperatures short of the threshold has a share of e^-27 of its probability.
 _NEGLIGIBLE = 27
 # Past this share of the dates, leaving some out saves less than its rounds cost.
@@ -119,7 +117,10 @@ class EntropicBand(Band):
     def posed(self, z: Vector, q: Vector) -> Posed:
         losses, threshold, product = super().posed(z, q)
         both = Variables(
-            np.append(self._temperature, threshold.guess), np.array([0.0, -np.inf]), np.inf, np.array([0.1, 1.0]) * threshold.reach
+            np.append(self._temperature, threshold.guess),
+            np.array([0.0, -np.inf]),
+            np.inf,
+            np.array([0.1, 1.0]) * threshold.reach,
         )
         return Posed(EntropicLosses(losses, self._probabilities[self.entered], self._budget), both, product)
 
@@ -163,9 +164,11 @@ class Dates:
         seen[self.entered] = np.maximum.accumulate(np.maximum(path, 0.0)) - path
         depths, peaks = falls(z)
         wrong = np.flatnonzero(depths > np.maximum(seen, threshold) + _WRONG)
-        wrong = wrong[~(self.entered[wrong] & np.append(True, self.entered)[peaks[wrong]])]  # that is rounding
+        wrong = wrong[
+            ~(self.entered[wrong] & np.append(True, self.entered)[peaks[wrong]])
+        ]  # that is rounding
         if len(wrong):
-            self._enter(z, depths, peaks, wrong[np.argsort(-depths[wrong])[: int(self._ties*P.get("a",.25)) + 1]])
+            self._enter(z, depths, peaks, wrong[np.argsort(-depths[wrong])[: self._ties]])
         return bool(len(wrong))
 
     def _enter(self, z: Vector, depths: Vector, peaks: Indices, wanted: Indices) -> None:
@@ -174,7 +177,7 @@ class Dates:
         self._threshold = float(depths[order[edge]])
         # A turn stands for its neighbours, so the deepest turns say more than the deepest dates.
         turns = np.flatnonzero((z <= 0) & (np.append(z[1:], 1.0) >= 0))
-        turns = turns[np.argsort(-depths[turns])[: int(self._ties*P.get("b",.5) + np.count_nonzero(self.entered) *P.get("c",.1))]]
+        turns = turns[np.argsort(-depths[turns])[: self._ties + np.count_nonzero(self.entered) // 10]]
         troughs = np.concatenate([wanted, order[: edge + 1 + (edge + self._ties) // 5], turns])
         self.entered[troughs] = self.entered[peaks[troughs][peaks[troughs] > 0] - 1] = True
         if self.entered.mean() > _LARGEST_SHARE:

@@ -24,7 +24,9 @@ class Segments:
     is that of f there.
     """
 
-    def __init__(self, feasible: FeasibleSet, linear: Vector, unit: float, guess: Vector, gradient: Vector) -> None:
+    def __init__(
+        self, feasible: FeasibleSet, linear: Vector, unit: float, guess: Vector, gradient: Vector
+    ) -> None:
         lower, upper, anchor = feasible.lower, feasible.upper, feasible.anchor
         kinks: list[Vector | float] = [0.0] * bool(feasible.gross.any())
         kinks += [anchor] * bool(feasible.cost or feasible.traded.any())
@@ -75,7 +77,10 @@ class Segments:
             self._contrasts[-1] = 0.0
 
     def variables(self, x: Vector) -> Variables:
-        ends = np.array([np.clip(x[self.owner], self._left, self._right), self._left, self._right]) - self._origin
+        ends = (
+            np.array([np.clip(x[self.owner], self._left, self._right), self._left, self._right])
+            - self._origin
+        )
         return Variables(ends[0], ends[1], ends[2], 0.2 * self._weight)
 
     def place(self, filled: Vector) -> Vector:

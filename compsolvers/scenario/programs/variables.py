@@ -36,9 +36,13 @@ def centred_state(table: Matrix, force: Vector, mu: float) -> Matrix:
     floored, capped, width = lower > -np.inf, upper < np.inf, upper - lower
     stepped = guess - reach**2 / mu * force
     high = upper - stepped < stepped - lower
-    inside = np.where(floored, np.where(high, upper - stepped, np.minimum(stepped, guess + reach) - lower), 0.0)
+    inside = np.where(
+        floored, np.where(high, upper - stepped, np.minimum(stepped, guess + reach) - lower), 0.0
+    )
     root = np.sqrt(inside**2 + 4 * reach**2)
-    distance = np.minimum(np.where(inside > 0, (inside + root) / 2, 2 * reach**2 / (root + np.abs(inside))), width / 2)
+    distance = np.minimum(
+        np.where(inside > 0, (inside + root) / 2, 2 * reach**2 / (root + np.abs(inside))), width / 2
+    )
     state = np.ones((5, len(guess)))
     state[1, floored] = np.where(high, width - distance, distance)[floored]
     state[2, capped] = np.where(high, distance, width - distance)[capped]

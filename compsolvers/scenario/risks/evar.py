@@ -49,9 +49,7 @@ class EVaR(TailRisk, ExponentialRisk):
             smoothed = worst + t * (log_mean + budget)
         parameters = self.parameters_at(z, probabilities, t, log_mean)
         slack = abs(value + float(q @ z))
-        return RiskEvaluation(
-            value, -q, q / t, 1.0, parameters, slack, max(smoothed - value, 0.0)
-        )
+        return RiskEvaluation(value, -q, q / t, 1.0, parameters, slack, max(smoothed - value, 0.0))
 
     @property
     def budget(self) -> float:

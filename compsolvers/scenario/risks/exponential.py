@@ -24,7 +24,9 @@ class ExponentialRisk(Risk):
         return g, -g / t, 0.0 * z, t / np.maximum(mean_g, 0.2) + 0.0 * z
 
     @staticmethod
-    def parameters_at(z: Vector, probabilities: Vector, t: float, log_mean: float) -> tuple[float, float, float]:
+    def parameters_at(
+        z: Vector, probabilities: Vector, t: float, log_mean: float
+    ) -> tuple[float, float, float]:
         """The shift makes the inner mean 1 at z, so nothing overflows. `log_mean` is from `tilted`."""
         worst = int(z.argmin())
         return t, t * log_mean - float(z[worst]), 2 - math.log(float(probabilities[worst]))

@@ -27,7 +27,9 @@ class MAD(PiecewiseLinear):
     kind: ClassVar[FigureKind] = FigureKind.DEVIATION
 
     @staticmethod
-    def composition_terms(z: Any, mean: Any, width: float, _: float, __: float, /) -> tuple[Any, Any, Any, Any]:
+    def composition_terms(
+        z: Any, mean: Any, width: float, _: float, __: float, /
+    ) -> tuple[Any, Any, Any, Any]:
         slope = np.minimum(np.maximum((z - mean) / width, -1.0), 1.0)
         return z, 1.0, slope, -slope
 
