@@ -9,7 +9,7 @@ import click
 
 from benchmarks import mandates, scaling
 from benchmarks.calibration import calibration
-from benchmarks.cases import RISKS, Case, wide_panel
+from benchmarks.cases import LINEAR_RISKS, RISKS, Case, wide_panel
 from benchmarks.comparisons import Comparison
 from portfolio_app import Solver
 
@@ -18,6 +18,8 @@ _SUITES = (
     "hard",
     "backtest",
     "large",
+    "linear",
+    "dense",
     "growth",
     "frontier",
     "start-up",
@@ -27,6 +29,13 @@ _SUITES = (
     "or-library",
     "tracking",
 )
+_DENSE = (
+    Case("2,520 x 500", "cvar", "dense"),
+    Case("10,000 x 500", "cvar", "dense"),
+    Case("1,260 x 3,000", "variance", "dense"),
+    Case("1,260 x 3,000", "variance", "risk-parity"),
+    *(Case("5,000 x 2,000", risk, "long-short") for risk in RISKS),
+)
 
 
 @click.command()
@@ -34,7 +43,9 @@ _SUITES = (
 @click.option(
     "--only", type=click.Choice(_SUITES), multiple=True, help="Run just this table. May be repeated."
 )
-@click.option("--risk", type=click.Choice(RISKS), help="In the peers' tables, only this risk.")
+@click.option(
+    "--risk", type=click.Choice([*RISKS, *LINEAR_RISKS]), help="In the peers' tables, only this risk."
+)
 @click.option("--limit", default=40.0, show_default=True, help="Seconds after which a peer is cut off.")
 @click.option("--plot", type=click.Path(dir_okay=False), help="Draw the peers' table.")
 def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plot: str | None) -> None:
@@ -47,9 +58,17 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
     hard += [
         Case(data, "variance", kind) for data in sizes[1:] for kind in ("min-risk", "long-short", "groups")
     ]
+    linear = [
+        Case(sizes[0], each, kind)
+        for kind in ("utility", "min-risk")
+        for each in LINEAR_RISKS
+        if risk in (None, each)
+    ]
     suites: dict[str, Callable[[], Iterator[str]]] = {
         "peers": lambda: comparison.table([Case(data, risk) for data in sizes + panels for risk in risks]),
         "hard": lambda: comparison.table(hard[::5] if quick else hard, comparison.limit / 4),
+        "linear": lambda: comparison.table(linear),
+        "dense": lambda: scaling.dense([Case("500 x 50", "cvar", "long-short")] if quick else _DENSE),
         "backtest": lambda: comparison.backtests(RISKS[:1] if quick else RISKS[:3]),
         "large": lambda: scaling.large("10,000 x 500" if quick else "100,000 x 1,000"),
         "growth": lambda: scaling.growth(
@@ -69,7 +88,7 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
     }
     versions = (
         f"{name} {metadata.version(name)}"
-        for name in ("compfolio", "skfolio", "PyPortfolioOpt", "cvxpy", "daqp")
+        for name in ("compfolio", "skfolio", "PyPortfolioOpt", "cvxpy", "daqp", "cvqp")
     )
     click.echo(
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}; {', '.join(versions)}"

@@ -14,7 +14,8 @@ from compsolvers.arrays import Vector
 from portfolio_app import load_returns
 
 RISKS = ("variance", "semivariance", "cvar", "evar")
-CAP, TAIL = 0.1, 0.05
+LINEAR_RISKS = ("mad", "worst-loss", "cdar", "max-drawdown")
+TAIL = 0.05
 GROUPS, GROUP_CAP, TURNOVER = 10, 0.12, 0.5
 
 
@@ -22,39 +23,67 @@ GROUPS, GROUP_CAP, TURNOVER = 10, 0.12, 0.5
 class Case:
     """`data` is "PERIODS x ASSETS" for the simulated market, or a real panel's name.
 
-    `kind` is "utility", "min-risk", "long-short" (weights from -10%), or "groups" (ten of them, capped at 12%,
-    with turnover from equal weights capped at 50%).
+    `kind` is "utility", "min-risk", "long-short" (weights from -10%), "groups" (ten of them, capped at 12%, with
+    turnover from equal weights capped at 50%), "dense" (least risk, with weights from -2% to 2%) or "risk-parity".
     """
 
     data: str
     risk: str
     kind: str = "utility"
 
+    def __str__(self) -> str:
+        return self.risk + ("" if self.kind == "utility" else f", {self.kind}")
+
+    @property
+    def least_risk(self) -> bool:
+        return self.kind in ("min-risk", "dense")
+
+    @property
+    def drawdown(self) -> bool:
+        return self.risk in ("cdar", "max-drawdown")
+
     @property
     def aversion(self) -> float:
-        return 5.0 if "variance" in self.risk else 0.1
+        return 5.0 if "variance" in self.risk else 0.01 if self.drawdown else 0.1
+
+    @property
+    def cap(self) -> float:
+        return 0.02 if self.kind == "dense" else 0.1
 
     @property
     def floor(self) -> float:
-        return -CAP if self.kind == "long-short" else 0.0
+        return -self.cap if self.kind in ("long-short", "dense") else 0.0
+
+    def excess(self, weights: Vector) -> float:
+        """By how much the weights break the limits."""
+        over = [abs(weights.sum() - 1), weights.max() - self.cap, self.floor - weights.min()]
+        if self.kind == "groups":
+            over += [weights[k::GROUPS].sum() - GROUP_CAP for k in range(GROUPS)]
+            over.append(np.abs(weights - 1 / len(weights)).sum() - TURNOVER)
+        return float(max(over))
 
     def objective(self, returns: pd.DataFrame, weights: Vector) -> tuple[float, float]:
         """f, and the sum of its terms' sizes."""
         z = returns.to_numpy() @ weights
-        if "variance" in self.risk:
-            risk = np.mean(np.minimum(z - z.mean(), np.inf if self.risk == "variance" else 0) ** 2)
-        elif self.risk == "cvar":
-            risk = -np.diff(np.minimum(np.arange(len(z) + 1) / len(z), TAIL)) @ np.sort(z) / TAIL
-        else:
-
-            def bound(log_t: float) -> float:
-                return float(
-                    np.exp(log_t) * (logsumexp((z.min() - z) / np.exp(log_t)) - np.log(TAIL * len(z)))
-                )
-
-            risk = min(minimize_scalar(bound, bounds=(-30, 1), options={"xatol": 1e-10}).fun, 0) - z.min()
-        terms = [risk] if self.kind == "min-risk" else [self.aversion * risk, -z.mean()]
+        terms = [self._risk(z)] if self.least_risk else [self.aversion * self._risk(z), -z.mean()]
         return float(sum(terms)), float(np.abs(terms).sum())
+
+    def _risk(self, z: Vector) -> float:
+        if self.drawdown:
+            z = z.cumsum() - np.maximum.accumulate(np.maximum(z.cumsum(), 0))
+        if "variance" in self.risk:
+            return float(np.mean(np.minimum(z - z.mean(), np.inf if self.risk == "variance" else 0) ** 2))
+        if self.risk == "mad":
+            return float(np.abs(z - z.mean()).mean())
+        if self.risk in ("worst-loss", "max-drawdown"):
+            return float(-z.min())
+        if self.risk in ("cvar", "cdar"):
+            return float(-np.diff(np.minimum(np.arange(len(z) + 1) / len(z), TAIL)) @ np.sort(z) / TAIL)
+
+        def bound(log_t: float) -> float:
+            return float(np.exp(log_t) * (logsumexp((z.min() - z) / np.exp(log_t)) - np.log(TAIL * len(z))))
+
+        return float(min(minimize_scalar(bound, bounds=(-30, 1), options={"xatol": 1e-10}).fun, 0) - z.min())
 
 
 def wide_panel() -> Path | None:

@@ -11,9 +11,10 @@ from benchmarks import contenders
 from benchmarks.cases import RISKS, Case, returns_for
 from benchmarks.contenders import Contender
 from benchmarks.timing import Timing, measure
+from portfolio_app import Solver
 
 AGREEMENT = 1e-6
-PEERS = ("skfolio", "PyPortfolioOpt", "cvxpy", "DAQP")
+PEERS = ("skfolio", "PyPortfolioOpt", "cvxpy", "DAQP", "Dual LP", "CVQP")
 
 
 def row(*cells: object) -> str:
@@ -24,13 +25,16 @@ def header(*cells: str) -> str:
     return row(*cells) + "\n" + "|---" * len(cells) + "|"
 
 
+def times(timing: Timing, unit: Timing) -> str:
+    ratio = timing.seconds / unit.seconds
+    return f"{ratio:,.0f}x" if ratio >= 9.95 else f"{ratio:.1f}x"
+
+
 def timed(contender: Contender, case: Case, limit: float) -> Timing:
     """A peer warms up on a corner of the table. Our kernels depend on its size, so we warm up on all of it."""
     returns = returns_for(case.data)
     is_ours = getattr(contender, "func", contender).__name__.startswith("our")
     small = returns.iloc[: 20_000 if is_ours else 900, : 1000 if is_ours else 20]
-    if case.risk == "cvar" and getattr(contender, "keywords", {}).get("finish") is False:
-        return Timing(math.inf, trouble="n/a")
     return measure(partial(contender, case, returns), partial(contender, case, small), limit)
 
 
@@ -43,26 +47,28 @@ class Comparison:
     failures: list[str] = field(default_factory=list)
 
     def table(self, cases: Sequence[Case], limit: float | None = None) -> Iterator[str]:
-        yield header("Data", "Problem", "Compfolio", "No finish", *PEERS, "Extra MB: ours, skfolio's")
+        names = [name for name in PEERS if any(contenders.peers(case)[name] for case in cases)]
+        yield header(
+            "Data", "Problem", "Compfolio", "Finish only", "No finish", *names, "Extra MB: ours, skfolio's"
+        )
         for case in cases:
             ours = timed(contenders.ours, case, 10 * self.limit)
             if ours.trouble:
-                self.failures.append(f"{case}: {ours}")
+                self.failures.append(f"{case.data}, {case}: {ours}")
                 continue
-            alone = timed(partial(contenders.ours, finish=False), case, min(self.limit, 20))
-            self.results[case], cells = {"Compfolio": ours}, []
-            for name, variants in contenders.peers(case).items():
-                cells.append(self._best(case, name, variants, limit or self.limit) if variants else "")
+            halves = [timed(partial(contenders.ours, solver="finish"), case, self.limit), ""]
+            if case.risk in ("variance", "semivariance", "evar"):
+                halves[1] = timed(
+                    partial(contenders.ours, solver=Solver(finish=False)), case, min(self.limit, 20)
+                )
+            self.results[case], peers = {"Compfolio": ours}, contenders.peers(case)
+            cells = [
+                self._best(case, name, peers[name], limit or self.limit) if peers[name] else ""
+                for name in names
+            ]
             theirs = self.results[case]["skfolio"].megabytes
             memory = f"{ours.megabytes:.0f}" + (f", {theirs:,.0f}" if math.isfinite(theirs) else "")
-            yield row(
-                case.data,
-                case.risk + ("" if case.kind == "utility" else f", {case.kind}"),
-                ours,
-                alone,
-                *cells,
-                memory,
-            )
+            yield row(case.data, case, ours, *halves, *cells, memory)
 
     def _best(self, case: Case, name: str, variants: dict[str, Contender], limit: float) -> str:
         """The quickest variant that agrees with us; failing that, the quickest that answers."""
@@ -70,24 +76,24 @@ class Comparison:
         value, scale = case.objective(returns, ours.answer)
         found = []
         for variant in variants.values():
-            timing, error = timed(variant, case, limit), math.inf
+            timing, faults = timed(variant, case, limit), []
             if not timing.trouble and timing.answer is None:
                 timing = Timing(math.inf, trouble="failed")
             if not timing.trouble:
                 weights = np.asarray(timing.answer)
-                error = (case.objective(returns, weights)[0] - value) / scale
-                if error < -AGREEMENT and abs(weights.sum() - 1) < 1e-9 and weights.min() > case.floor - 1e-9:
-                    self.failures.append(f"{case}: {name} is lower by {-error:.0e}")
-            if abs(error) <= AGREEMENT:
+                error, excess = (case.objective(returns, weights)[0] - value) / scale, case.excess(weights)
+                if error < -AGREEMENT and excess < 1e-9:
+                    self.failures.append(f"{case.data}, {case}: {name} is lower by {-error:.0e}")
+                faults += [f"off by {abs(error):.0e}"] * (not abs(error) <= AGREEMENT)
+                faults += [f"breaks limits by {excess:.0e}"] * (excess > AGREEMENT)
+            if agrees := not (faults or timing.trouble):
                 limit = min(limit, 1.5 * timing.seconds + 0.5)  # a slower variant need not finish
-            found.append((abs(error) > AGREEMENT, timing.seconds, error, timing))
-        off, _, error, timing = min(found, key=lambda entry: entry[:2])
+            found.append((not agrees, timing.seconds, faults, timing))
+        _, _, faults, timing = min(found, key=lambda entry: entry[:2])
         self.results[case][name] = replace(timing, answer=None)
         if not math.isfinite(timing.seconds):
             return str(timing)
-        ratio = timing.seconds / ours.seconds
-        times = f"{ratio:,.0f}x" if ratio >= 9.95 else f"{ratio:.1f}x"
-        return f"{timing} ({times}{f'; off by {abs(error):.0e}' if off and not timing.trouble else ''})"
+        return f"{timing} ({'; '.join([times(timing, ours), *faults])})"
 
     def backtests(self, risks: Sequence[str]) -> Iterator[str]:
         yield header("Risk", "Compfolio", "skfolio", "Ratio", "Decisions: ours, skfolio's")

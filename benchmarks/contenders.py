@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import cvxpy
-import daqp
 import numpy as np
 import pandas as pd
 import pypfopt
@@ -14,13 +13,19 @@ import skfolio
 from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.optimization import MeanRisk, ObjectiveFunction
 
-from benchmarks.cases import CAP, GROUP_CAP, GROUPS, TAIL, TURNOVER, Case
+from benchmarks import specialists
+from benchmarks.cases import GROUP_CAP, GROUPS, LINEAR_RISKS, TAIL, TURNOVER, Case
 from compsolvers.arrays import Vector
 from portfolio_app import Constraints, Group, Solver, Strategy, backtest, frontier, optimize
 
 Contender: TypeAlias = Callable[[Case, pd.DataFrame], Any]
 
 _WINDOW = 756
+_IN_SKFOLIO = {
+    "semivariance": "semi_variance",
+    "mad": "mean_absolute_deviation",
+    "worst-loss": "worst_realization",
+}
 _TIGHT: dict[str, dict[str, float]] = {
     "CLARABEL": {},
     "HIGHS": {},
@@ -29,21 +34,21 @@ _TIGHT: dict[str, dict[str, float]] = {
 
 
 def strategy_for(case: Case, returns: pd.DataFrame) -> Strategy:
-    limits: dict[str, Any] = {"min_weight": case.floor, "max_weight": CAP}
+    if case.kind == "risk-parity":
+        return Strategy(objective=case.kind)
+    limits: dict[str, Any] = {"min_weight": case.floor, "max_weight": case.cap}
     if case.kind == "groups":
         groups = {str(k): Group(returns.columns[k::GROUPS].tolist(), max=GROUP_CAP) for k in range(GROUPS)}
         limits |= {"groups": groups, "max_turnover": TURNOVER}
-    objective = "min-risk" if case.kind == "min-risk" else "utility"
+    objective = "min-risk" if case.least_risk else "utility"
     return Strategy(
         objective=objective, risk=case.risk, risk_aversion=case.aversion, constraints=Constraints(**limits)
     )
 
 
-def ours(case: Case, returns: pd.DataFrame, finish: bool = True) -> Vector:
+def ours(case: Case, returns: pd.DataFrame, solver: Solver | str = Solver.name) -> Vector:
     holdings = pd.Series(1 / returns.shape[1], returns.columns) if case.kind == "groups" else None
-    allocation = optimize(
-        returns, strategy_for(case, returns), solver=Solver(finish=finish), holdings=holdings
-    )
+    allocation = optimize(returns, strategy_for(case, returns), solver=solver, holdings=holdings)
     if allocation.solver.fallback or allocation.solver.status != "optimal":
         raise RuntimeError("not proven")
     return np.asarray(allocation.weights)
@@ -71,19 +76,21 @@ def skfolio_backtest(case: Case, returns: pd.DataFrame, solver: str) -> int:
 
 
 def peers(case: Case) -> dict[str, dict[str, Contender]]:
-    solvers = {"cvar": ["HIGHS", "CLARABEL"], "evar": ["CLARABEL"]}.get(
-        case.risk, ["CLARABEL", "OSQP", "HIGHS"]
+    linear = case.risk == "cvar" or case.risk in LINEAR_RISKS
+    solvers = (
+        ["HIGHS", "CLARABEL"] if linear else ["CLARABEL", "OSQP", "HIGHS"][: 1 if case.risk == "evar" else 3]
     )
-    found: dict[str, dict[str, Contender]] = {
+    in_pypfopt = case.risk in ("variance", "semivariance", "cvar", "cdar")
+    in_cvqp = case.risk == "cvar" and case.kind != "groups"
+    return {
         # It poses the two squared risks as cones, which only Clarabel takes.
-        "skfolio": {
-            s: partial(_skfolio, solver=s) for s in solvers if s == "CLARABEL" or case.risk == "cvar"
-        },
-        "PyPortfolioOpt": {s: partial(_pypfopt, solver=s) for s in solvers[:2] if case.risk != "evar"},
+        "skfolio": {s: partial(_skfolio, solver=s) for s in solvers if s == "CLARABEL" or linear},
+        "PyPortfolioOpt": {s: partial(_pypfopt, solver=s) for s in solvers[:2] if in_pypfopt},
         "cvxpy": {s: partial(_cvxpy, solver=s) for s in solvers},
-        "DAQP": {"": _daqp} if case.risk == "variance" else {},
+        "DAQP": {"": specialists.daqp_weights} if case.risk == "variance" else {},
+        "Dual LP": {"": specialists.dual_program_weights} if linear and not case.drawdown else {},
+        "CVQP": {str(scale): partial(specialists.cvqp_weights, scale=scale) for scale in (100, 1) if in_cvqp},
     }
-    return found
 
 
 def _rules(case: Case, x: Any) -> list[Any]:
@@ -98,12 +105,12 @@ def _rules(case: Case, x: Any) -> list[Any]:
 def _skfolio_model(case: Case, periods: int, assets: int, solver: str) -> Any:
     return MeanRisk(
         objective_function=ObjectiveFunction.MINIMIZE_RISK
-        if case.kind == "min-risk"
+        if case.least_risk
         else ObjectiveFunction.MAXIMIZE_UTILITY,
-        risk_measure=skfolio.RiskMeasure[case.risk.upper().replace("SEMI", "SEMI_")],
+        risk_measure=skfolio.RiskMeasure[_IN_SKFOLIO.get(case.risk, case.risk).upper().replace("-", "_")],
         risk_aversion=case.aversion * (1 - ("variance" in case.risk) / periods),  # it divides these by n - 1
         min_weights=case.floor,
-        max_weights=CAP,
+        max_weights=case.cap,
         add_constraints=(lambda x: _rules(case, x)) if case.kind == "groups" else None,
         solver=solver,
         solver_params={"max_step_fraction": 0.8}
@@ -120,22 +127,21 @@ def _pypfopt(case: Case, returns: pd.DataFrame, solver: str) -> Any:
     """In percent, which its solvers need to reach 1e-6."""
     rows = 100 * returns.to_numpy()
     means = rows.mean(axis=0)
-    options = {"weight_bounds": (case.floor, CAP), "solver": solver, "solver_options": _TIGHT[solver]}
+    options = {"weight_bounds": (case.floor, case.cap), "solver": solver, "solver_options": _TIGHT[solver]}
     if case.risk == "variance":
         model = pypfopt.EfficientFrontier(means, np.cov(rows.T, ddof=0), **options)
     elif case.risk == "semivariance":
         model = pypfopt.EfficientSemivariance(means, rows - means, frequency=1, **options)
     else:
-        model = pypfopt.EfficientCVaR(means, rows, beta=1 - TAIL, **options)
+        kind = pypfopt.EfficientCVaR if case.risk == "cvar" else pypfopt.EfficientCDaR
+        model = kind(means, rows, beta=1 - TAIL, **options)
     for place in range(GROUPS + 1 if case.kind == "groups" else 0):
         model.add_constraint(partial(lambda k, x: _rules(case, x)[k], place))
-    if case.risk == "cvar" and case.kind != "min-risk":  # it has no utility for CVaR, but takes an added term
+    tail = "variance" not in case.risk
+    if tail and not case.least_risk:  # it has no utility for these, but takes an added term
         model.add_objective(lambda x: -means @ x / case.aversion)
-    if case.risk == "cvar" or case.kind == "min-risk":
-        getattr(
-            model,
-            {"variance": "min_volatility", "semivariance": "min_semivariance", "cvar": "min_cvar"}[case.risk],
-        )()
+    if tail or case.least_risk:
+        getattr(model, "min_volatility" if case.risk == "variance" else f"min_{case.risk}")()
     else:
         model.max_quadratic_utility(2 * case.aversion / 100)
     return model.weights
@@ -144,49 +150,28 @@ def _pypfopt(case: Case, returns: pd.DataFrame, solver: str) -> Any:
 def _cvxpy(case: Case, returns: pd.DataFrame, solver: str) -> Any:
     rows = 100 * returns.to_numpy()
     count, means, x = len(rows), rows.mean(axis=0), cvxpy.Variable(rows.shape[1])
-    rules = [cvxpy.sum(x) == 1, x >= case.floor, x <= CAP, *_rules(case, x)]
+    rules = [cvxpy.sum(x) == 1, x >= case.floor, x <= case.cap, *_rules(case, x)]
     t, u = cvxpy.Variable(), cvxpy.Variable(count)
     if case.risk == "variance":
         risk = cvxpy.quad_form(x, cvxpy.psd_wrap(np.cov(rows.T, ddof=0))) / 100
     elif case.risk == "semivariance":
         risk = cvxpy.sum_squares(u) / count / 100
         rules.append(u <= (rows - means) @ x)
-    elif case.risk == "cvar":
-        risk = t + cvxpy.sum(u) / (TAIL * count)
-        rules += [u >= 0, u >= -rows @ x - t]
+    elif case.risk == "mad":
+        risk = 2 * cvxpy.sum(u) / count
+        rules += [u >= 0, u >= (means - rows) @ x]
+    elif case.risk != "evar":
+        losses = -rows @ x
+        if case.drawdown:
+            depths = cvxpy.Variable(count + 1, nonneg=True)
+            rules, losses = [*rules, cvxpy.diff(depths) >= losses], depths[1:]
+        worst = case.risk in ("worst-loss", "max-drawdown")
+        risk = t if worst else t + cvxpy.sum(u) / (TAIL * count)
+        rules += [losses <= t] if worst else [u >= 0, u >= losses - t]
     else:
         level = cvxpy.Variable()
         risk = level - np.log(TAIL * count) * t
         rules += [cvxpy.ExpCone(-rows @ x - level, t * np.ones(count), u), cvxpy.sum(u) <= t]
-    objective = 100 * risk if case.kind == "min-risk" else 10 * (case.aversion * risk - means @ x)
+    objective = 100 * risk if case.least_risk else 10 * (case.aversion * risk - means @ x)
     cvxpy.Problem(cvxpy.Minimize(objective), rules).solve(solver=solver, **_TIGHT[solver])
     return x.value
-
-
-def _daqp(case: Case, returns: pd.DataFrame) -> Any:
-    """A BLAS covariance and a dense active-set solver. For turnover, the variables are the buys and the sells."""
-    rows = returns.to_numpy()
-    count = rows.shape[1]
-    means = np.full(len(rows), 1 / len(rows)) @ rows
-    hessian = 2e4 * case.aversion * (rows.T @ rows / len(rows) - np.outer(means, means))
-    hessian.flat[:: count + 1] *= 1 + 1e-9  # it needs a definite matrix, also with more assets than rows
-    slope = -1e4 * means * (case.kind != "min-risk")
-    if case.kind != "groups":
-        lower, upper = np.append(np.full(count, case.floor), 1.0), np.append(np.full(count, CAP), 1.0)
-        sense = np.append(np.zeros(count), 5).astype(np.intc)
-        return daqp.solve(
-            hessian, slope, np.ones((1, count)), upper, lower, sense, primal_tol=1e-10, iter_limit=10**5
-        )[0]
-    held = np.full(count, 1 / count)
-    members = (np.arange(count) % GROUPS == np.arange(GROUPS)[:, None]).astype(float)
-    signed = np.vstack([np.ones(count), members])
-    matrix = np.vstack([np.hstack([signed, -signed]), np.ones(2 * count)])
-    upper = np.concatenate([CAP - held, held, [0.0], GROUP_CAP - members @ held, [TURNOVER]])
-    lower = np.concatenate([np.zeros(2 * count + 1), np.full(GROUPS + 1, -1e30)])
-    sense = (5 * (np.arange(len(upper)) == 2 * count)).astype(np.intc)
-    slope += hessian @ held
-    both = np.block([[hessian, -hessian], [-hessian, hessian]]) + 1e-6 * np.eye(2 * count)
-    trades = daqp.solve(
-        both, np.append(slope, -slope), matrix, upper, lower, sense, primal_tol=1e-10, iter_limit=10**5
-    )[0]
-    return held + trades[:count] - trades[count:]

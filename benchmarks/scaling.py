@@ -12,9 +12,9 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks import contenders
+from benchmarks import contenders, specialists
 from benchmarks.cases import RISKS, Case, returns_for
-from benchmarks.comparisons import header, row, timed
+from benchmarks.comparisons import header, row, timed, times
 from benchmarks.timing import measure, resident_megabytes
 
 _COMMAND = sys.executable, "-m", "portfolio_app"
@@ -53,6 +53,17 @@ def growth(base: str, larger: Sequence[str]) -> Iterator[str]:
         yield row(
             risk, *("{:.1f}x, {:.1f}x".format(*found[data, risk] / found[base, risk]) for data in larger)
         )
+
+
+def dense(cases: Sequence[Case]) -> Iterator[str]:
+    """Nearly every asset is held."""
+    yield header("Data", "Problem", "Compfolio", "Finish only", "Covariance and one Cholesky factor")
+    for case in cases:
+        ours = timed(contenders.ours, case, _LIMIT)
+        others = partial(contenders.ours, solver="finish"), specialists.covariance_and_factor
+        timings = [timed(other, case, _LIMIT) for other in others[: 1 + (case.risk == "variance")]]
+        cells = [f"{timing} ({times(timing, ours)})" for timing in timings]
+        yield row(case.data, case, ours, *[*cells, ""][:2])
 
 
 def frontiers(sizes: Sequence[str]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from portfolio_app.support.arguments import (
     check_rate,
     parse_fraction,
 )
-from portfolio_app.support.choices import MEANS, REPEATABLE_SOLVES, SOLVERS
+from portfolio_app.support.choices import FINISH, MEANS, METHODS, REPEATABLE_SOLVES, SOLVERS
 from portfolio_app.support.text import listed, quoted
 
 if TYPE_CHECKING:
@@ -29,9 +29,10 @@ LARGEST_TARGET = 5
 class Strategy:
     """What to minimise, and how to estimate it. Each field is the option of the same name.
 
-    `utility` is -mean + risk_aversion * risk, both per period. `risk_free` is yearly, and so is `target`,
-    except as a loss for cvar and evar. `half_life` and `cost_horizon` are counts of periods, or text such as
-    "6m". A one-off trading cost is spread over `cost_horizon` to set it against one period's return.
+    `utility` is -mean + risk_aversion * risk, both per period. `risk_free` is yearly, and so is `target` as a
+    return, a volatility or a downside deviation. As any other risk it is per period, or a drawdown.
+    `half_life` and `cost_horizon` are counts of periods, or text such as "6m".
+    A one-off trading cost is spread over `cost_horizon` to set it against one period's return.
 
     >>> Strategy(objective="target-risk", risk="cvar", target=0.02).confidence
     0.95
@@ -86,6 +87,8 @@ class Solver:
 
     def __post_init__(self) -> None:
         check_choice("solver", self.name, SOLVERS)
+        if self.name == FINISH and not self.finish:
+            raise InputError(f"--solver {FINISH} has no meaning with --no-finish. Drop one of them.")
         check_number("tol", self.tol, 0, above=True)
         check_count("seed", self.seed, 0)
         check_count("max_epochs", self.max_epochs, 0)
@@ -134,8 +137,20 @@ def refuse_unsupported(strategy: Strategy, given: Collection[str] = ()) -> None:
     for refused, message in _refusals(strategy, given):
         if refused:
             raise InputError(message)
-    if objective_of(strategy).target == "risk" and is_deviation(strategy):
+    if objective_of(strategy).target == "risk" and risk_of(strategy).kind.nonnegative:
         check_number("target", strategy.target, 0)
+
+
+def refuse_unsuited(strategy: Strategy, solver: Solver) -> None:
+    """No method takes steps on a drawdown. The default stands for whatever suits the risk, and so is allowed."""
+    if solver.name not in METHODS or (solver.name == Solver.name and solver.finish):
+        return
+    if objective_of(strategy).needs_returns and not risk_of(strategy).compositional:
+        choice = "--no-finish" if solver.name == Solver.name else f"--solver {solver.name}"
+        raise InputError(
+            f"{choice} cannot solve --risk {strategy.risk}: a drawdown depends on the order of the returns, so it "
+            f"is no average of them, and only the exact finish solves it. Drop {choice}."
+        )
 
 
 def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool, str]]:

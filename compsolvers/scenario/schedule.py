@@ -10,7 +10,7 @@ from compsolvers.scenario.quadratic_program import MANY_COLUMNS
 
 # On many columns, epochs go on while each cuts the gap to this share, or moves this share of them on or off a bound.
 _QUICK, _UNSETTLED = 0.3, 0.02
-# With a tail or kinks, each epoch narrows the finish's band of scenarios. That is worth one for so many columns past 100.
+# With a tail or kinks, epochs narrow the finish's band of scenarios. One is worth it for so many columns past 100.
 _COLUMNS_AN_EPOCH, _MOST_EPOCHS = 27, 60
 # Epochs to run before a finish that got nowhere is tried again.
 _RETRY_EPOCHS = 4

@@ -28,7 +28,8 @@ class Outcome:
     """Yearly figures of a run of returns, but for `risk`, the strategy's measure per period.
 
     The volatility divides by n, as an allocation's does. `standard_error` is that of the return: the volatility
-    over the root of the years. `tracking_error` is None without a benchmark.
+    over the root of the years. `tracking_error` is None without a benchmark, and `compounded_risk` unless the risk
+    is a drawdown.
     """
 
     expected_return: float
@@ -37,18 +38,20 @@ class Outcome:
     sharpe: float | None
     risk: float
     tracking_error: float | None = field(default=None, kw_only=True)
+    compounded_risk: float | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, returns: Vector, model: Model, /, **more: Any) -> Self:
         year = model.periods_per_year
         expected, volatility = year * float(returns.mean()), _yearly_deviation(returns, year)
-        benchmark = model.estimates.benchmark
+        benchmark, evenly = model.estimates.benchmark, np.full(len(returns), 1 / len(returns))
         return cls(
             expected,
             volatility / math.sqrt(len(returns) / year),
             volatility,
             (expected - model.strategy.risk_free) / volatility if volatility else None,
-            model.plain_risk().measure(returns, np.full(len(returns), 1 / len(returns))).value,
+            model.plain_risk().measure(returns, evenly).value,
+            compounded_risk=model.compounded_risk(returns, evenly),
             tracking_error=None if benchmark is None else _yearly_deviation(returns - benchmark, year),
             **more,
         )

@@ -17,7 +17,7 @@ from portfolio_app.allocation.limits import Standing, as_frame, as_records, stan
 from portfolio_app.allocation.resampling import Resamples, resample
 from portfolio_app.data.returns import DataInfo, by_name, to_vector
 from portfolio_app.model.decision import decide
-from portfolio_app.model.descriptions import risk_figure
+from portfolio_app.model.descriptions import risk_figure, risk_record
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
 from portfolio_app.model.profile import Profile, profile_of
@@ -65,6 +65,7 @@ class AllocationRecord:
     # For figures and reports, which solve nearby problems.
     _origin: Origin = field(repr=False)
     _evidence: Evidence = field(default=Evidence(folds=0), repr=False)
+    compounded_risk: float | None = field(default=None, kw_only=True)
 
     @classmethod
     def solved(
@@ -207,7 +208,7 @@ class AllocationRecord:
 
     @property
     def quoted_risk(self) -> float:
-        """`risk` in the units of a target: a yearly deviation, or a loss."""
+        """`risk` in the units of a target: a squared deviation by its yearly root, and any other as it is."""
         return risk_figure(self.strategy, self.risk, self.data.periods_per_year)
 
     def to_dict(self) -> dict[str, Any]:
@@ -239,7 +240,7 @@ class AllocationRecord:
             "expected_return": self.expected_return,
             "volatility": self.volatility,
             "sharpe": self.sharpe,
-            "risk": {"measure": self.strategy.risk, "value": self.risk},
+            "risk": risk_record(self.strategy, self.risk, self.compounded_risk),
             "turnover": self.turnover,
             "cash": self.cash,
             "solver": asdict(self.solver),

@@ -27,6 +27,7 @@ class Allocation(AllocationRecord, Reportable):
     `expected_return`, `volatility` and `sharpe` are yearly; `sharpe` is None without volatility, and both are
     None with a covariance alone. `risk` is the strategy's measure, per period, and `risk_shares` splits it among
     the assets (x_k d risk / d x_k, scaled to sum to 1). `turnover` is from the holdings, or from cash.
+    A drawdown in `risk` sums the returns, and `compounded_risk` compounds them; for other risks that is None.
     See also `cash`, `limits`, and with a benchmark `tracking_error`, `active_weights` and `active_share`.
 
     What to expect is in `held_out`, `weight_ranges` and `caveats`, which take further solves on first use.

@@ -10,7 +10,14 @@ from portfolio_app.allocation.tracing import FrontierRecord
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure, rounded_percents, rounded_up
-from portfolio_app.model.descriptions import aim, largest_holdings, proof, risk_figure, risk_figure_name
+from portfolio_app.model.descriptions import (
+    aim,
+    largest_holdings,
+    proof,
+    risk_figure,
+    risk_figure_name,
+    risk_words,
+)
 from portfolio_app.model.profile import Profile
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.strategy import Strategy, risk_of
@@ -18,7 +25,7 @@ from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, counted, lis
 
 # A longer table leaves out the assets that are not held.
 _MOST_ROWS_WITH_ZEROS = 25
-_CASH = "(cash)"
+_CASH, _COMPOUNDED = "(cash)", "Compounded"
 RANGE_TITLE = "Resampled, 5% to 95%"
 
 
@@ -98,6 +105,7 @@ def held_out_grid(allocation: AllocationRecord) -> Grid:
     held_out, strategy = allocation.held_out, allocation.strategy
     assert held_out is not None
     own = [] if risk_of(strategy).quadratic else [capitalised(risk_figure_name(strategy))]
+    compounded = [_COMPOUNDED] * (held_out.compounded_risk is not None)
     tracking = ["Tracking error"] * (held_out.tracking_error is not None)
     outcomes = {
         "This strategy, held out": held_out,
@@ -112,12 +120,15 @@ def held_out_grid(allocation: AllocationRecord) -> Grid:
             figure(outcome.sharpe, ".2f"),
             *[figure(risk_figure(strategy, outcome.risk, allocation.data.periods_per_year), ".2%")]
             * len(own),
+            *[figure(outcome.compounded_risk, ".2%")] * len(compounded),
             *[figure(outcome.tracking_error, ".2%")] * len(tracking),
         )
         for name, outcome in outcomes.items()
         if outcome is not None
     ]
-    return Grid(("What to expect", "Yearly return", "Volatility", "Sharpe", *own, *tracking), rows)
+    return Grid(
+        ("What to expect", "Yearly return", "Volatility", "Sharpe", *own, *compounded, *tracking), rows
+    )
 
 
 def held_out_line(allocation: AllocationRecord) -> str:
@@ -146,10 +157,12 @@ def turnover_line(allocation: AllocationRecord) -> str:
 
 def frontier_grid(frontier: FrontierRecord) -> Grid:
     strategy = frontier.points[0].strategy
+    compounded = [_COMPOUNDED] * (frontier.points[0].compounded_risk is not None)
 
     def row(name: str, point: AllocationRecord | Profile) -> tuple[str, ...]:
         risk = risk_figure(strategy, point.risk, frontier.data.periods_per_year)
-        return name, figure(point.expected_return, ".2%"), figure(risk, ".2%"), figure(point.sharpe, ".2f")
+        percents = point.expected_return, risk, *[point.compounded_risk] * len(compounded)
+        return name, *(figure(value, ".2%") for value in percents), figure(point.sharpe, ".2f")
 
     points, model = frontier.points, frontier.points[0]._origin.model
     further = {
@@ -158,7 +171,8 @@ def frontier_grid(frontier: FrontierRecord) -> Grid:
         "Turnover": [f"{point.turnover:.0%}" for point in points] * (frontier.current is not None),
     }
     further = {title: cells for title, cells in further.items() if cells}
-    header = "Largest holdings", "Yearly return", capitalised(risk_figure_name(strategy)), "Sharpe", *further
+    risks = capitalised(risk_figure_name(strategy)), *compounded
+    header = "Largest holdings", "Yearly return", *risks, "Sharpe", *further
     rows = [
         (*row(largest_holdings(point.weights, 3), point), *(cells[place] for cells in further.values()))
         for place, point in enumerate(points)
@@ -186,7 +200,7 @@ def performance(weights: AllocationRecord | Profile, strategy: Strategy, periods
         figures = [f"return {weights.expected_return:z.2%}", *figures, f"Sharpe {sharpe}"]
     risk = risk_figure(strategy, weights.risk, periods_per_year)
     return ", ".join(figures) + (
-        "" if risk_of(strategy).quadratic else f"; {risk_figure_name(strategy)} {risk:.2%}"
+        "" if risk_of(strategy).quadratic else f"; {risk_words(strategy, risk, weights.compounded_risk)}"
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio_app.analysis import periods
 from portfolio_app.analysis.crises import crisis_returns
 from portfolio_app.data.returns import DataInfo, by_name, day
+from portfolio_app.model.descriptions import risk_record
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.profile import correlations
 
@@ -33,6 +34,7 @@ class AnalysisRecord:
     data: DataInfo
     notes: tuple[str, ...]
     _model: Model = field(repr=False)
+    compounded_risk: float | None = field(default=None, kw_only=True)
 
     @property
     def has_history(self) -> bool:
@@ -92,7 +94,7 @@ class AnalysisRecord:
             "value": self.value,
             "risk_shares": by_name(self.risk_shares),
             "volatility": self.volatility,
-            "risk": {"measure": self._model.strategy.risk, "value": self.risk},
+            "risk": risk_record(self._model.strategy, self.risk, self.compounded_risk),
             "correlations": correlations(self._model, sorted(largest.tolist())).to_dict(),
             "metrics": self.metrics,
             "benchmark": self.benchmark and {"name": self.benchmark, "metrics": self.benchmark_metrics},

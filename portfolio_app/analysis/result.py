@@ -106,6 +106,7 @@ def analyze(
         risk_shares=profile.risk_shares,
         volatility=profile.volatility,
         risk=profile.risk,
+        compounded_risk=profile.compounded_risk,
         metrics=dict.fromkeys(metrics.FORMATS, math.nan) | {"volatility": profile.volatility},
         wealth=pd.DataFrame({"portfolio": []}, dtype=np.float64),
         benchmark=None,

@@ -10,7 +10,7 @@ from portfolio_app.analysis.record import AnalysisRecord
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure, rounded_percents
-from portfolio_app.model.descriptions import risk_name
+from portfolio_app.model.descriptions import risk_name, risk_words
 from portfolio_app.model.profile import correlations, largest_places
 from portfolio_app.support.text import percent
 
@@ -103,9 +103,14 @@ def basis_line(result: AnalysisRecord) -> str:
     worth = "" if result.value is None else f"The holdings are worth {result.value:,.2f}. "
     if not result.has_history:
         return f"{worth}The yearly volatility is {result.volatility:.2%}."
+    strategy, drawdown = result._model.strategy, ""
+    if result.compounded_risk is not None:
+        drawdown = (
+            f" The shares of risk are of the {risk_words(strategy, result.risk, result.compounded_risk)}."
+        )
     return (
         f"{worth}As if these weights had been kept in every period, without costs. VaR and CVaR are at "
-        f"{percent(result._model.strategy.confidence)}."
+        f"{percent(strategy.confidence)}.{drawdown}"
     )
 
 

@@ -86,8 +86,8 @@ AIM = OptionGroup(
         option("--objective", OBJECTIVES, "What to optimise.  [utility]"),
         option("--risk", risk_names(), "How risk is measured.  [variance]"),
         option("--risk-aversion", FRACTION, "utility is mean return minus this times risk.  [5]", "NUMBER"),
-        option("--target", FRACTION, "A yearly return or deviation; for cvar and evar, a loss per period."),
-        option("--confidence", FRACTION, "For cvar and evar: the tail is what lies beyond it.  [0.95]"),
+        option("--target", FRACTION, "A yearly return or (semi)deviation; other risks as they are printed."),
+        option("--confidence", FRACTION, "For cvar, evar and cdar: the tail lies beyond it.  [0.95]"),
         option("--risk-free", FRACTION, "Yearly risk-free rate.  [0]"),
     ],
 )
@@ -172,7 +172,7 @@ SOLVER = OptionGroup(
     "Solver",
     "--solver csvrg1 --verify",
     [
-        option("--solver", SOLVERS, "The method.  [csvrg2]"),
+        option("--solver", SOLVERS, "The method; finish is the exact last steps alone.  [csvrg2]"),
         option("--tol", FRACTION, "The relative gap to prove.  [1e-8]", "NUMBER"),
         option("--seed", int, "Seeds the solver and any simulation.  [0]"),
         option("--max-epochs", int, "The solver's budget.  [500]"),

@@ -17,7 +17,7 @@ from portfolio_app.model.selection import select
 from portfolio_app.model.shortfalls import tracking_shortfall
 from portfolio_app.model.solving import SolveLog, SolverReport
 from portfolio_app.objectives import OBJECTIVES
-from portfolio_app.strategy import Solver, repeatable
+from portfolio_app.strategy import Solver, refuse_unsuited, repeatable
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import listed, percent
 
@@ -34,6 +34,7 @@ def decide(
     aim: str | None = None,
 ) -> tuple[Decision, SolverReport]:
     """`aim` takes the place of the strategy's objective."""
+    refuse_unsuited(model.strategy, solver)
     log, aim = SolveLog(solver, workspace or Workspace()), aim or model.strategy.objective
     try:
         if is_sparse(model.rules) and (aim == MOST_RETURN or OBJECTIVES[aim].bends_to_limits):

@@ -33,6 +33,19 @@ def risk_figure_name(strategy: Strategy) -> str:
     }[risk.kind]
 
 
+def risk_words(strategy: Strategy, figure: float, compounded: float | None) -> str:
+    """A risk as it is quoted, with its name."""
+    words = f"{risk_figure_name(strategy)} {figure:z.2%}"
+    return words if compounded is None else f"{words} summed, {compounded:.2%} compounded"
+
+
+def risk_record(strategy: Strategy, risk: float, compounded: float | None) -> dict[str, object]:
+    """The JSON output's `risk`."""
+    return {"measure": strategy.risk, "value": risk} | (
+        {} if compounded is None else {"compounded": compounded}
+    )
+
+
 def aim(strategy: Strategy) -> str:
     return objective_of(strategy).title.format(
         risk=risk_name(strategy),

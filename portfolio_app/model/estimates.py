@@ -85,6 +85,11 @@ def estimate(
                 f"This tail holds most outcomes. For the worst {percent(strategy.confidence)}, use "
                 f"--confidence {1 - strategy.confidence:g}."
             )
+        if probabilities is not None and not risk_of(strategy).weighted:
+            notes.append(
+                f"--half-life weights the means and the volatility, but the {risk_of(strategy).title} counts old "
+                "returns in full. To leave them out, use --start."
+            )
         rows_in_effect = f"{count:,.0f} returns{' in effect' if probabilities is not None else ''}"
         if count < _ROWS_PER_ASSET * assets and strategy.shrinkage == "none":
             remedy = (

@@ -9,7 +9,16 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from compsolvers.scenario import EllipsoidalSet, FeasibleSet, Limit, Region, Risk, ScenarioProblem, Variance
+from compsolvers.scenario import (
+    Drawdown,
+    EllipsoidalSet,
+    FeasibleSet,
+    Limit,
+    Region,
+    Risk,
+    ScenarioProblem,
+    Variance,
+)
 from portfolio_app.data.files.named import ByAsset
 from portfolio_app.data.files.positions import checked_weights
 from portfolio_app.data.files.tables.table import Hints
@@ -73,6 +82,11 @@ class Model:
     def plain_risk(self) -> Risk:
         """Without shrinkage, for returns that were earned and not estimated."""
         return self._risk(1.0)
+
+    def compounded_risk(self, returns: Vector, probabilities: Vector) -> float | None:
+        """None unless the risk is a drawdown."""
+        risk = self.risk()
+        return risk.compounded(returns, probabilities) if isinstance(risk, Drawdown) else None
 
     def _risk(self, share: float) -> Risk:
         """With those of its settings that a strategy can give."""

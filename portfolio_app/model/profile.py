@@ -1,7 +1,7 @@
 """The return and risk of any weights, under a model's estimates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ class Profile:
     """`expected_return`, `volatility` and `sharpe` are yearly, and None where they do not exist.
 
     `risk` is the strategy's measure, per period, and `risk_shares` are x_k d risk / d x_k, scaled to sum to 1.
+    A drawdown in `risk` sums the returns, and `compounded_risk` compounds them. For other risks that is None.
     """
 
     weights: "pd.Series[float]"
@@ -27,6 +28,7 @@ class Profile:
     volatility: float
     sharpe: float | None
     risk: float
+    compounded_risk: float | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"weights": by_name(self.weights), "risk_shares": by_name(self.risk_shares)}
@@ -57,6 +59,7 @@ def profile_of(
         volatility=volatility,
         sharpe=(expected - rate) / volatility if volatility and expected is not None else None,
         risk=solution.risk,
+        compounded_risk=model.compounded_risk(solution.outcomes, chances),
     )
 
 

@@ -1,6 +1,6 @@
 """Curves of f - f*."""
 
-from portfolio_app.display.chart import COLOURS, Chart
+from portfolio_app.display.chart import COLOURS, GREY, Chart
 from portfolio_app.support.choices import METHODS
 from portfolio_app.validation.record import ReproductionRecord, ValidationRecord
 
@@ -17,9 +17,11 @@ def convergence(validation: ValidationRecord, stacked: bool = False) -> Chart:
             axes.loglog(
                 curve[column].clip(lower=1 if column == "oracle_calls" else 1e-6),
                 curve["error"].clip(lower=validation.resolution),
-                color=_COLOUR[run.name],
+                color=_COLOUR.get(run.name, GREY),
                 marker="." if len(curve) < 30 else "",
-                label=run.name + (" + finish" if run.polished else "") if place == 1 else None,
+                label=run.name + (" + finish" if run.polished and run.name in _COLOUR else "")
+                if place == 1
+                else None,
             )
     chart.key(*chart.axes[0].get_legend_handles_labels())
     return chart

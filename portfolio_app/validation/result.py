@@ -9,12 +9,12 @@ from compsolvers.reference import Reference, ReferenceFailedError, optimum
 from compsolvers.scenario import ScenarioProblem
 from portfolio_app.data.returns import Returns
 from portfolio_app.display.reportable import Reportable
-from portfolio_app.errors import SolverError
+from portfolio_app.errors import InputError, SolverError
 from portfolio_app.model.decision import decide
 from portfolio_app.model.formulation import Inputs, formulate
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.solving import run_alone
-from portfolio_app.strategy import Solver, Strategy, objective_of, repeatable
+from portfolio_app.strategy import Solver, Strategy, objective_of, repeatable, risk_of
 from portfolio_app.support import progress
 from portfolio_app.support.choices import METHODS
 from portfolio_app.validation.record import SolverRun, ValidationRecord
@@ -65,6 +65,12 @@ def validate(
     """
     strategy, settings = strategy or Strategy(), settings or Solver()
     chosen = [replace(settings, name=name) for name in ([solvers] if isinstance(solvers, str) else solvers)]
+    drawdown = objective_of(strategy).needs_returns and not risk_of(strategy).compositional
+    if drawdown and any(solver.name in METHODS for solver in chosen):
+        raise InputError(
+            f"validate compares methods that take steps, and none can on --risk {strategy.risk}: only the exact "
+            "finish solves a drawdown. To check it against cvxpy, use optimize --verify."
+        )
     model, market, notes = formulate(returns, strategy, inputs)
     problem = decide(model, repeatable(Solver(seed=settings.seed)))[0].point.last
     if is_sparse(model.rules):
@@ -78,7 +84,8 @@ def validate(
         advance("cvxpy")
         runs = []
         for solver in chosen:
-            solver = replace(solver, finish=solver.finish and not problem.risk.smooth)
+            if problem.risk.smooth and solver.name in METHODS:
+                solver = replace(solver, finish=False)
             run_alone(problem, replace(solver, max_epochs=1))  # so that compiling is not timed
             runs.append(SolverRun.of(run_alone(problem, solver), reference.objective))
             advance(solver.name)

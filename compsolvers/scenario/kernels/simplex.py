@@ -1,8 +1,8 @@
 """The simplex method on a dense tableau, for a sum of convex piecewise-linear costs.
 
 There is a variable for each column of the tableau, and then one for each row, which moves with the columns as that row
-says. `pieces` has a column for each variable, and the rows: its value, its lower and upper ends, its slope between them,
-and its slope below the lower end, which is -inf if it cannot go there. It can never pass the upper end.
+says. `pieces` has a column for each variable, and the rows: its value, its lower and upper ends, its slope between
+them, and its slope below the lower end, which is -inf if it cannot go there. It can never pass the upper end.
 """
 
 import math

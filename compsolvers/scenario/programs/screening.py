@@ -1,4 +1,4 @@
-"""Which scenarios enter the program. Leaving some out relaxes it, so an answer that none of them objects to is exact."""
+"""Which scenarios enter the program. Leaving some out relaxes it, so an answer that none objects to is exact."""
 
 from typing import NamedTuple
 

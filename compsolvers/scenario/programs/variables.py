@@ -9,7 +9,7 @@ from compsolvers.arrays import Matrix, Vector
 
 
 class Variables(NamedTuple):
-    """A `guess` at some, shape (count,). It may be off by about `reach`. The rest may be numbers, or have that shape."""
+    """A `guess` at some, shape (count,). It may be off by about `reach`. The rest are numbers, or have that shape."""
 
     guess: Vector
     lower: Vector | float

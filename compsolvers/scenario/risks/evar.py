@@ -56,7 +56,7 @@ class EVaR(TailRisk, ExponentialRisk):
         return -math.log(self.tail)
 
     def slopes_from(self, q: Vector, probabilities: Vector) -> Vector:
-        """The slopes of a true plane, from a q >= 0 that may be a little off. Divergence is convex, so mixing mends it."""
+        """The slopes of a true plane, from a q >= 0 that is a little off. Divergence is convex, so mixing mends it."""
         q = q / q.sum()
         divergence = float(q[q > 0] @ np.log(q[q > 0] / probabilities[q > 0]))
         return -q - (probabilities - q) * (1 - self.budget / max(divergence, self.budget))

@@ -30,6 +30,10 @@ class FigureKind(Enum):
         """Whether risk(z + c) = risk(z)."""
         return self in (FigureKind.SQUARED_DEVIATION, FigureKind.DEVIATION)
 
+    @property
+    def nonnegative(self) -> bool:
+        return self is not FigureKind.LOSS
+
 
 @dataclass(frozen=True, eq=False)
 class RiskEvaluation:
@@ -88,7 +92,7 @@ class Risk(ABC):
 
     @property
     def nonnegative(self) -> bool:
-        return self.kind is not FigureKind.LOSS
+        return self.kind.nonnegative
 
     @staticmethod
     @abstractmethod
