@@ -14,7 +14,7 @@ from compsolvers.arrays import Matrix
 
 
 def _members(count: int) -> Matrix:
-    return (np.arange(count) % GROUPS == np.arange(GROUPS)[:, None]).astype(float)
+    return np.array(np.arange(count) % GROUPS == np.arange(GROUPS)[:, None], float)
 
 
 def daqp_weights(case: Case, returns: pd.DataFrame) -> Any:
@@ -91,9 +91,7 @@ def cvqp_weights(case: Case, returns: pd.DataFrame, scale: float) -> Any:
     rows = scale * returns.to_numpy()
     periods, count = rows.shape
     slope = np.zeros(count) if case.least_risk else -rows.mean(axis=0) / case.aversion
-    limits = sparse.vstack(
-        [sparse.eye_array(count, count + 1), [np.append(np.ones(count), 0.0)]], format="csr"
-    )
+    limits = sparse.csr_array(np.vstack([np.eye(count, count + 1), np.append(np.ones(count), 0.0)]))
     lower, upper = (np.append(np.full(count, bound), 1.0) for bound in (case.floor, case.cap))
     losses = -np.column_stack([rows, np.ones(periods)])
     return cvqp.solve(None, np.append(slope, 1.0), losses, limits, lower, upper, 1 - TAIL, 0.0).x[:count]

@@ -31,7 +31,7 @@ class LargeHessian(ABC):
         """Solves with H + normals' normals over the `free` columns, which are all that `normals` has."""
 
     def _floor(self, free: Indices) -> Vector:
-        return np.maximum(self.diagonal[free], 1e-10 * self.diagonal.max() + 1e-150)
+        return np.asarray(np.maximum(self.diagonal[free], 1e-10 * self.diagonal.max() + 1e-150))
 
     def _factored(self, block: Matrix, free: Indices, normals: Matrix) -> Solver:
         block += normals.T @ normals
@@ -64,7 +64,8 @@ class OfRows(LargeHessian):
 
     def times(self, v: Vector) -> Vector:
         weighted = self._weights * (passes.times(self._rows, v) - self._centre @ v)
-        return passes.transposed_times(self._rows, weighted) - weighted.sum() * self._centre + self._added * v
+        product: Vector = passes.transposed_times(self._rows, weighted) - weighted.sum() * self._centre
+        return product + self._added * v
 
     def solver(self, free: Indices, normals: Matrix) -> Solver:
         used = np.flatnonzero(self._weights)

@@ -69,7 +69,7 @@ class LargeFaces:
         coupling = (basis * scales) @ responses.T
 
         def along_face(v: Vector) -> Vector:
-            return v - (basis @ v) @ basis
+            return np.asarray(v - (basis @ v) @ basis)
 
         # The solver is damped, so each round solves for what the last left over.
         force = left = along_face(slope[free] / scales)

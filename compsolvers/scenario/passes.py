@@ -74,7 +74,9 @@ def gather(rows: Rows, columns: Indices | None) -> Rows:
 def summed_runs(rows: Rows, starts: Indices) -> Matrix:
     """The sum of the rows from each start to the next, shape (len(starts), N)."""
     sums = np.zeros((len(starts), rows.shape[1]))
-    add_runs(read_only(np.ascontiguousarray(rows)), starts, sums)
+    if not rows.flags.c_contiguous:  # it may be too large to copy
+        return np.add.reduceat(rows, starts, dtype=np.float64, out=sums)
+    add_runs(read_only(rows), starts, sums)
     return sums
 
 
@@ -111,11 +113,12 @@ def covariance(rows: Rows, probabilities: Vector, means: Vector) -> Matrix:
     count, width = rows.shape
     if rows.dtype != np.float64 or np.ptp(probabilities) or count * width**2 > 10**11:
         return gram(rows, probabilities, means)
-    matrix = products(rows)
+    matrix = products(rows.astype(np.float64, copy=False))
     if (matrix.diagonal() < 4 * count * means**2).any():
         return gram(rows, probabilities, means)
     matrix -= np.outer(count * means, means)
-    return np.multiply(matrix, probabilities[0], out=matrix)
+    matrix *= probabilities[0]
+    return matrix
 
 
 def products(rows: Matrix) -> Matrix:

@@ -41,7 +41,7 @@ class _SmallFaces:
 
     @property
     def stuck(self) -> Mask:
-        return np.equal(self._low, self._high)
+        return np.asarray(self._low == self._high)
 
     def step(self, x: Vector, slope: Vector) -> bool:
         return face_step(self._packed, self._curvature, x, slope, self._work, self._scratch)

@@ -15,8 +15,8 @@ from compsolvers.scenario.risks.tail import worst_first
 _WRONG = 1e-13
 # A scenario this many temperatures short of the threshold has a share of e^-27 of its probability.
 _NEGLIGIBLE = 27
-# Past this share of the dates, leaving some out saves less than its rounds cost.
-_LARGEST_SHARE = 0.6
+# Past this share of the dates, or with so few entries, leaving some out saves less than its rounds cost.
+_LARGEST_SHARE, _FEW_ENTRIES = 0.6, 30_000
 
 
 class Table(NamedTuple):
@@ -157,7 +157,7 @@ class Dates:
         return Posed(losses, Variables(np.array([self._threshold]), -np.inf, np.inf, margin), usual * margin)
 
     def spread(self, q: Vector) -> Vector:
-        return np.append(q, 0.0)[np.cumsum(self.entered) - self.entered]
+        return np.asarray(np.append(q, 0.0)[np.cumsum(self.entered) - self.entered])
 
     def admit(self, z: Vector, threshold: Vector) -> bool:
         path, seen = np.cumsum(z)[self.entered], np.zeros(len(z))
@@ -180,7 +180,7 @@ class Dates:
         turns = turns[np.argsort(-depths[turns])[: self._ties + np.count_nonzero(self.entered) // 10]]
         troughs = np.concatenate([wanted, order[: edge + 1 + (edge + self._ties) // 5], turns])
         self.entered[troughs] = self.entered[peaks[troughs][peaks[troughs] > 0] - 1] = True
-        if self.entered.mean() > _LARGEST_SHARE:
+        if self.entered.mean() > _LARGEST_SHARE or len(z) * (self._table.rows.shape[1] + 15) < _FEW_ENTRIES:
             self.entered[:] = True
 
 

@@ -85,7 +85,7 @@ class Segments:
 
     def place(self, filled: Vector) -> Vector:
         """x, from how far each segment is filled."""
-        x = self._base + self._summed(filled)
+        x: Vector = self._base + self._summed(filled)
         if self.ellipsoid:
             self.matrix[-1] = self.ellipsoid.gradient(x)[self.owner]
             self.rooms[-1] = 1 - self.ellipsoid.value(x) + self.matrix[-1] @ filled
@@ -93,7 +93,7 @@ class Segments:
 
     def snapped(self, filled: Vector, on_left: Mask, on_right: Mask) -> Vector:
         """x, exactly on each bound or kink that a segment is held against."""
-        x = self._base + self._summed(filled)
+        x: Vector = self._base + self._summed(filled)
         for ends, pressed in ((self._left, on_left), (self._right, on_right)):
             held = (np.abs(x[self.owner] - ends) < 1e-9) & pressed
             x[self.owner[held]] = ends[held]

@@ -57,7 +57,7 @@ class Drawdown(PiecewiseLinear):
         """q >= 0 gives a plane if its drops from one period to the next are within the caps, and total at most 1."""
         drops = np.minimum(q - np.append(q[1:], 0.0), self.caps(probabilities))
         q = np.maximum(np.cumsum(drops[::-1])[::-1], 0.0)
-        return -q / max(float(np.maximum(drops, 0.0).sum()), 1.0)
+        return np.asarray(-q / max(float(np.maximum(drops, 0.0).sum()), 1.0))
 
     def expression(self, rows: Matrix, probabilities: Vector, x: Any) -> tuple[Any, list[Any]]:
         import cvxpy

@@ -59,7 +59,7 @@ class EVaR(TailRisk, ExponentialRisk):
         """The slopes of a true plane, from a q >= 0 that is a little off. Divergence is convex, so mixing mends it."""
         q = q / q.sum()
         divergence = float(q[q > 0] @ np.log(q[q > 0] / probabilities[q > 0]))
-        return -q - (probabilities - q) * (1 - self.budget / max(divergence, self.budget))
+        return np.asarray(-q - (probabilities - q) * (1 - self.budget / max(divergence, self.budget)))
 
     def expression(self, rows: Matrix, probabilities: Vector, x: Any) -> tuple[Any, list[Any]]:
         import cvxpy

@@ -29,9 +29,9 @@ def test_random_requests(seed):
     assert_agrees(*draw(seed), solver=("csvrg2", "csvrg1")[seed // 20 % 2])
 
 
-@pytest.mark.parametrize("assets", [20, 457])
-@pytest.mark.parametrize("seed", range(20))
-def test_real_panels(panels, assets, seed):
+@pytest.mark.parametrize("seed", range(40))
+def test_real_panels(panels, seed):
+    assets = (20, 457)[(seed + seed // 8) % 2]
     returns = panels[assets].iloc[-2000:]  # cvxpy is slow on more rows
     assert_agrees(*draw(seed, returns, limits=(LIMITS * 2)[seed % 6 :][:3]))
 
@@ -40,12 +40,13 @@ def test_real_panels(panels, assets, seed):
 def test_the_gap_holds_when_stopped_early(seed):
     returns, strategy, inputs, request = draw(seed)
     best, scale = request.value(request.solve())
+    name = "finish" if strategy.risk in ("cdar", "max-drawdown") else "gd"
     for epochs in (0, 2):
-        allocation = optimize(returns, strategy, solver=Solver("gd", max_epochs=epochs), **inputs)
+        allocation = optimize(returns, strategy, solver=Solver(name, max_epochs=epochs), **inputs)
         assert allocation.solver.gap >= request.value(allocation.weights.to_numpy())[0] - best - 1e-8 * scale
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(40))
 def test_verify_and_the_cvxpy_solver(seed):
     returns, strategy, inputs, _ = draw(seed, market(120, 6), LIMITS)
     allocation = optimize(returns, strategy, solver="cvxpy", verify=True, **inputs)
@@ -193,14 +194,19 @@ def test_agrees_with_skfolio(risk, objective):
     from skfolio.optimization import MeanRisk, ObjectiveFunction
 
     returns = market(400, 12)
-    aversion = 0.1 if risk in ("cvar", "evar") else 5
+    aversion = 5 if "variance" in risk else 0.1
+    names = {
+        "semivariance": "semi_variance",
+        "mad": "mean_absolute_deviation",
+        "worst-loss": "worst_realization",
+    }
     theirs = MeanRisk(
         objective_function={
             "utility": ObjectiveFunction.MAXIMIZE_UTILITY,
             "min-risk": ObjectiveFunction.MINIMIZE_RISK,
             "max-sharpe": ObjectiveFunction.MAXIMIZE_RATIO,
         }[objective],
-        risk_measure=RiskMeasure[risk.upper().replace("SEMI", "SEMI_")],
+        risk_measure=RiskMeasure[names.get(risk, risk).upper().replace("-", "_")],
         risk_aversion=aversion * (399 / 400 if "variance" in risk else 1),  # it divides these by n - 1
         max_weights=0.3,
     ).fit(returns)
