@@ -68,7 +68,9 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
         "peers": lambda: comparison.table([Case(data, risk) for data in sizes + panels for risk in risks]),
         "hard": lambda: comparison.table(hard[::5] if quick else hard, comparison.limit / 4),
         "linear": lambda: comparison.table(linear),
-        "dense": lambda: scaling.dense([Case("500 x 50", "cvar", "long-short")] if quick else _DENSE),
+        "dense": lambda: scaling.dense(
+            [Case("500 x 50", "cvar", "long-short")] if quick else _DENSE, comparison.limit
+        ),
         "backtest": lambda: comparison.backtests(RISKS[:1] if quick else RISKS[:3]),
         "large": lambda: scaling.large("10,000 x 500" if quick else "100,000 x 1,000"),
         "growth": lambda: scaling.growth(

@@ -31,10 +31,11 @@ def times(timing: Timing, unit: Timing) -> str:
 
 
 def timed(contender: Contender, case: Case, limit: float) -> Timing:
-    """A peer warms up on a corner of the table. Our kernels depend on its size, so we warm up on all of it."""
+    """Our kernels depend on the table's size, so our default warms up on much of it, and the others on a corner."""
     returns = returns_for(case.data)
     is_ours = getattr(contender, "func", contender).__name__.startswith("our")
-    small = returns.iloc[: 20_000 if is_ours else 900, : 1000 if is_ours else 20]
+    is_default = is_ours and "solver" not in getattr(contender, "keywords", {})
+    small = returns.iloc[: 20_000 if is_default else 900, : 1000 if is_default else 100 if is_ours else 20]
     return measure(partial(contender, case, returns), partial(contender, case, small), limit)
 
 

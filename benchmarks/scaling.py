@@ -55,13 +55,13 @@ def growth(base: str, larger: Sequence[str]) -> Iterator[str]:
         )
 
 
-def dense(cases: Sequence[Case]) -> Iterator[str]:
+def dense(cases: Sequence[Case], limit: float) -> Iterator[str]:
     """Nearly every asset is held."""
     yield header("Data", "Problem", "Compfolio", "Finish only", "Covariance and one Cholesky factor")
     for case in cases:
         ours = timed(contenders.ours, case, _LIMIT)
         others = partial(contenders.ours, solver="finish"), specialists.covariance_and_factor
-        timings = [timed(other, case, _LIMIT) for other in others[: 1 + (case.risk == "variance")]]
+        timings = [timed(other, case, limit) for other in others[: 1 + (case.risk == "variance")]]
         cells = [f"{timing} ({times(timing, ours)})" for timing in timings]
         yield row(case.data, case, ours, *[*cells, ""][:2])
 
