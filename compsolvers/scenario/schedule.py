@@ -41,6 +41,8 @@ class Schedule:
         if at.polished or (self.warm and not self.stepped):
             return True
         risk, columns = at.subproblem.problem.risk, len(at.point.x)
+        if risk.degree == 1 and at.subproblem.feasible.curved:
+            return self.stepped  # epochs keep to a tangent plane, and settle too slowly
         if risk.degree == 1:
             wanted = min(max((columns - 100) // _COLUMNS_AN_EPOCH, not risk.smooth), _MOST_EPOCHS)
             return self.stepped and self.epochs >= wanted

@@ -30,7 +30,9 @@ class EntropicFinish:
         ties = (np.count_nonzero(lower < upper) + 1) * subproblem.probabilities.max() / self._risk.tail
         cold = t <= 1.01 * self._risk.smoothed_temperature(point.z, subproblem.probabilities)
         self._steps += 1
-        if ties < (1 if cold else 2) and self._steps % _MOST_NEWTON_STEPS:
+        # t may still be on its way down, unless a curved limit keeps x off the vertices.
+        most_ties = 1 if cold else np.inf if subproblem.feasible.curved else 2
+        if ties < most_ties and self._steps % _MOST_NEWTON_STEPS:
             reached = self._newton(point, max(0.3 * t, _COLDEST * self._size))
             if reached and self._is_progress(point, reached):
                 self.name = NewtonFinish.name
