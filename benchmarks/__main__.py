@@ -58,12 +58,7 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
     hard += [
         Case(data, "variance", kind) for data in sizes[1:] for kind in ("min-risk", "long-short", "groups")
     ]
-    linear = [
-        Case(sizes[0], each, kind)
-        for kind in ("utility", "min-risk")
-        for each in LINEAR_RISKS
-        if risk in (None, each)
-    ]
+    linear = [Case(sizes[0], each, "min-risk") for each in LINEAR_RISKS if risk in (None, each)]
     suites: dict[str, Callable[[], Iterator[str]]] = {
         "peers": lambda: comparison.table([Case(data, risk) for data in sizes + panels for risk in risks]),
         "hard": lambda: comparison.table(hard[::5] if quick else hard, comparison.limit / 4),

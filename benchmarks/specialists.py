@@ -53,7 +53,7 @@ def dual_program_weights(case: Case, returns: pd.DataFrame) -> Any:
     """
     rows = 100 * returns.to_numpy()
     (periods, count), means, eye = rows.shape, rows.mean(axis=0), sparse.eye_array(rows.shape[1])
-    cap = {"cvar": 1 / (TAIL * periods), "mad": 2 / periods, "worst-loss": np.inf}[case.risk]
+    cap = {"cvar": 1 / (TAIL * periods), "mad": 2 / periods, "worst-loss": 1.0}[case.risk]
     # The columns for the scenarios, the budget and the two bounds, with their cost and their own bounds.
     blocks: list[tuple[Any, float, float, float]] = [
         ((rows - means if case.risk == "mad" else rows).T, 0.0, 0.0, cap),

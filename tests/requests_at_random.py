@@ -7,7 +7,8 @@ from portfolio_app import Constraints, Group, Strategy
 from tests.cvxpy_model import Request
 from tests.markets import market
 
-RISKS = ("variance", "semivariance", "cvar", "evar", "mad", "worst-loss", "cdar", "max-drawdown")
+DRAWDOWNS = ("cdar", "max-drawdown")
+RISKS = ("variance", "semivariance", "cvar", "evar", "mad", "worst-loss", *DRAWDOWNS)
 OBJECTIVES = ("utility", "min-risk", "max-sharpe", "target-return", "target-risk")
 LIMITS = ("bounds", "short", "groups", "turnover", "cost", "half-life")
 

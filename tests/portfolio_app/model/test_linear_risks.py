@@ -7,8 +7,8 @@ import pytest
 from portfolio_app import Constraints, InputError, Solver, Strategy, backtest, frontier, optimize, validate
 from tests import cvxpy_model
 from tests.markets import dated, market
+from tests.requests_at_random import DRAWDOWNS
 
-DRAWDOWNS = ("cdar", "max-drawdown")
 LINEAR = ("mad", "worst-loss", *DRAWDOWNS)
 
 

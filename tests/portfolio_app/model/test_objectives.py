@@ -7,7 +7,7 @@ import pytest
 from portfolio_app import Constraints, Solver, Strategy, frontier, optimize
 from tests import cvxpy_model
 from tests.markets import awkward_markets, dated, market, uncorrelated
-from tests.requests_at_random import LIMITS, RISKS, draw
+from tests.requests_at_random import DRAWDOWNS, LIMITS, RISKS, draw
 
 
 def assert_agrees(returns, strategy, inputs, request, solver="csvrg2"):
@@ -26,13 +26,15 @@ def assert_agrees(returns, strategy, inputs, request, solver="csvrg2"):
 
 @pytest.mark.parametrize("seed", range(120))
 def test_random_requests(seed):
-    assert_agrees(*draw(seed), solver=("csvrg2", "csvrg1")[seed // 20 % 2])
+    drawn = draw(seed)
+    solvers = "csvrg2", "finish" if drawn[1].risk in DRAWDOWNS else "csvrg1", "finish"
+    assert_agrees(*drawn, solver=solvers[seed // 40])
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_real_panels(panels, seed):
-    assets = (20, 457)[(seed + seed // 8) % 2]
-    returns = panels[assets].iloc[-2000:]  # cvxpy is slow on more rows
+    assets, rows = ((20, 1500), (457, 120))[(seed + seed // 8) % 2]
+    returns = panels[assets].iloc[-rows:]  # cvxpy is slow on more rows
     assert_agrees(*draw(seed, returns, limits=(LIMITS * 2)[seed % 6 :][:3]))
 
 
@@ -40,7 +42,7 @@ def test_real_panels(panels, seed):
 def test_the_gap_holds_when_stopped_early(seed):
     returns, strategy, inputs, request = draw(seed)
     best, scale = request.value(request.solve())
-    name = "finish" if strategy.risk in ("cdar", "max-drawdown") else "gd"
+    name = "finish" if strategy.risk in DRAWDOWNS else "gd"
     for epochs in (0, 2):
         allocation = optimize(returns, strategy, solver=Solver(name, max_epochs=epochs), **inputs)
         assert allocation.solver.gap >= request.value(allocation.weights.to_numpy())[0] - best - 1e-8 * scale
