@@ -53,7 +53,7 @@ def choose_start(
     if not working_set.worthwhile(problem):
         return Start(x, workspace.gather(scenarios, None), "guess")
     probe = evaluate_everywhere(problem, x, 1.0)
-    x, chosen = working_set.Chooser(problem).first(probe, warm)
+    x, chosen = working_set.Chooser(problem, method.finish).first(probe, warm)
     return Start(x, workspace.gather(scenarios, chosen), "guess", pass_cost(problem), probe)
 
 
@@ -85,5 +85,7 @@ def _from_sketch(
     second = roughly(corrected, x0=first.x)
     x, chosen = second.x.copy(), None
     if choosing:
-        x, chosen = working_set.Chooser(problem).first(evaluate_everywhere(corrected, x, 1.0), warm=True)
+        x, chosen = working_set.Chooser(problem, method.finish).first(
+            evaluate_everywhere(corrected, x, 1.0), warm=True
+        )
     return x, chosen, first.oracle_calls + pass_cost(problem) + second.oracle_calls

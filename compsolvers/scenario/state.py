@@ -125,7 +125,7 @@ class ScenarioState(SolveState):
 
     @cached_property
     def _chooser(self) -> working_set.Chooser:
-        return working_set.Chooser(self._problem)
+        return working_set.Chooser(self._problem, self.method.finish)
 
     def _enter(
         self, columns: WorkingColumns, x: Vector, z: Vector | None = None, polished: bool = False

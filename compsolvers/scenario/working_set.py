@@ -44,11 +44,11 @@ def _most_columns(problem: ScenarioProblem) -> float:
 class Chooser:
     """Ranks columns by a proximal step on the whole problem, with a rough diagonal Hessian."""
 
-    def __init__(self, problem: ScenarioProblem) -> None:
+    def __init__(self, problem: ScenarioProblem, finishing: bool) -> None:
         self._problem, self._growths, risk = problem, 0, problem.risk
         # Where the held columns can outnumber the rows of a tail, those rows tie, which is a kink too.
         short_tail = isinstance(risk, TailRisk) and risk.tail * len(problem.scenarios.rows) < _SMALLEST
-        self._kinked = short_tail or not risk.smooth
+        self._kinked = finishing and (short_tail or not risk.smooth)
         centred = problem.scenarios.sample - problem.scenarios.means
         centred -= problem.feasible.budgeted * centred.mean(axis=1, keepdims=True)
         self._spread = np.einsum("ik,ik->k", centred, centred) / len(centred)
