@@ -124,6 +124,11 @@ def takes_confidence(strategy: Strategy) -> bool:
     return hasattr(risk_of(strategy), "confidence")
 
 
+def only_finish_solves(strategy: Strategy) -> bool:
+    """Whether it minimises a risk that no method can take steps on."""
+    return objective_of(strategy).needs_returns and not risk_of(strategy).compositional
+
+
 def needs_benchmark(strategy: Strategy) -> bool:
     return objective_of(strategy).tracks or strategy.constraints.max_tracking_error is not None
 
@@ -145,7 +150,7 @@ def refuse_unsuited(strategy: Strategy, solver: Solver) -> None:
     """No method takes steps on a drawdown. The default stands for whatever suits the risk, and so is allowed."""
     if solver.name not in METHODS or (solver.name == Solver.name and solver.finish):
         return
-    if objective_of(strategy).needs_returns and not risk_of(strategy).compositional:
+    if only_finish_solves(strategy):
         choice = "--no-finish" if solver.name == Solver.name else f"--solver {solver.name}"
         raise InputError(
             f"{choice} cannot solve --risk {strategy.risk}: a drawdown depends on the order of the returns, so it "

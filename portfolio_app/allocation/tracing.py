@@ -87,8 +87,9 @@ def trace(
         lowest, highest = model.net_return(safest), model.net_return(boldest)
         if any(rule.kind == "tracking" for rule in model.rules):
             highest -= _SHORT_OF_THE_TOP * float(np.abs(model.gains).max())
-        if highest < lowest:  # by rounding, or because a search for holdings stopped early
-            lowest = highest = lowest if sparse else highest
+        if sparse:  # the search for the most return may have stopped early
+            highest = max(highest, lowest)
+        lowest = min(lowest, highest)  # rounding can put it above, and so out of reach
         for place, target in enumerate(np.linspace(lowest, highest, points)[1:].tolist(), 1):
             advance(f"{place} of {points}")
             aim, left = aimed("target-return", target * model.periods_per_year), points - place

@@ -14,7 +14,7 @@ from portfolio_app.model.decision import decide
 from portfolio_app.model.formulation import Inputs, formulate
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.solving import run_alone
-from portfolio_app.strategy import Solver, Strategy, objective_of, repeatable, risk_of
+from portfolio_app.strategy import Solver, Strategy, objective_of, only_finish_solves, repeatable
 from portfolio_app.support import progress
 from portfolio_app.support.choices import METHODS
 from portfolio_app.validation.record import SolverRun, ValidationRecord
@@ -65,8 +65,7 @@ def validate(
     """
     strategy, settings = strategy or Strategy(), settings or Solver()
     chosen = [replace(settings, name=name) for name in ([solvers] if isinstance(solvers, str) else solvers)]
-    drawdown = objective_of(strategy).needs_returns and not risk_of(strategy).compositional
-    if drawdown and any(solver.name in METHODS for solver in chosen):
+    if only_finish_solves(strategy) and any(solver.name in METHODS for solver in chosen):
         raise InputError(
             f"validate compares methods that take steps, and none can on --risk {strategy.risk}: only the exact "
             "finish solves a drawdown. To check it against cvxpy, use optimize --verify."

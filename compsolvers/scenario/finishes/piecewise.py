@@ -45,9 +45,8 @@ class PiecewiseFinish:
         if self.name == _SIMPLEX and not (
             reached and self._subproblem.gap(reached) <= _PIVOTED * reached.scale
         ):
-            self._may_pivot = (
-                False  # a tableau keeps its rounding errors, and the interior point corrects its own
-            )
+            # A tableau keeps its rounding errors, and the interior point corrects its own.
+            self._may_pivot = False
             return self._minimum(point)
         return reached
 
