@@ -10,6 +10,7 @@ import click
 from benchmarks import mandates, scaling
 from benchmarks.calibration import calibration
 from benchmarks.cases import LINEAR_RISKS, RISKS, Case, wide_panel
+from benchmarks.choosing import choosing
 from benchmarks.comparisons import Comparison
 from portfolio_app import Solver
 
@@ -25,6 +26,7 @@ _SUITES = (
     "start-up",
     "beyond-memory",
     "calibration",
+    "choosing",
     "holdings",
     "or-library",
     "tracking",
@@ -79,6 +81,7 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
         "start-up": lambda: scaling.start_up(1 if quick else 7),
         "beyond-memory": lambda: scaling.beyond_memory(*((20_000, 200) if quick else (1_000_000, 1000))),
         "calibration": calibration,
+        "choosing": choosing,
         "holdings": lambda: mandates.holdings(1.0 if quick else Solver.time_limit, quick),
         "or-library": lambda: mandates.published(Solver.time_limit),
         "tracking": lambda: mandates.tracking(comparison.limit, quick),

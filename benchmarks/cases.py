@@ -1,6 +1,7 @@
 """The problems that are timed, and their objective worked out apart from every contender."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -101,3 +102,15 @@ def returns_for(data: str) -> pd.DataFrame:
         return load_returns(prices=wide_panel(), periods_per_year=52).drop(columns="Index")
     periods, assets = (int(number.replace(",", "")) for number in data.split(" x "))
     return load_returns(simulate=True, assets=assets, periods=periods)
+
+
+def real_panels() -> Iterator[tuple[str, pd.DataFrame, int]]:
+    """With their rows in a year. This project may not distribute any, and only skfolio's comes with a package."""
+    yield "20 US stocks, daily", returns_for("20 stocks"), 252
+    if path := data_file("panels/pypfopt_stock_prices.csv"):
+        prices = load_returns(prices=path, min_history="99%")
+        yield f"{prices.shape[1]} US stocks, daily", prices, 252
+    if path := data_file("panels/DowJones.xlsx"):
+        yield "28 Dow Jones stocks, weekly", load_returns(returns=path, periods_per_year=52), 52
+    if path := data_file("exports/french_10_Industry_Portfolios.CSV"):
+        yield "10 US industries, monthly", load_returns(returns=path), 12

@@ -124,12 +124,13 @@ class _CvxpyModel:
             rows = np.column_stack([rows, np.broadcast_to(problem.offset, len(rows)) / size])
             weights = cvxpy.hstack([x, scale])
         self.risk, self._constraints = problem.risk.expression(rows, problem.scenarios.probabilities, weights)
-        if problem.ridge:
-            self.risk += problem.ridge / self.unit * cvxpy.sum_squares(x)
+        if problem.ridges.any():
+            self.risk += cvxpy.sum_squares(cvxpy.multiply(np.sqrt(problem.ridges / self.unit), x))
         traded = cvxpy.norm1(x - scale * feasible.anchor)
         self.loss = problem.linear @ x + (feasible.cost * traded if feasible.cost else 0)
         if feasible.barrier:
-            self.loss -= feasible.barrier * cvxpy.sum(cvxpy.log(x))
+            pushed = np.flatnonzero(feasible.pushes)
+            self.loss -= feasible.pushes[pushed] @ cvxpy.log(x[pushed])
         if feasible.bounded:
             used = feasible.matrix @ x + (feasible.gross * cvxpy.norm1(x) if feasible.gross.any() else 0)
             used += feasible.traded * traded if feasible.traded.any() else 0

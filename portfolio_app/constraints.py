@@ -7,7 +7,14 @@ from os import PathLike
 from typing import Any
 
 from portfolio_app.errors import InputError
-from portfolio_app.support.arguments import check_count, check_number, check_rate, flag, parse_fraction
+from portfolio_app.support.arguments import (
+    check_count,
+    check_number,
+    check_rate,
+    flag,
+    named_copy,
+    parse_fraction,
+)
 from portfolio_app.support.expressions import Relation, Term, parse_relations
 from portfolio_app.support.text import listed, quoted, suggestion
 
@@ -22,6 +29,8 @@ _LEAST_TRACKING_ERROR = 1e-4
 @dataclass(frozen=True)
 class Group:
     """A floor, a cap or both on the total weight of some assets. Groups may overlap.
+
+    A limit, a view or a risk budget may use its name. It then needs neither.
 
     >>> Constraints(groups={"tech": Group(["AAPL", "MSFT"], max=0.3)}).groups["tech"].max
     0.3
@@ -90,7 +99,8 @@ class Constraints:
         groups = {str(name): _group(str(name), spec) for name, spec in _table("groups", self.groups).items()}
         object.__setattr__(self, "groups", groups)
         self._check_mandate()
-        if self.unconstrained and any(getattr(self, name) != value for name, value in _DEFAULTS.items()):
+        limited = any(getattr(self, name) != value for name, value in _DEFAULTS.items())
+        if self.unconstrained and (limited or len(self.bare_groups()) < len(groups)):
             raise InputError("--unconstrained means no limits at all. Drop it, or drop the limits.")
 
     def _check_mandate(self) -> None:
@@ -112,7 +122,7 @@ class Constraints:
         object.__setattr__(self, "attributes", _attributes(self.attributes))
         if not isinstance(self.benchmark_weights, str | PathLike | None):
             object.__setattr__(
-                self, "benchmark_weights", _by_name("benchmark_weights", self.benchmark_weights)
+                self, "benchmark_weights", named_copy("benchmark_weights", self.benchmark_weights)
             )
         active = any(term.active for relation in self.relations() for term in relation.terms)
         if self.benchmark_weights is None and (active or self.max_active_weight is not None):
@@ -120,6 +130,10 @@ class Constraints:
                 f"{'active() in --limit' if active else '--max-active-weight'} is measured from the benchmark's "
                 "weights, which a series of returns does not give. Add --benchmark-weights FILE."
             )
+
+    def bare_groups(self) -> list[str]:
+        """Those with neither a floor nor a cap."""
+        return [name for name, group in self.groups.items() if group.min is None and group.max is None]
 
     def relations(self) -> Iterator[Relation]:
         """Those that `limit` states."""
@@ -140,9 +154,9 @@ class Constraints:
 
 # What --unconstrained needs. The tables alone limit nothing.
 _DEFAULTS: dict[str, object] = {
-    each.name: {} if each.name in ("bounds", "groups") else each.default
+    each.name: {} if each.name == "bounds" else each.default
     for each in fields(Constraints)
-    if each.name not in ("unconstrained", "attributes", "benchmark_weights")
+    if each.name not in ("unconstrained", "groups", "attributes", "benchmark_weights")
 }
 
 
@@ -205,7 +219,8 @@ def _group(name: str, spec: Any) -> Group:
     assets = spec.get("assets")
     if isinstance(assets, str) or not hasattr(assets, "__len__") or not len(spec["assets"]):
         raise InputError(f'Group {quoted(name)} needs a list of assets, as in assets = ["AAPL", "MSFT"].')
-    return Group(tuple(map(str, spec["assets"])), *_range(f"group {quoted(name)}", spec))
+    bare = spec.get("min") is None and spec.get("max") is None
+    return Group(tuple(map(str, spec["assets"])), *() if bare else _range(f"group {quoted(name)}", spec))
 
 
 def _limit(spec: Any) -> str | Limit:
@@ -216,22 +231,10 @@ def _limit(spec: Any) -> str | Limit:
             f"A limit must be text such as 'AAPL + MSFT <= 30%', or a Limit, not {quoted(spec)}."
         )
     spec = _table("A limit", vars(spec) if isinstance(spec, Limit) else spec, ("coefficients", "min", "max"))
-    coefficients = _by_name("A limit's coefficients", spec.get("coefficients"))
+    coefficients = named_copy("A limit's coefficients", spec.get("coefficients"))
     for name, coefficient in coefficients.items():
         check_number(f"The coefficient of {quoted(name)}", coefficient, -1e15, 1e15)
     return Limit(coefficients, *_range(f"the limit on {listed(coefficients, 3)}", spec, 1e15))
-
-
-def _by_name(what: str, given: Any) -> dict[str, Any]:
-    """A copy of a Series or a mapping, so that the constraints cannot change."""
-    if not hasattr(given, "items") or not len(given):
-        raise InputError(f"{what} must be a Series or a dict by name that is not empty, not {quoted(given)}.")
-    table: dict[str, Any] = {}
-    for name, value in given.items():
-        if str(name) in table:
-            raise InputError(f"{what}: {quoted(name)} is named twice. Keep one.")
-        table[str(name)] = value
-    return table
 
 
 def _attributes(given: Any) -> Any:
@@ -247,8 +250,8 @@ def _attributes(given: Any) -> Any:
     return {
         column: {
             name: float(value) if isinstance(value, Real) else str(value).strip()
-            for name, value in _by_name(f"The attribute {quoted(column)}", values).items()
+            for name, value in named_copy(f"The attribute {quoted(column)}", values).items()
             if value is not None and str(value).strip() not in ("", "nan", "<NA>", "NaT")
         }
-        for column, values in _by_name("attributes", given).items()
+        for column, values in named_copy("attributes", given).items()
     }

@@ -6,7 +6,7 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Objective:
-    """`title` may name {risk}, {figure} (the risk as it is quoted), {aversion} and {target}."""
+    """`title` may name {risk}, {figure} (the risk as it is quoted), {aversion}, {target}, {shares} and {linkage}."""
 
     title: str
     # What --target is a level of, if it takes one.
@@ -15,8 +15,12 @@ class Objective:
     risks: tuple[str, ...] | None = None
     # Whether it has a meaning with no budget and no bounds.
     accepts_unconstrained: bool = False
-    # Whether limits move its weights. If not, it accepts only the limits that its weights meet anyway.
-    bends_to_limits: bool = True
+    # Whether it can leave assets out to meet a cap on holdings.
+    chooses_holdings: bool = True
+    # Whether it minimises anything, and so has a gap to prove.
+    optimises: bool = True
+    # The setting that it alone takes.
+    own_setting: Literal["risk_budgets", "linkage"] | None = None
     # Whether it needs mean returns, which are also what a trading cost is set against.
     needs_means: bool = True
     # Whether its weights depend on the returns at all.
@@ -38,14 +42,29 @@ OBJECTIVES = {
     "target-return": Objective("Least {risk} for a yearly return of {target} or more", target="return"),
     "target-risk": Objective("Most return for a {figure} of {target} or less", target="risk", searches=True),
     "risk-parity": Objective(
-        "Equal shares of {risk}",
-        risks=("variance",),
-        bends_to_limits=False,
+        "{shares} shares of {risk}",
+        chooses_holdings=False,
+        own_setting="risk_budgets",
         needs_means=False,
         shares_budget=True,
     ),
     "equal-weight": Objective("Equal weights", needs_means=False, needs_returns=False, shares_budget=True),
     "min-tracking-error": Objective(
         "Least tracking error", risks=("variance",), needs_means=False, tracks=True
+    ),
+    "max-diversification": Objective(
+        "Greatest diversification ratio",
+        risks=("variance",),
+        needs_means=False,
+        searches=True,
+        shares_budget=True,
+    ),
+    "hrp": Objective(
+        "Hierarchical risk parity, with {linkage} linkage",
+        risks=("variance",),
+        optimises=False,
+        own_setting="linkage",
+        needs_means=False,
+        shares_budget=True,
     ),
 }

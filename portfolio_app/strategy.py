@@ -1,8 +1,12 @@
 """What the user wants, in the user's own units. These objects are checked when made, and never change."""
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from itertools import chain
+from numbers import Number
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 from compsolvers import risk_class, risk_names
 from portfolio_app.constraints import Constraints
@@ -13,9 +17,12 @@ from portfolio_app.support.arguments import (
     check_count,
     check_number,
     check_rate,
+    flag,
+    named_copy,
     parse_fraction,
 )
-from portfolio_app.support.choices import FINISH, MEANS, METHODS, REPEATABLE_SOLVES, SOLVERS
+from portfolio_app.support.choices import FINISH, LINKAGES, MEANS, METHODS, REPEATABLE_SOLVES, SOLVERS
+from portfolio_app.support.expressions import parse_view
 from portfolio_app.support.text import listed, quoted
 
 if TYPE_CHECKING:
@@ -23,6 +30,7 @@ if TYPE_CHECKING:
 
 # A target of 500% or more is far likelier to be a percentage without its sign.
 LARGEST_TARGET = 5
+_MOST_COMPONENTS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +41,9 @@ class Strategy:
     return, a volatility or a downside deviation. As any other risk it is per period, or a drawdown.
     `half_life` and `cost_horizon` are counts of periods, or text such as "6m".
     A one-off trading cost is spread over `cost_horizon` to set it against one period's return.
+
+    `risk_budgets` and `market_weights` are a dict, a Series or a file. `view` is text such as "AAPL - MSFT = 2% @ 60%",
+    or a list of them. `factors` is a table of their returns, a file, or a count of principal components.
 
     >>> Strategy(objective="target-risk", risk="cvar", target=0.02).confidence
     0.95
@@ -49,6 +60,14 @@ class Strategy:
     half_life: str | int | None = None
     cost_horizon: str | int = "1y"
     constraints: Constraints = field(default_factory=Constraints)
+    risk_budgets: Any = field(default=None, repr=False)
+    linkage: str = "single"
+    market_weights: Any = field(default=None, repr=False)
+    market_premium: float | None = None
+    view: str | Sequence[str] = ()
+    tau: float = 0.05
+    posterior_covariance: bool = False
+    factors: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_choice("objective", self.objective, OBJECTIVES)
@@ -56,13 +75,31 @@ class Strategy:
         check_choice("mean", self.mean, MEANS)
         check_number("risk_aversion", self.risk_aversion, 0, 1e12, above=True)
         check_number("risk_aversion", self.risk_aversion, 1e-12)
-        for name, most in (("risk_free", 1), ("confidence", 1), ("target", LARGEST_TARGET)):
+        for name, most in (
+            ("risk_free", 1),
+            ("confidence", 1),
+            ("target", LARGEST_TARGET),
+            ("market_premium", 1),
+        ):
             if getattr(self, name) is not None:
                 check_rate(name, getattr(self, name), most)
         check_number("confidence", self.confidence, 0, above=True)
         if not isinstance(self.constraints, Constraints):
             raise InputError(f"constraints must be a Constraints, not {quoted(self.constraints)}.")
         object.__setattr__(self, "shrinkage", _shrinkage(self.shrinkage))
+        check_choice("linkage", self.linkage, LINKAGES)
+        check_number("tau", self.tau, 0, 1, above=True)
+        if self.market_premium is not None:
+            check_number("market_premium", self.market_premium, 0)
+        if not isinstance(self.posterior_covariance, bool):
+            raise InputError(
+                f"--posterior-covariance is true or false, not {quoted(self.posterior_covariance)}."
+            )
+        for name in ("risk_budgets", "market_weights"):
+            if not isinstance(getattr(self, name), str | PathLike | None):
+                object.__setattr__(self, name, named_copy(flag(name), getattr(self, name)))
+        object.__setattr__(self, "view", _views(self.view))
+        object.__setattr__(self, "factors", _factors(self.factors))
         refuse_unsupported(self)
 
 
@@ -111,6 +148,24 @@ def objective_of(strategy: Strategy) -> Objective:
     return OBJECTIVES[strategy.objective]
 
 
+def aimed_at(strategy: Strategy, objective: str) -> Strategy:
+    """With that objective, and without the settings that belonged to its own."""
+    limits = strategy.constraints
+    if strategy.risk_budgets is not None and not (limits.limit or strategy.view):
+        bare = limits.bare_groups()
+        limits = replace(
+            limits, groups={name: each for name, each in limits.groups.items() if name not in bare}
+        )
+    return replace(
+        strategy,
+        objective=objective,
+        target=None,
+        risk_budgets=None,
+        linkage=Strategy.linkage,
+        constraints=limits,
+    )
+
+
 def risk_of(strategy: Strategy) -> "type[Risk]":
     return risk_class(strategy.risk)
 
@@ -124,6 +179,13 @@ def takes_confidence(strategy: Strategy) -> bool:
     return hasattr(risk_of(strategy), "confidence")
 
 
+def uses_factor_covariance(strategy: Strategy) -> bool:
+    """If not, any factors give only exposures, and loadings to limit."""
+    objective = objective_of(strategy)
+    by_variance = objective.needs_returns and not objective.tracks and risk_of(strategy).quadratic
+    return strategy.factors is not None and by_variance
+
+
 def only_finish_solves(strategy: Strategy) -> bool:
     """Whether it minimises a risk that no method can take steps on."""
     return objective_of(strategy).needs_returns and not risk_of(strategy).compositional
@@ -133,13 +195,19 @@ def needs_benchmark(strategy: Strategy) -> bool:
     return objective_of(strategy).tracks or strategy.constraints.max_tracking_error is not None
 
 
+def reads_past(strategy: Strategy) -> bool:
+    """Whether its weights depend on past returns, if only through a limit."""
+    limits_loadings = strategy.factors is not None and bool(strategy.constraints.limit)
+    return objective_of(strategy).needs_returns or needs_benchmark(strategy) or limits_loadings
+
+
 def refuse_unsupported(strategy: Strategy, given: Collection[str] = ()) -> None:
     """The one place that refuses combinations with no meaning, from what the objective and the risk declare.
 
     `given` names the inputs beside the strategy, of returns, expected_returns, covariance, holdings, cost_bps and
     benchmark. It is empty when the strategy is checked alone.
     """
-    for refused, message in _refusals(strategy, given):
+    for refused, message in chain(_refusals(strategy, given), _estimate_refusals(strategy, given)):
         if refused:
             raise InputError(message)
     if objective_of(strategy).target == "risk" and risk_of(strategy).kind.nonnegative:
@@ -158,6 +226,14 @@ def refuse_unsuited(strategy: Strategy, solver: Solver) -> None:
         )
 
 
+def refuse_unoptimised(strategy: Strategy, check: str) -> None:
+    if not objective_of(strategy).optimises:
+        raise InputError(
+            f"--objective {strategy.objective} optimises nothing, so {check} has no optimum to compare it with. "
+            "Drop one of them."
+        )
+
+
 def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool, str]]:
     """Each rule as whether it applies, and its message. Only rules in play ask for the risk: that loads numba."""
     objective, limits = objective_of(strategy), strategy.constraints
@@ -171,6 +247,13 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
     if objective.risks is not None:
         only = f"{aim} is defined for {listed(objective.risks)} only, not for {risk}. Drop one of them."
         yield strategy.risk not in objective.risks, only
+    for name, owner in ((name, other) for name, other in OBJECTIVES.items() if other.own_setting):
+        setting = str(owner.own_setting)
+        stray = owner is not objective and getattr(strategy, setting) != getattr(Strategy, setting)
+        yield stray, f"{flag(setting)} has no meaning with {aim}. Use --objective {name}, or drop it."
+    for name in limits.bare_groups():
+        idle = not (limits.limit or strategy.view or strategy.risk_budgets)
+        yield idle, f"There is neither a min nor a max for group {quoted(name)}. Give one, or remove it."
     if strategy.shrinkage != "none":
         only = f"--shrinkage is defined for variance only, not for {risk}. Drop one of them."
         yield not risk_of(strategy).quadratic, only
@@ -201,10 +284,11 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
             yield strategy.half_life is not None, f"--half-life {no_history}"
             yield strategy.mean != "sample", f"{mean} {no_history}"
             no_means = (
-                "This needs expected returns, and a covariance has none. Add --expected-returns FILE, or use "
-                "--objective min-risk."
+                "This needs expected returns, and a covariance has none. Add --expected-returns FILE or "
+                "--market-weights FILE, or use --objective min-risk."
             )
-            yield objective.needs_means and "expected_returns" not in given, no_means
+            has_means = "expected_returns" in given or strategy.market_weights is not None
+            yield objective.needs_means and not has_means, no_means
         no_series = "--benchmark is set against past returns, and has no meaning with --covariance."
         yield "benchmark" in given, f"{no_series} Give --benchmark-weights FILE instead."
     if given and "benchmark" not in given and limits.benchmark_weights is None:
@@ -214,6 +298,54 @@ def _refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool
         from_holdings = "is measured from what you hold. Add --holdings FILE."
         yield "cost_bps" in given, f"--cost-bps {from_holdings}"
         yield limits.max_turnover is not None, f"--max-turnover {from_holdings}"
+
+
+def _estimate_refusals(strategy: Strategy, given: Collection[str]) -> Iterator[tuple[bool, str]]:
+    """Those of Black-Litterman and of factor models."""
+    risk = f"--risk {strategy.risk}"
+    if strategy.market_weights is None:
+        for name in ("view", "market_premium", "posterior_covariance", "tau"):
+            needs = f"{flag(name)} belongs to Black-Litterman, which starts from a prior. Add --market-weights FILE."
+            yield getattr(strategy, name) != getattr(Strategy, name), needs
+    else:
+        rival = "and --market-weights each give the expected returns. Drop one of them."
+        yield strategy.mean != "sample", f"--mean {strategy.mean} {rival}"
+        yield "expected_returns" in given, f"--expected-returns {rival}"
+        no_scale = (
+            f"With {risk}, --risk-aversion does not weigh a variance, and so cannot scale the prior. Add the market's "
+            "yearly return above the risk-free rate, as in --market-premium 5%."
+        )
+        yield strategy.market_premium is None and not is_deviation(strategy), no_scale
+        only = f"--posterior-covariance is defined for variance only, not for {risk}. Drop one of them."
+        yield strategy.posterior_covariance and not risk_of(strategy).quadratic, only
+    if strategy.factors is not None:
+        rival = "--factors and --shrinkage each give the covariance. Drop one of them."
+        yield strategy.shrinkage != "none", rival
+        no_history = (
+            "--factors works on past returns, and has no meaning with --covariance. Drop one of them."
+        )
+        yield "covariance" in given, no_history
+
+
+def _views(given: object) -> tuple[str, ...]:
+    texts = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+    for text in texts:
+        if not isinstance(text, str):
+            raise InputError(f"A view must be text such as 'AAPL - MSFT = 2% @ 60%', not {quoted(text)}.")
+        parse_view(text)
+    return texts
+
+
+def _factors(given: Any) -> Any:
+    """A count that is typed becomes a number. Tables are checked when they are read."""
+    if isinstance(given, str) and given.strip().lower() == "none":
+        return None
+    if isinstance(given, str) and re.fullmatch(r"[-+]?\d{1,9}", given.strip()):
+        given = int(given)
+    if isinstance(given, Number):
+        check_count("factors", given, 1, _MOST_COMPONENTS)
+        return int(given)  # type: ignore[call-overload]
+    return given
 
 
 def _shrinkage(value: str | float | None) -> str | float:

@@ -20,6 +20,7 @@ from compsolvers.scenario.risks.semivariance import Semivariance
 from compsolvers.scenario.risks.variance import Variance
 from compsolvers.scenario.risks.worst_loss import WorstLoss
 from compsolvers.scenario.scenarios import Scenarios
+from compsolvers.scenario.searches.budgets import share_risk
 from compsolvers.scenario.searches.capped import least_loss_within
 from compsolvers.scenario.searches.ratio import best_ratio
 from compsolvers.scenario.solution import CertifiedPoint, Solution
@@ -63,4 +64,5 @@ __all__ = [
     "best_ratio",
     "least_loss_within",
     "lowest_point",
+    "share_risk",
 ]

@@ -126,9 +126,11 @@ class EllipsoidalSet(FeasibleSet):
             normal = np.zeros(len(x))
         return self.polyhedron.with_limit(normal, float(normal @ x) + room)
 
-    def nearest(self, v: Vector) -> Vector:
-        x = self.polyhedron.nearest(v)
-        return x if self.holds(x) else self.replaced(cost=0.0).minimum(np.eye(len(x)), x - v, x)
+    def nearest(self, v: Vector, scales: Vector | None = None) -> Vector:
+        x, metric = self.polyhedron.nearest(v, scales), np.ones(len(v)) if scales is None else 1 / scales
+        if self.holds(x):
+            return x
+        return self.replaced(cost=0.0, barrier=0.0).minimum(np.diag(metric), metric * (x - v), x)
 
     def regret(self, slope: Vector, x: Vector) -> float:
         flat = self.flat_at(x)

@@ -169,5 +169,5 @@ class Epochs:
         return Iterate(work[0], np.append(work[1], inner), start.steps + len(mixes))
 
     def _constants(self, point: Point, inner: float) -> EpochConstants:
-        weight = self._subproblem.problem.risk_weight
-        return *point.evaluation.parameters, inner, weight, 2 * weight * self._subproblem.problem.ridge
+        subproblem = self._subproblem
+        return *point.evaluation.parameters, inner, subproblem.problem.risk_weight, subproblem.stiffness

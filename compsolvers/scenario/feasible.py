@@ -15,6 +15,7 @@ from compsolvers.scenario.kernels.regret import linear_regret
 
 # Limits hold to this accuracy, in units of x: well above rounding, and well below anything tradable.
 FEASIBILITY = 1e-10
+_NONE = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,7 @@ class FeasibleSet:
             self.lower - self.upper <= 1e-14, np.maximum(self.lower, self.upper), self.upper
         )
         self.cost, self.barrier = float(cost), 0.0
+        self._emphasis = _NONE
         rows = [Limit(0.0) if budget is None else Limit(budget, 1.0), *limits]
         matrix = np.array([np.full(dimension, row.coefficients, float) for row in rows])
         gross, traded, caps = np.array([[row.gross, row.traded, row.cap] for row in rows], float).T
@@ -88,9 +90,24 @@ class FeasibleSet:
     @classmethod
     def log_barrier(cls, start: Vector) -> Self:
         """x > 0, where f pays -mean(log x). At its minimum all x_k d risk / d x_k are equal."""
-        return cls.unconstrained(len(start)).replaced(
-            lower=np.zeros(len(start)), anchor=start, barrier=1 / len(start)
-        )
+        positive = cls.unconstrained(len(start)).replaced(lower=np.zeros(len(start)), anchor=start)
+        return positive.with_barrier(np.full(len(start), 1 / len(start)))
+
+    def with_barrier(self, pushes: Vector) -> Self:
+        """f pays -sum_k pushes_k log x_k, and no trading cost. The set must lie in x >= 0."""
+        if self.lower.min() < 0 or pushes.min() < 0 or not pushes.any():
+            raise ValueError("a barrier needs bounds and pushes of at least 0, and one push above it")
+        return self.replaced(cost=0.0, barrier=float(pushes.max()), _emphasis=pushes / pushes.max())
+
+    @property
+    def pushes(self) -> Vector:
+        """The barrier's weight on each coordinate. It is empty if there is no barrier."""
+        return self.barrier * self._emphasis if self.barrier else _NONE
+
+    def barrier_slopes(self, x: Vector) -> tuple[Vector, Vector]:
+        """The barrier's first and second derivative in each coordinate."""
+        inverse = np.divide(1.0, x, out=np.zeros(len(x)), where=self.pushes > 0)
+        return -self.pushes * inverse, self.pushes * inverse**2
 
     @property
     def dimension(self) -> int:
@@ -115,7 +132,7 @@ class FeasibleSet:
     @property
     def packed(self) -> Packed:
         rows = self.matrix, self.gross, self.traded, self.caps
-        return self.lower, self.upper, self.anchor, *rows, self.cost, self.barrier
+        return self.lower, self.upper, self.anchor, *rows, self.cost, self.pushes
 
     def scratch(self) -> Scratch:
         count = len(self.caps)
@@ -124,7 +141,8 @@ class FeasibleSet:
     def penalty(self, x: Vector) -> float:
         """The trading cost, or the barrier."""
         if self.barrier:
-            return -self.barrier * float(np.log(x).sum()) if x.min() > 0 else np.inf
+            pushed = self.pushes > 0
+            return -float(self.pushes[pushed] @ np.log(x[pushed])) if (x[pushed] > 0).all() else np.inf
         return self.cost * float(np.abs(x - self.anchor).sum()) if self.cost else 0.0
 
     def usage(self, x: Vector) -> Vector:
@@ -149,9 +167,10 @@ class FeasibleSet:
         error = project(self.packed, v, steps, multipliers, x, self.scratch())
         return x, multipliers, error <= FEASIBILITY
 
-    def nearest(self, v: Vector) -> Vector:
-        """The Euclidean projection of v. Raises InfeasibleError if the set is empty."""
-        x, _, found = self.replaced(cost=0.0, barrier=0.0).prox(v.copy(), np.ones(self.dimension))
+    def nearest(self, v: Vector, scales: Vector | None = None) -> Vector:
+        """The x with the least sum (x_k - v_k)^2 / scales_k. Raises InfeasibleError if the set is empty."""
+        steps = np.ones(self.dimension) if scales is None else scales
+        x, _, found = self.replaced(cost=0.0, barrier=0.0).prox(v.copy(), steps)
         if not found or (self.lower > self.upper).any():
             raise InfeasibleError("no point meets all the limits")
         return x
@@ -163,19 +182,47 @@ class FeasibleSet:
         x, _, found = few.prox(v.copy(), np.ones(self.dimension))
         return x if found and (self.lower <= self.upper).all() else FeasibleSet.nearest(self, v)
 
+    def widest(self, v: Vector) -> Vector:
+        """For a set in x >= 0: a point near v that is 0 only where every point of the set is."""
+        points = [self.nearest(v)]
+        while (unused := (np.max(points, axis=0) <= 10 * FEASIBILITY) & (self.upper > 0)).any():
+            # A projection moves along this direction if any point of the set lies further along it.
+            further = self.nearest(points[-1] + unused / self.dimension)
+            if not (further[unused] > 10 * FEASIBILITY).any():
+                break
+            points.append(further)
+        return np.asarray(np.mean(points, axis=0))
+
     def multipliers(self, slope: Vector, x: Vector) -> Vector:
         """The limits' multipliers for a gradient `slope` at x: exact if x is optimal."""
         centred = self.centred(slope)
-        step = 1 / max(float(np.abs(centred).max()) + self.cost, 1e-150)
-        return self.prox(x - step * centred, np.full(self.dimension, step))[1]
+        steps = np.full(self.dimension, 1 / max(float(np.abs(centred).max()) + self.cost, 1e-150))
+        if self.barrier:
+            bends = self.barrier_slopes(x)[1]
+            steps = 1 / np.where(bends > 0, bends, bends.max())
+        return self.prox(x - steps * centred, steps)[1]
 
     def regret(self, slope: Vector, x: Vector) -> float:
         """An upper bound on how far <slope, s> + the penalty can fall below its value at s = x."""
         if self.barrier:
-            shares = slope * x / self.barrier
-            return self.barrier * float(np.sum(shares - 1 - np.log(shares))) if shares.min() > 0 else np.inf
+            return self._barrier_regret(slope, x)
         multipliers = self.multipliers(slope, x) if len(self.caps) > 1 else np.zeros(1)
         return max(linear_regret(self.packed, slope, multipliers, x, np.empty(self.dimension)), 0.0)
+
+    def _barrier_regret(self, slope: Vector, x: Vector) -> float:
+        """By weak duality. At any multipliers y, the Lagrangian's minimiser s has a closed form."""
+        y, pushes = self.multipliers(slope, x), self.pushes
+        net, friction = self.centred(slope) + y @ self.matrix + y @ self.gross, float(y @ self.traded)
+        left, right = (
+            np.divide(pushes, pull, out=np.full(len(x), np.inf), where=pull > 0)
+            for pull in (net + friction, net - friction)
+        )
+        s, pushed = np.clip(np.clip(self.anchor, left, right), self.lower, self.upper), pushes > 0
+        if not (np.isfinite(s).all() and (x[pushed] > 0).all()):
+            return np.inf
+        regrets = net * (x - s) + friction * (np.abs(x - self.anchor) - np.abs(s - self.anchor))
+        regrets[pushed] -= pushes[pushed] * np.log(x[pushed] / s[pushed])
+        return max(float(regrets.sum() + y @ (self.caps - self.usage(x))), 0.0)
 
     def cell(self, x: Vector) -> tuple[Vector, Vector]:
         """The bounds round x within which all limits and the cost are linear. They meet where x is stuck."""
@@ -195,6 +242,7 @@ class FeasibleSet:
             lower=self.lower[kept],
             upper=self.upper[kept],
             anchor=self.anchor[kept],
+            _emphasis=self._emphasis[kept] if self.barrier else _NONE,
             matrix=np.ascontiguousarray(self.matrix[:, kept]),
         )
         subset.caps = self.caps - (self.usage(x) - subset.usage(x[kept]))
@@ -203,6 +251,11 @@ class FeasibleSet:
     def without(self, unused: Mask) -> Self:
         """With those coordinates held at 0."""
         return self.replaced(lower=self.lower * ~unused, upper=self.upper * ~unused)
+
+    def unbudgeted(self) -> Self:
+        """With the sum left free."""
+        kept = np.arange(len(self.caps)) > 0
+        return self.replaced(matrix=self.matrix * kept[:, None], caps=self.caps * kept)
 
     def with_limit(self, coefficients: Vector, cap: float) -> Self:
         """With <coefficients, x> <= cap as a further, last limit."""

@@ -19,13 +19,16 @@ ALLOWANCE = 32 * EPSILON
 _SINGULAR = 1e-13
 # Where a proof from the curvature near x is tried, it is for errors below this fraction of f's scale.
 _NEAR = 1e-12
+_WIDE = 600
 
 
 class Prover:
     def __init__(self, problem: ScenarioProblem) -> None:
         self._problem = problem
         free = not (problem.feasible.bounded or problem.feasible.barrier)
-        self._ellipsoid = _Ellipsoid(problem) if free else None
+        # A wide problem with a ridge is proven without its covariance, which may not fit in memory.
+        self._by_ridge = free and problem.dimension > _WIDE and problem.ridges.min() > 0
+        self._ellipsoid = _Ellipsoid(problem) if free and not self._by_ridge else None
         only_risk = not (problem.linear.any() or problem.feasible.barrier)
         self._least_possible = 0.0 if only_risk and problem.risk.nonnegative else -np.inf
 
@@ -33,11 +36,12 @@ class Prover:
         """The bound at `point`, whose x and gradient are given over the coordinates of `feasible`."""
         if not np.isfinite(point.objective):
             return np.inf
-        regret = (
-            feasible.regret(gradient, x)
-            if self._ellipsoid is None
-            else self._ellipsoid.regret(point, gradient, x)
-        )
+        if self._by_ridge:  # f is strongly convex. The bound is doubled for rounding.
+            regret = float(gradient @ (gradient / self._problem.ridges)) / (2 * self._problem.risk_weight)
+        elif self._ellipsoid is not None:
+            regret = self._ellipsoid.regret(point, gradient, x)
+        else:
+            regret = feasible.regret(gradient, x)
         regret += ALLOWANCE * float(np.abs(gradient).max() * np.abs(x).sum()) * feasible.bounded
         gap = min(
             regret + self._problem.risk_weight * point.evaluation.slack,
@@ -58,8 +62,8 @@ class _Ellipsoid:
         share = problem.risk.share_of_variance(scenarios.probabilities)
         covariance = scenarios.covariance()
         # Without a ridge the share is applied last, so that it cannot make a column look constant.
-        covariance, share = (share * covariance, 1.0) if problem.ridge else (covariance, share)
-        covariance += problem.ridge * np.eye(problem.dimension)
+        covariance, share = (share * covariance, 1.0) if problem.ridges.any() else (covariance, share)
+        covariance += np.diag(problem.ridges)
         deviations = np.sqrt(covariance.diagonal())
         # A constant column, give or take the rounding of the prices that it came from.
         constant = deviations <= 1e-11 * np.abs(scenarios.means) + 1e-13 * scenarios.usual_size

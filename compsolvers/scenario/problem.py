@@ -19,8 +19,8 @@ _SKETCH_ROWS = 2000
 class ScenarioProblem:
     """f(x) = <linear, x> + risk_weight (risk(z) + ridge |x|^2) + cost |x - anchor|_1, with z = rows @ x + offset.
 
-    `scenarios` is a table of rows r_i, or a `Scenarios`. `offset` is a number, or has one for each row. The cost and
-    the anchor belong to `feasible`, which by default is the simplex.
+    `scenarios` is a table of rows r_i, or a `Scenarios`. `offset` is a number, or has one for each row. `ridge` is a
+    number, or has one for each x_k^2. The cost and the anchor belong to `feasible`, which by default is the simplex.
 
     >>> from compsolvers import solve
     >>> from compsolvers.scenario import Variance
@@ -37,7 +37,7 @@ class ScenarioProblem:
         *,
         linear: ArrayLike = 0.0,
         risk_weight: float = 1.0,
-        ridge: float = 0.0,
+        ridge: ArrayLike = 0.0,
         offset: ArrayLike = 0.0,
     ) -> None:
         self.scenarios = scenarios if isinstance(scenarios, Scenarios) else Scenarios(scenarios)
@@ -46,7 +46,8 @@ class ScenarioProblem:
         self.feasible = feasible or FeasibleSet(self.dimension)
         self.linear: Vector = np.full(self.dimension, linear, np.float64)
         self.risk_weight = float(risk_weight)
-        self.ridge = float(ridge)
+        self.ridges: Vector = np.full(self.dimension, ridge, np.float64)
+        self.ridge: Vector | float = self.ridges if np.ndim(ridge) else float(self.ridges[0])
         self.offset: Vector | float = np.array(offset, np.float64) if np.ndim(offset) else float(offset)  # type: ignore[arg-type]
         if (
             np.shape(self.offset) not in ((), (len(self.scenarios.rows),))
@@ -57,9 +58,10 @@ class ScenarioProblem:
             raise ValueError("an offset for each row needs a bounded set")
         if self.feasible.dimension != self.dimension:
             raise ValueError(f"the rows have {self.dimension} columns, the set {self.feasible.dimension}")
-        if not (0 < risk_weight < np.inf and 0 <= ridge < np.inf and np.isfinite(self.linear).all()):
+        finite = np.isfinite(self.linear).all() and 0 <= self.ridges.min() <= self.ridges.max() < np.inf
+        if not (0 < risk_weight < np.inf and finite):
             raise ValueError("risk_weight must be above 0, ridge at least 0, and all terms finite")
-        if risk.degree != 2 and (ridge or not self.feasible.bounded):
+        if risk.degree != 2 and (self.ridges.any() or not self.feasible.bounded):
             raise ValueError(f"{risk.name} needs a bounded set, and takes no ridge")
 
     def replaced(self, **changes: Any) -> "ScenarioProblem":
@@ -81,7 +83,8 @@ class ScenarioProblem:
         rows, probabilities = self.scenarios.rows, self.scenarios.probabilities
         # A tail holds few of the rows, so it needs more of them.
         step = len(rows) // (max(_SKETCH_ROWS, 3 * self.dimension) * (1 if self.risk.degree == 2 else 3))
-        if step < 6 or rows.size < 2e6 or not self.feasible.bounded or not self.risk.compositional:
+        suited = self.feasible.bounded and self.risk.compositional and not self.feasible.barrier
+        if step < 6 or rows.size < 2e6 or not suited:
             return None
         return self.replaced(
             scenarios=Scenarios(np.array(rows[::step], order="C"), probabilities[::step]),
@@ -95,10 +98,13 @@ class ScenarioProblem:
     def outcomes(self, x: Vector) -> Vector:
         return passes.times(self.scenarios.rows, x) + self.offset
 
+    def ridge_at(self, x: Vector) -> float:
+        return float(x @ (self.ridges * x))
+
     def risk_at(self, x: Vector) -> float:
         """risk(z) + ridge |x|^2."""
         z = self.outcomes(x)
-        return self.risk.measure(z, self.scenarios.probabilities).value + self.ridge * float(x @ x)
+        return self.risk.measure(z, self.scenarios.probabilities).value + self.ridge_at(x)
 
     def objective(self, x: Vector) -> float:
         return self.total(x, self.risk_at(x))[0]
@@ -111,4 +117,4 @@ class ScenarioProblem:
 
     def gradient(self, x: Vector, risk_gradient: Vector, columns: slice | Indices = slice(None)) -> Vector:
         """The gradient of f, without its trading cost, over those columns."""
-        return self.linear[columns] + self.risk_weight * (risk_gradient + 2 * self.ridge * x)
+        return self.linear[columns] + self.risk_weight * (risk_gradient + 2 * self.ridges[columns] * x)

@@ -33,8 +33,8 @@ class Solution:
     @classmethod
     def of(cls, problem: ScenarioProblem, x: Vector, point: Point, risk_gradient: Vector) -> Self:
         """x and `risk_gradient` cover all columns, even if `point` covers only a working set."""
-        risk = point.evaluation.value + problem.ridge * float(x @ x)
-        return cls(point.z, risk, risk_gradient + 2 * problem.ridge * x, point.scale)
+        risk = point.evaluation.value + problem.ridge_at(x)
+        return cls(point.z, risk, risk_gradient + 2 * problem.ridges * x, point.scale)
 
 
 @dataclass(frozen=True, eq=False)

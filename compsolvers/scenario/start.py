@@ -41,7 +41,8 @@ def choose_start(
     feasible, scenarios, kept = problem.feasible, problem.scenarios, workspace.columns
     if x0 is not None and x0.shape != (problem.dimension,):
         raise ValueError(f"x0 has shape {x0.shape}, but the problem's dimension is {problem.dimension}")
-    x, warm = feasible.nearest(feasible.anchor if x0 is None else x0), x0 is not None
+    enter, warm = feasible.widest if feasible.barrier else feasible.nearest, x0 is not None
+    x = enter(feasible.anchor if x0 is None else x0)
     if not method.working_set:
         return Start(x, workspace.gather(scenarios, None), "guess")
     if warm and kept and kept.scenarios is scenarios and working_set.still_fits(feasible, kept.chosen, x):

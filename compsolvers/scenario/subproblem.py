@@ -62,6 +62,8 @@ class Subproblem:
         self.columns: Indices | slice = slice(None) if data.chosen is None else data.chosen
         self.probabilities = problem.scenarios.probabilities
         self.linear = problem.linear[self.columns]
+        # The ridge's part of the Hessian of f.
+        self.stiffness: Vector = 2 * problem.risk_weight * problem.ridges[self.columns]
         self.feasible = (
             problem.feasible if data.chosen is None else problem.feasible.restricted(data.chosen, x)
         )
@@ -87,7 +89,7 @@ class Subproblem:
     def total(self, x: Vector, evaluation: RiskEvaluation) -> tuple[float, float]:
         """f and its scale."""
         full = self.expand(x)
-        return self.problem.total(full, evaluation.value + self.problem.ridge * float(full @ full))
+        return self.problem.total(full, evaluation.value + self.problem.ridge_at(full))
 
     def evaluate(self, x: Vector, smoothing: float = 0.0) -> Point:
         z = self.outcomes(x)
@@ -118,5 +120,5 @@ def evaluate_everywhere(problem: ScenarioProblem, x: Vector, smoothing: float) -
     z = problem.outcomes(x)
     evaluation = problem.risk.measure(z, scenarios.probabilities, smoothing)
     risk_gradient = passes.transposed_times(scenarios.rows, evaluation.slopes)
-    total = problem.total(x, evaluation.value + problem.ridge * float(np.dot(x, x)))
+    total = problem.total(x, evaluation.value + problem.ridge_at(x))
     return Point(x, z, evaluation, risk_gradient, problem.gradient(x, risk_gradient), *total)

@@ -17,11 +17,11 @@ _DEFENSIVE = 0.1
 
 
 def diagonal_metric(
-    problem: ScenarioProblem, spread: Vector, evaluation: RiskEvaluation, gradient: Vector
+    problem: ScenarioProblem, spread: Vector, ridges: Vector, evaluation: RiskEvaluation, gradient: Vector
 ) -> Vector:
-    """Roughly the diagonal of the Hessian of f, given each column's variance."""
+    """Roughly the diagonal of the Hessian of f, given each column's variance and ridge."""
     least = (1e-9 * problem.scenarios.usual_size) ** 2
-    metric = problem.risk_weight * (evaluation.curvature.sum() * (spread + least) + 2 * problem.ridge)
+    metric = problem.risk_weight * (evaluation.curvature.sum() * (spread + least) + 2 * ridges)
     return floored_metric(metric, problem.feasible, gradient)
 
 
@@ -81,7 +81,8 @@ class Geometry:
             self.levels,
             spread,
         )
-        self.diagonal = diagonal_metric(subproblem.problem, spread, point.evaluation, point.gradient)
+        ridges = subproblem.problem.ridges[subproblem.columns]
+        self.diagonal = diagonal_metric(subproblem.problem, spread, ridges, point.evaluation, point.gradient)
         self.metric = self.diagonal if precondition else np.ones(len(spread))
         self.lengths = np.empty(len(subproblem.rows))
         row_spread(subproblem.rows, subproblem.means, self.levels, 1 / self.metric, self.lengths)
@@ -122,6 +123,6 @@ class Tuning:
         direction = sample[np.argmax(np.einsum("ik,ik->i", sample, sample))]
         for _ in range(_POWER_ITERATIONS):
             direction = sample @ (direction / (np.linalg.norm(direction) or 1.0)) @ sample
-        ridge = 2 * problem.risk_weight * problem.ridge / geometry.metric.min()
+        ridge = float((subproblem.stiffness / geometry.metric).max())
         least = float((geometry.diagonal / geometry.metric).max())
         self.curvature = max(float(np.linalg.norm(direction)) + ridge, least)

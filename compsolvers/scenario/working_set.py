@@ -18,9 +18,9 @@ _LARGEST_SHARE = 0.6
 
 
 def worthwhile(problem: ScenarioProblem) -> bool:
-    """Not where most coordinates pass through 0 freely: they then have nowhere to rest."""
+    """Not where most coordinates pass through 0 freely, or a barrier keeps them off it: they have nowhere to rest."""
     feasible = problem.feasible
-    if not feasible.bounded or _most_columns(problem) < _SMALLEST:
+    if not feasible.bounded or feasible.barrier or _most_columns(problem) < _SMALLEST:
         return False
     kinked = feasible.cost or feasible.gross.any() or feasible.traded.any()
     return bool(kinked or np.mean((feasible.lower < 0) & (feasible.upper > 0)) <= _LARGEST_SHARE)
@@ -97,7 +97,9 @@ class Chooser:
     def _step(self, point: Point, x: Vector, gradient: Vector) -> tuple[Vector, Vector]:
         """The step's end, and for each column minus the force that holds it there (0 if it is free)."""
         feasible = self._problem.feasible.flat_at(x)
-        metric = diagonal_metric(self._problem, self._spread, point.evaluation, gradient)
+        metric = diagonal_metric(
+            self._problem, self._spread, self._problem.ridges, point.evaluation, gradient
+        )
         centred = feasible.centred(gradient)
         end, y, found = feasible.prox(x - centred / metric, 1 / metric)
         end = end if found else x

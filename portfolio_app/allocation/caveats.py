@@ -28,7 +28,7 @@ def on_noise(
     if not objective.needs_returns or not x.any() or np.allclose(x, 1 / count, rtol=0, atol=1e-4):
         return []
     seeks_return = objective.needs_means and not least_risk
-    past_means = seeks_return and "expected_returns" not in market.stated
+    past_means = seeks_return and not {"expected_returns", "market_weights"} & set(market.stated)
     sizes, years = np.abs(x) / np.abs(x).sum(), market.data.periods / model.periods_per_year
     signs, remedies = [], []
     if past_means and 1 / float(sizes @ sizes) < np.clip(count / 3, *_FEW_HOLDINGS):
@@ -48,7 +48,11 @@ def on_noise(
         remedies += ["--objective min-risk"] * bool(model.rules)
     elif objective.tracks:
         remedies.append("more history")
-    elif risk_of(model.strategy).quadratic and model.strategy.shrinkage == "none":
+    elif (
+        risk_of(model.strategy).quadratic
+        and model.strategy.shrinkage == "none"
+        and model.strategy.factors is None
+    ):
         remedies.append("--shrinkage ledoit-wolf")
     remedy = listed(remedies or ["--objective equal-weight"], last_word="or")
     return [f"These weights may rest on noise: {'; '.join(signs)}. Try {remedy}."]

@@ -48,7 +48,7 @@ class Evidence:
         count, remedy = len(model.assets), f"Add --folds {FOLDS} to have them."
         if self.folds:
             return None
-        if model.estimates.scenarios.rows.size > _MOST_RETURNS:
+        if model.estimates.history.rows.size > _MOST_RETURNS:
             return f"by default they stop at {_MOST_RETURNS:,} returns (rows times assets). {remedy}"
         if is_slow_search(model):
             return f"each would need a search for holdings, which is slow for this request. {remedy}"
@@ -62,7 +62,7 @@ class Evidence:
 
 def check_unchanged(model: Model) -> None:
     """A table is not copied, so its owner may have written to it between the solve and a first use."""
-    scenarios = model.estimates.scenarios
+    scenarios = model.estimates.history
     try:
         means = Scenarios(scenarios.rows, scenarios.probabilities).means
     except ValueError:

@@ -17,6 +17,8 @@ def weights_figure(allocation: AllocationRecord) -> Chart:
     if (active := allocation.active_weights) is not None:
         table["Benchmark"] = allocation.weights - active
     table |= {"Weight": allocation.weights, "Share of risk": allocation.risk_shares}
+    if (budgets := allocation.risk_budgets) is not None:
+        table["Risk budget"] = budgets
     return holding_bars(pd.DataFrame(table), "Weight", allocation.weight_ranges)
 
 
@@ -27,10 +29,10 @@ def frontier_figure(
     strategy, estimates, year = model.strategy, model.estimates, model.periods_per_year
     chart = Chart(height=7 if with_weights else 4)
     axes = chart.panel("", capitalised(risk_figure_name(strategy)), "Yearly return", (1 + with_weights, 1, 1))
-    rows, risk = estimates.scenarios.rows, model.risk()
+    rows, risk, ridges = estimates.scenarios.rows, model.risk(), estimates.ridges
     singles = [
         risk.measure(np.asarray(rows[:, k], dtype=np.float64), estimates.scenarios.probabilities).value
-        + estimates.ridge
+        + ridges[k]
         for k in range(rows.shape[1] if rows.size <= 2e7 else 0)
     ]
     places = [risk_figure(strategy, value, year) for value in singles]

@@ -84,7 +84,7 @@ def hold_out(model: Model, market: Market, refitter: Refitter, evidence: Evidenc
         return reason
     assert market.returns is not None
     check_unchanged(model)
-    rows, labels = model.estimates.scenarios.rows, market.returns.index
+    rows, labels = model.estimates.history.rows, market.returns.index
     places, earned = np.arange(len(rows)), []
     with progress.task("Holding out", folds) as advance:
         for number, fold in enumerate(np.array_split(places, folds), 1):

@@ -4,7 +4,9 @@ from portfolio_app.allocation.binding import binding_limits
 from portfolio_app.allocation.figures import correlation_figure, frontier_figure, weights_figure
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tables import (
+    VIEWS_TITLE,
     frontier_grid,
+    inputs_shown,
     outlook,
     proof_paragraphs,
     standings_grid,
@@ -43,6 +45,7 @@ def allocation_page(allocation: AllocationRecord) -> Page:
         Section("Return and risk", [*outlook(allocation), _IN_SAMPLE, *allocation.caveats]),
         Section("Weights and shares of risk", [weights_figure(allocation), weights_grid(allocation)]),
         *([Section("Totals beside their limits", [limits])] if limits else []),
+        *(Section(title, blocks) for title, blocks in inputs_shown(allocation).items()),
         Section("Its place on the frontier, in-sample", [_frontier_round(allocation)]),
         Section("Correlations", [correlation_figure(allocation)]),
         Section("Limits that bind", _limits(allocation)),
@@ -87,6 +90,8 @@ def frontier_page(frontier: FrontierRecord) -> Page:
             proof_paragraphs(max(frontier.points, key=lambda p: p.solver.relative_gap)),
         ),
     ]
+    if frontier.black_litterman:
+        sections.insert(1, Section(VIEWS_TITLE, list(frontier.black_litterman.blocks())))
     settings = settings_of(safest.strategy, safest._origin.solver) | {
         "objective": None,
         "risk_aversion": None,

@@ -1,5 +1,6 @@
 """One optimal portfolio, with its statistics and its proof."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
@@ -15,16 +16,19 @@ from portfolio_app.allocation.evidence import Evidence
 from portfolio_app.allocation.held_out import HeldOut, hold_out
 from portfolio_app.allocation.limits import Standing, as_frame, as_records, standings
 from portfolio_app.allocation.resampling import Resamples, resample
+from portfolio_app.allocation.views import ViewEffects, view_effects
 from portfolio_app.data.returns import DataInfo, by_name, to_vector
 from portfolio_app.model.decision import decide
 from portfolio_app.model.descriptions import risk_figure, risk_record
+from portfolio_app.model.exposures import Exposures, exposures_of
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
 from portfolio_app.model.profile import Profile, profile_of
 from portfolio_app.model.refitting import Refitter
+from portfolio_app.model.risk_budgets import shares_among
 from portfolio_app.model.rules import benchmark_vector, is_sparse
 from portfolio_app.model.solving import SolverReport
-from portfolio_app.strategy import Solver, Strategy
+from portfolio_app.strategy import Solver, Strategy, refuse_unoptimised
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import ROUNDS_TO_ZERO, counted
 
@@ -80,6 +84,8 @@ class AllocationRecord:
         evidence: Evidence | None = None,
     ) -> Self:
         """`notes` come first among its own. `start` and `workspace` may come from a nearby solve."""
+        if verify:
+            refuse_unoptimised(model.strategy, "--verify")
         decision, report = decide(model, solver, start, workspace)
         notes = [*notes, decision.note] if decision.note else list(notes)
         if report.fallback:
@@ -149,6 +155,41 @@ class AllocationRecord:
         )
         return standings(model.rules, {name: partial(model.reached, x=x) for name, x in portfolios.items()})
 
+    @cached_property
+    def exposures(self) -> Exposures | None:
+        """The betas to the strategy's factors, and the variance that each explains. None without factors."""
+        return exposures_of(self._origin.model, to_vector(self.weights))
+
+    @cached_property
+    def black_litterman(self) -> ViewEffects | None:
+        """The prior, the views and the posterior, and what each view moved. None without market weights."""
+        affordable = not self._evidence.too_large(self._origin.model)
+        return view_effects(*self._origin, to_vector(self.weights), affordable)
+
+    @property
+    def risk_budgets(self) -> "pd.Series[float] | None":
+        """The shares of risk that were wanted. None unless the objective is risk-parity."""
+        model = self._origin.model
+        if model.strategy.objective != "risk-parity":
+            return None
+        return pd.Series(
+            shares_among(model.refinements.budgets, model.assets), self.weights.index, name="risk_budget"
+        )
+
+    @property
+    def group_budgets(self) -> pd.DataFrame:
+        """A row for each group that has a risk budget: that, and the risk_share that it reached."""
+        groups = [budget for budget in self._origin.model.refinements.budgets if budget.is_group]
+        shares = by_name(self.risk_shares)
+        rows = [(group.share, math.fsum(shares[asset] for asset in group.members)) for group in groups]
+        return pd.DataFrame(rows, [group.name for group in groups], ["risk_budget", "risk_share"], np.float64)
+
+    @property
+    def diversification_ratio(self) -> float | None:
+        """The weighted sum of the assets' volatilities, over the portfolio's. None if that is 0."""
+        own = np.sqrt(self.data.periods_per_year * self._origin.model.estimates.variances())
+        return float(own @ to_vector(self.weights)) / self.volatility if self.volatility else None
+
     @property
     def held_out(self) -> HeldOut | None:
         """What the strategy earns on rows that it did not see. It is worked out on first use."""
@@ -202,8 +243,11 @@ class AllocationRecord:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Weights, shares of risk, and any ranges and active weights, largest weight first."""
-        table = pd.concat([self.weights, self.risk_shares, self.weight_ranges, self.active_weights], axis=1)
+        """Weights, shares of risk, and any ranges, active weights and risk budgets, largest weight first."""
+        budgets = None if self.strategy.risk_budgets is None else self.risk_budgets
+        table = pd.concat(
+            [self.weights, self.risk_shares, self.weight_ranges, self.active_weights, budgets], axis=1
+        )
         return table.sort_values("weight", ascending=False, kind="stable")
 
     @property
@@ -217,6 +261,7 @@ class AllocationRecord:
             "held_out": self.held_out and self.held_out.to_dict(),
             "held_out_reason": self.held_out_reason,
         }
+        reply |= self.black_litterman.to_dict() if self.black_litterman else {}
         if self.current is not None:
             reply["current"] = self.current.to_dict()
             if self.tracking_error is not None:
@@ -249,6 +294,11 @@ class AllocationRecord:
             reply["tracking_error"] = self.tracking_error
         if (active := self.active_weights) is not None:
             reply |= {"active_weights": by_name(active), "active_share": self.active_share}
+        if (budgets := self.risk_budgets) is not None:
+            reply |= {"risk_budgets": by_name(budgets), "group_budgets": self.group_budgets.to_dict("index")}
+        if self.strategy.objective == "max-diversification":
+            reply["diversification_ratio"] = self.diversification_ratio
+        reply |= self.exposures.to_dict() if self.exposures else {}
         if self._standings:
             reply["limits"] = as_records(self._standings)
         return reply if self.reference is None else reply | {"reference": asdict(self.reference)}

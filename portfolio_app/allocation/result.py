@@ -1,6 +1,5 @@
 """`optimize` and `frontier`, and what they return."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from portfolio_app.allocation.evidence import Evidence
@@ -11,7 +10,7 @@ from portfolio_app.data.returns import Returns
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InputError
 from portfolio_app.model.formulation import Inputs, formulate
-from portfolio_app.strategy import Solver, Strategy, as_solver
+from portfolio_app.strategy import Solver, Strategy, aimed_at, as_solver
 from portfolio_app.support.arguments import check_count
 
 if TYPE_CHECKING:
@@ -29,6 +28,7 @@ class Allocation(AllocationRecord, Reportable):
     the assets (x_k d risk / d x_k, scaled to sum to 1). `turnover` is from the holdings, or from cash.
     A drawdown in `risk` sums the returns, and `compounded_risk` compounds them; for other risks that is None.
     See also `cash`, `limits`, and with a benchmark `tracking_error`, `active_weights` and `active_share`.
+    Some strategies add `black_litterman`, `exposures`, `risk_budgets` or `diversification_ratio`.
 
     What to expect is in `held_out`, `weight_ranges` and `caveats`, which take further solves on first use.
 
@@ -133,7 +133,7 @@ def frontier(
         raise InputError(
             "--unconstrained has no frontier, since return has no top. Use a negative --min-weight."
         )
-    model, market, notes = formulate(returns, replace(strategy, objective="utility", target=None), inputs)
+    model, market, notes = formulate(returns, aimed_at(strategy, "utility"), inputs)
     found = trace(Allocation, model, market, points, as_solver(solver), verify)
     for place, point in enumerate(found, 1):
         if point.solver.fallback or not point.solver.usable:

@@ -26,6 +26,7 @@ from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, counted, lis
 # A longer table leaves out the assets that are not held.
 _MOST_ROWS_WITH_ZEROS = 25
 _CASH, _COMPOUNDED = "(cash)", "Compounded"
+VIEWS_TITLE = "Prior, views and posterior"
 RANGE_TITLE = "Resampled, 5% to 95%"
 
 
@@ -52,12 +53,15 @@ def weights_grid(allocation: AllocationRecord) -> Grid:
     if ranges is not None:
         columns[RANGE_TITLE] = range_cells(ranges), ""
     columns["Share of risk"] = rounded_percents(allocation.risk_shares.tolist())
+    unheld = len(columns) - 1
+    if (budgets := allocation.risk_budgets) is not None:
+        columns["Risk budget"] = rounded_percents(budgets.tolist())
     cells = list(zip(*(column for column, _ in columns.values()), strict=True))
     order = sorted(range(len(values)), key=lambda k: -values[k])
     rows = [
         (allocation.data.assets[k], *cells[k])
         for k in order
-        if len(order) <= _MOST_ROWS_WITH_ZEROS or not set(cells[k][:-1]) <= {"0.00%", "0.0% to 0.0%"}
+        if len(order) <= _MOST_ROWS_WITH_ZEROS or not set(cells[k][:unheld]) <= {"0.00%", "0.0% to 0.0%"}
     ]
     rows += [(_CASH, *(cash.get(title, "") for title in columns))] * (set(cash.values()) != {"0.00%"})
     return Grid(("Asset", *columns), rows, ("Total", *(total for _, total in columns.values())))
@@ -67,6 +71,21 @@ def standings_grid(allocation: AllocationRecord) -> Grid | None:
     return limits_grid(allocation._standings, {"current": "Current", "value": "Portfolio"})
 
 
+def inputs_shown(allocation: AllocationRecord) -> dict[str, list[str | Grid]]:
+    """By title, what the strategy's group budgets, views and factors came to."""
+    groups = [
+        (name, f"{reached:z.2%}", f"{wanted:.2%}")
+        for name, wanted, reached in allocation.group_budgets.itertuples()
+    ]
+    views, exposures = allocation.black_litterman, allocation.exposures
+    parts: dict[str, list[str | Grid]] = {
+        "Risk budgets of groups": [Grid(("Group", "Share of risk", "Risk budget"), groups)] if groups else [],
+        VIEWS_TITLE: list(views.blocks()) if views else [],
+        "Factor exposures": list(exposures.blocks()) if exposures else [],
+    }
+    return {title: blocks for title, blocks in parts.items() if blocks}
+
+
 def allocation_summary(allocation: AllocationRecord) -> Blocks:
     grid = weights_grid(allocation)
     yield from (aim(allocation.strategy), "", grid)
@@ -74,6 +93,8 @@ def allocation_summary(allocation: AllocationRecord) -> Blocks:
         yield f"Not held: {counted(unlisted, 'asset')}."
     if limits := standings_grid(allocation):
         yield from ("", limits)
+    for blocks in inputs_shown(allocation).values():
+        yield from ("", *blocks)
     yield from ("", *outlook(allocation), data_line(allocation.data), proof(allocation.solver))
     if check := allocation.reference:
         yield f"{check.solver} finds the objective {check.objective:.10g}; ours differs by {check.error:+.1e}."
@@ -85,6 +106,8 @@ def outlook(allocation: AllocationRecord) -> Blocks:
     if allocation.held_out is not None:
         yield from (held_out_grid(allocation), "", held_out_line(allocation))
     yield f"Yearly, in-sample: {performance(allocation, strategy, year)}"
+    if strategy.objective == "max-diversification":
+        yield f"Diversification ratio, in-sample: {figure(allocation.diversification_ratio, '.3f')}"
     if allocation.tracking_error is not None:
         yield benchmark_line(allocation)
     if current is not None:
@@ -184,6 +207,8 @@ def frontier_grid(frontier: FrontierRecord) -> Grid:
 
 def frontier_summary(frontier: FrontierRecord) -> Blocks:
     yield from ("From the least risk to the most return, in-sample", "", frontier_grid(frontier), "")
+    if frontier.black_litterman:
+        yield from (*frontier.black_litterman.blocks(), "")
     yield data_line(frontier.data)
     yield "The least certain point: " + proof(
         max((p.solver for p in frontier.points), key=lambda s: s.relative_gap)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from compsolvers.scenario import Workspace
 from portfolio_app.allocation.record import AllocationRecord
+from portfolio_app.allocation.views import ViewEffects, view_effects
 from portfolio_app.data.returns import DataInfo, to_vector
 from portfolio_app.model.decision import decide
 from portfolio_app.model.formulation import Model
@@ -18,7 +20,7 @@ from portfolio_app.model.objective_solvers import MOST_RETURN
 from portfolio_app.model.profile import Profile
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.selection import seconds_to_compile
-from portfolio_app.strategy import Solver
+from portfolio_app.strategy import Solver, aimed_at
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
 
@@ -54,8 +56,14 @@ class FrontierRecord:
         """The holdings, under the same estimates. None if nothing but cash is held."""
         return self.points[0].current
 
+    @cached_property
+    def black_litterman(self) -> ViewEffects | None:
+        """As an allocation's, without the weights that each view moved."""
+        return view_effects(*self.points[0]._origin, to_vector(self.points[0].weights), solving=False)
+
     def to_dict(self) -> dict[str, Any]:
-        reply = {"points": [point.answer() for point in self.points]}
+        reply: dict[str, Any] = {"points": [point.answer() for point in self.points]}
+        reply |= self.black_litterman.to_dict() if self.black_litterman else {}
         return reply if self.current is None else reply | {"current": self.current.to_dict()}
 
 
@@ -65,7 +73,7 @@ def trace(
     """That many allocations of that `kind`. Each solve starts from the one before."""
 
     def aimed(objective: str, target: float | None) -> Model:
-        strategy = replace(model.strategy, objective="min-risk", target=None)
+        strategy = aimed_at(model.strategy, "min-risk")
         # A target that is worked out, not typed, is exempt from the check for a forgotten % sign.
         vars(strategy).update(objective=objective, target=target)
         return replace(model, strategy=strategy)

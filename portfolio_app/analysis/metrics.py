@@ -170,3 +170,32 @@ def _deviation(returns: Vector) -> float:
 
 def _ratio(top: float, bottom: float) -> float:
     return float(top / bottom) if bottom > _STILL else math.nan
+
+
+def differences(
+    returns: Vector, others: Vector, periods_per_year: float, risk_free: float, block: int
+) -> dict[str, float]:
+    """The yearly Sharpe ratio and volatility of `returns` less those of `others`, each with its standard error.
+
+    The errors are by the delta method, on the paired rows. Each row's influence is summed over runs of `block` rows,
+    since calm and stormy times persist.
+    """
+    both, runs = np.array([returns, others]), len(returns) // block
+    names = "sharpe", "sharpe_error", "volatility", "volatility_error"
+    if runs < 2 or not (deviations := both.std(axis=1, ddof=1)[:, None]).min() > _STILL:
+        return dict.fromkeys(names, math.nan)
+    scores = (both - both.mean(axis=1, keepdims=True)) / deviations
+    ratios, spreads = (
+        (both.mean(axis=1, keepdims=True) - risk_free / periods_per_year) / deviations,
+        scores**2 - 1,
+    )
+    figures = []
+    for levels, influences in (
+        (ratios, scores - ratios * spreads / 2),
+        (deviations, deviations * spreads / 2),
+    ):
+        totals = np.array([run.sum() for run in np.array_split(influences[0] - influences[1], runs)])
+        figures += [levels[0, 0] - levels[1, 0], totals.std(ddof=1) * math.sqrt(runs) / len(returns)]
+    return {
+        name: math.sqrt(periods_per_year) * float(each) for name, each in zip(names, figures, strict=True)
+    }

@@ -17,6 +17,8 @@ def analysis_page(result: AnalysisRecord) -> Page:
     lead += f", with {result.cash:.0%} in cash," * (abs(result.cash) >= 0.005 and result.has_history)
     headline = {"Volatility": figure(result.metrics["volatility"], ".2%")}
     sections = [Section("Where the risk lies", [figures.shares_figure(result), tables.holdings_grid(result)])]
+    if exposures := result.exposures:
+        sections.append(Section("Factor exposures", list(exposures.blocks())))
     if len(shares) > 1:
         sections.append(Section("Correlations", [figures.correlation_figure(result)]))
     if result.has_history:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from portfolio_app.analysis import periods
 from portfolio_app.analysis.crises import crisis_returns
-from portfolio_app.data.returns import DataInfo, by_name, day
+from portfolio_app.data.returns import DataInfo, by_name, day, to_vector
 from portfolio_app.model.descriptions import risk_record
+from portfolio_app.model.exposures import Exposures, exposures_of
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.profile import correlations
 
@@ -61,6 +62,11 @@ class AnalysisRecord:
         return correlations(self._model, list(range(len(self.weights))))
 
     @property
+    def exposures(self) -> Exposures | None:
+        """The betas to the factors, and the variance that each explains. None without factors."""
+        return exposures_of(self._model, to_vector(self.weights))
+
+    @property
     def drawdowns(self) -> pd.DataFrame:
         """The five deepest that do not overlap, deepest first."""
         found = periods.deepest_drawdowns(self.wealth["portfolio"], _DRAWDOWNS) if self.has_history else []
@@ -104,4 +110,4 @@ class AnalysisRecord:
             "crises": self.crises.to_dict("index"),
             "returns_by_year": by_name(self.yearly["portfolio"]),
             "wealth": by_name(self.wealth["portfolio"].rename(index=day)),
-        }
+        } | (exposures.to_dict() if (exposures := self.exposures) else {})

@@ -13,6 +13,7 @@ from portfolio_app.analysis.record import AnalysisRecord
 from portfolio_app.analysis.tables import holdings_grid, metrics_grid
 from portfolio_app.data.benchmark import benchmark_column, benchmark_history
 from portfolio_app.data.files.named import covariance_table
+from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.history import HINDSIGHT, History, history_of
 from portfolio_app.data.portfolio import Portfolio, Weights, held_returns, portfolio_of
@@ -67,19 +68,23 @@ def analyze(
     risk_free: float = 0.0,
     covariance: Covariance | None = None,
     periods_per_year: float | None = None,
+    factors: "pd.DataFrame | File | int | None" = None,
 ) -> Analysis:
     """How a portfolio that kept these weights in every period has done, without costs, and where its risk lies.
 
     `weights` maps assets to fractions that total 1, with CASH for any cash; or names a file; or comes from
     `load_holdings`. `benchmark` is a Series of returns, or names a column. `risk` is the measure that is shared among
     the holdings. A yearly `covariance` takes the place of history for those shares, and `returns` may then be None.
+    `factors`, as for a `Strategy`, adds `exposures`.
 
     >>> from portfolio_app import load_returns
     >>> result = analyze(load_returns(simulate=True, assets=3), {"SIM1": 0.6, "SIM2": 0.4}, benchmark="SIM3")
     >>> round(float(result.risk_shares.sum()), 9), list(result.wealth)
     (1.0, ['portfolio', 'benchmark'])
     """
-    strategy = Strategy(objective="equal-weight", risk=risk, confidence=confidence, risk_free=risk_free)
+    strategy = Strategy(
+        objective="equal-weight", risk=risk, confidence=confidence, risk_free=risk_free, factors=factors
+    )
     inputs, frame = Inputs(covariance=covariance, periods_per_year=periods_per_year), None
     if returns is not None:
         everything = describe(returns, periods_per_year)[0]

@@ -124,4 +124,6 @@ def analysis_summary(result: AnalysisRecord) -> Blocks:
     yield from (basis_line(result), "")
     for grid in (grid for grid in grids if grid.rows):
         yield from (grid, "")
+    if exposures := result.exposures:
+        yield from exposures.blocks()
     yield data_line(result.data)

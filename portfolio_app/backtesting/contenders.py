@@ -67,6 +67,10 @@ def _has_settings(entry: object) -> bool:
 def _name_of(given: object) -> str:
     if isinstance(given, Strategy):
         any_risk = objective_of(given).needs_returns and objective_of(given).risks is None
+        any_risk &= (given.objective, given.risk) != (
+            "risk-parity",
+            "variance",
+        )  # programs know it by that name
         return f"{given.objective} ({given.risk})" if any_risk else given.objective
     if callable(given):
         return str(getattr(given, "__name__", type(given).__name__)).replace("<lambda>", "function")

@@ -1,4 +1,4 @@
-"""Gives the plans of a backtest the tables and the benchmark that their limits refer to."""
+"""Gives the plans of a backtest the tables and the benchmark that their strategies refer to."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,16 +11,41 @@ from portfolio_app.backtesting.plan import Plan
 from portfolio_app.data.benchmark import benchmark_history
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.history import History
-from portfolio_app.data.mandate import with_tables
+from portfolio_app.errors import InputError
+from portfolio_app.model.refinements import Refinements, refinements_of, with_files
 from portfolio_app.model.rules import benchmark_vector, rules_for
 from portfolio_app.strategy import needs_benchmark
+from portfolio_app.support.arrays import Vector
 
 
-def with_mandate(plan: Plan, assets: Sequence[str], notes: list[str]) -> Plan:
-    """Files are read, and a misspelt name is found, here and not on a worker."""
-    constraints = with_tables(plan.strategy.constraints, assets, Hints(), notes)
-    rules_for(constraints, assets)
-    return replace(plan, strategy=replace(plan.strategy, constraints=constraints))
+def with_tables_read(plan: Plan, assets: Sequence[str], notes: list[str]) -> Plan:
+    """Here, and not on a worker."""
+    if plan.strategy.view:
+        raise InputError(
+            "--view has no place in a backtest: a view held today would see the future on every past date. Drop it. "
+            "To try views that change with the past alone, give the strategy as a function."
+        )
+    return replace(plan, strategy=with_files(plan.strategy, assets, Hints(), notes))
+
+
+def with_refinements(plan: Plan, returns: pd.DataFrame, assets: Sequence[str], notes: list[str]) -> Plan:
+    """A misspelt name is found here too. Each note is made once, however many plans there are."""
+    remarks: list[str] = []
+    plan = with_tables_read(plan, assets, remarks)
+    refinements = refinements_of(plan.strategy, assets, returns, remarks)
+    rules_for(plan.strategy.constraints, assets, loadings=unknown_loadings(refinements, len(assets)))
+    if plan.strategy.market_weights is not None:
+        remarks.append(
+            "The same --market-weights serve on every date. If they are today's, they favour the assets that have "
+            "grown, which is look-ahead."
+        )
+    notes += [remark for remark in remarks if remark not in notes]
+    return replace(plan, refinements=refinements)
+
+
+def unknown_loadings(refinements: Refinements, assets: int) -> dict[str, Vector]:
+    """Stand-ins, by which limits can be checked before any window has been fitted."""
+    return dict.fromkeys(refinements.factor_names, np.ones(assets))
 
 
 def with_benchmark(

@@ -11,7 +11,8 @@ from portfolio_app.data.history import History
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
-from portfolio_app.strategy import Solver, Strategy, needs_benchmark, objective_of
+from portfolio_app.model.refinements import NO_REFINEMENTS, Refinements
+from portfolio_app.strategy import Solver, Strategy, reads_past
 from portfolio_app.support.arguments import check_choice, check_cost, check_count, check_number, check_rate
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
 
@@ -44,6 +45,7 @@ class Plan:
     given: "Portfolio | StrategyFunction | None" = None
     at_once: bool = False
     varied: tuple[tuple[str, object], ...] = ()
+    refinements: Refinements = NO_REFINEMENTS
     start: int = 0
     payments: tuple[int, ...] = ()
 
@@ -78,7 +80,7 @@ class Plan:
 
     def window_periods(self, periods_per_year: float) -> int:
         periods = Span.parse("window", self.window).periods(periods_per_year)
-        if periods < 2 and (objective_of(self.strategy).needs_returns or needs_benchmark(self.strategy)):
+        if periods < 2 and reads_past(self.strategy):
             raise InputError(
                 f"--window {self.window} holds fewer than the 2 returns that show any risk. Lengthen it."
             )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from compsolvers import Status
+from portfolio_app.backtesting.mandates import unknown_loadings
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.unequal_histories import combined_moments
 from portfolio_app.constraints import Constraints
@@ -16,7 +17,7 @@ from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.model.decision import ConflictError, decide
 from portfolio_app.model.estimates import Estimates, estimate, from_moments, needs_only_moments
 from portfolio_app.model.formulation import Model, cost_per_period
-from portfolio_app.model.objective_solvers import Decision
+from portfolio_app.model.refinements import loadings_of
 from portfolio_app.model.rules import (
     SLACK,
     Rule,
@@ -26,8 +27,8 @@ from portfolio_app.model.rules import (
     is_sparse,
     rules_for,
 )
-from portfolio_app.model.solving import SolverReport
-from portfolio_app.strategy import Solver, needs_benchmark, objective_of, repeatable
+from portfolio_app.model.solving import Decision, SolverReport
+from portfolio_app.strategy import Solver, needs_benchmark, objective_of, reads_past, repeatable
 from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
 from portfolio_app.support.text import counted, listed
 
@@ -50,6 +51,8 @@ class Situation:
     stuck: Mask
     ended: Mask
     benchmark: Vector | None = None
+    # The place of `past` in the whole history.
+    first_row: int = 0
 
     def only(self, kept: Mask) -> "Situation":
         holdings = None if self.holdings is None else self.holdings[kept]
@@ -67,7 +70,9 @@ class Policy:
 
     def __init__(self, plan: Plan, assets: Sequence[str]) -> None:
         self._plan, self._strategy, self._assets = plan, plan.strategy, assets
-        self._rules = rules_for(plan.strategy.constraints, assets)
+        loadings = unknown_loadings(plan.refinements, len(assets))
+        self._rules = rules_for(plan.strategy.constraints, assets, loadings=loadings)
+        self._limits_loadings = bool(loadings and plan.strategy.constraints.limit)
         lower, upper = bounds_of(self._rules, len(assets))
         self._barred = (lower == 0) & (upper == 0)
         self._plainly_equal = (
@@ -82,7 +87,7 @@ class Policy:
         self._rescaled = False
         self._latest: tuple[Model, Situation] | None = None
         self.solvers: Counter[str] = Counter()
-        self._fallbacks = 0
+        self._fallbacks = self._missed_budgets = 0
         self._first_notes: list[str] = []
         # The most by which kept holdings broke a limit, and the words for it.
         self._breach = SLACK, ""
@@ -109,14 +114,16 @@ class Policy:
         if not strategy.constraints.unconstrained:
             cost = cost_per_period(strategy, self._plan.cost_bps, now.periods_per_year)
         benchmark = self._benchmark_at(now)
+        estimates = self._estimates(now, notes, None if benchmark is None else benchmark[now.universe])
         model = Model(
-            self._estimates(now, notes, None if benchmark is None else benchmark[now.universe]),
+            estimates,
             strategy,
             self._names(now.universe),
             now.periods_per_year,
-            self._rules_at(now, benchmark),
+            self._rules_at(now, benchmark, estimates),
             np.zeros(len(now.universe)) if now.holdings is None else now.holdings,
             0.0 if now.holdings is None else cost,
+            refinements=self._plan.refinements,
         )
         start = None if self._last is None else self._last[now.universe]
         self._latest = model, now
@@ -129,22 +136,26 @@ class Policy:
             raise SolverError(report.shortfall())
         self._first_notes = self._first_notes if self.solvers else notes
         self.solvers[report.name] += 1
-        self._open_gaps += [report.relative_gap] * (report.status == Status.FEASIBLE)
+        stopped = report.status == Status.FEASIBLE and objective_of(strategy).optimises
+        self._open_gaps += [report.relative_gap] * stopped
+        self._missed_budgets += strategy.objective == "risk-parity" and decision.note is not None
         self._fallbacks += report.fallback is not None
         weights[now.universe] = decision.point.x
         self._last = weights
         return weights
 
     def _decide(self, model: Model, now: Situation, start: Vector | None) -> tuple[Decision, SolverReport]:
-        from_holdings = now.stuck.any() or any(rule.kind == "traded" for rule in model.rules)
-        if not from_holdings and self._impossible[0] == now.universe.tobytes():
+        by_date = (
+            self._limits_loadings or now.stuck.any() or any(rule.kind == "traded" for rule in model.rules)
+        )
+        if not by_date and self._impossible[0] == now.universe.tobytes():
             raise InfeasibleError(self._impossible[1])
         try:
             return decide(model, repeatable(self._plan.solver), start)
         except ConflictError as error:
             absent = np.setdiff1d(np.arange(len(self._assets)), now.universe)
             words = f"{error}" + f" {listed(self._names(absent))} could not be held then." * bool(len(absent))
-            self._impossible = self._impossible if from_holdings else (now.universe.tobytes(), words)
+            self._impossible = self._impossible if by_date else (now.universe.tobytes(), words)
             raise InfeasibleError(words) from error
 
     def note_kept(self, holdings: Vector) -> None:
@@ -183,6 +194,9 @@ class Policy:
             notes.append(
                 "--time-limit plays no part, so that a backtest is repeatable. --max-solves sets the effort."
             )
+        if self._missed_budgets:
+            dates = counted(self._missed_budgets, "date")
+            notes.append(f"On {dates}, the limits kept the shares of risk from their budgets.")
         if self._fallbacks:
             notes.append(f"cvxpy had to answer on {counted(self._fallbacks, 'date')}.")
         return notes
@@ -217,31 +231,45 @@ class Policy:
     def _estimates(self, now: Situation, notes: list[str], benchmark_weights: Vector | None) -> Estimates:
         past, strategy, tracks = now.past, self._strategy, needs_benchmark(self._strategy)
         series, benchmark_weights = (now.benchmark, benchmark_weights) if tracks else (None, None)
-        if not (objective_of(strategy).needs_returns or tracks):
-            past = np.zeros((1, len(now.universe)))
-        elif not np.isfinite(past.sum()):
+        if not reads_past(strategy):
+            return estimate(np.zeros((1, len(now.universe))), strategy, now.periods_per_year, notes)
+        rows = now.first_row + np.arange(len(past))
+
+        def refined(plain: Estimates) -> Estimates:
+            refinements = self._plan.refinements
+            estimates = refinements.in_window(
+                plain, strategy, now.periods_per_year, notes, rows, now.universe
+            )
+            return estimates.against(series, benchmark_weights)
+
+        if not np.isfinite(past.sum()):
             known = np.isfinite(past)
             starts = known.argmax(axis=0)
             if self._plan.expanding and starts.max() > starts.min():
                 moments = combined_moments(past) if needs_only_moments(strategy) and series is None else None
                 if moments is not None:
                     self._combined |= dict.fromkeys(self._names(now.universe[starts > starts.min()]))
-                    return from_moments(*moments, strategy).against(None, benchmark_weights)
+                    return refined(from_moments(*moments, strategy))
                 youngest = self._assets[now.universe[starts.argmax()]]
                 lost = counted(int(starts.max() - starts.min()), "row")
                 self._dropped.setdefault(youngest, f"{lost} when {youngest} joined on {now.date}")
-            past, series = past[known.all(axis=1)], None if series is None else series[known.all(axis=1)]
+            whole = known.all(axis=1)
+            past, rows, series = past[whole], rows[whole], None if series is None else series[whole]
             if len(past) < 2:
                 raise InfeasibleError("The window has fewer than 2 rows without a gap.")
-        return estimate(past, strategy, now.periods_per_year, notes).against(series, benchmark_weights)
+        return refined(estimate(past, strategy, now.periods_per_year, notes))
 
-    def _rules_at(self, now: Situation, benchmark: Vector | None) -> list[Rule]:
+    def _rules_at(self, now: Situation, benchmark: Vector | None, estimates: Estimates) -> list[Rule]:
         """The rules for the universe. One on assets that cannot be held yet, or any more, lapses."""
-        # An objective that fixes every weight cannot hold one still. There, the trade itself passes the asset by.
-        stuck = now.stuck & (objective_of(self._strategy).bends_to_limits and bool(self._rules))
+        # With no limits, none can hold a weight still. There, the trade itself passes the asset by.
+        stuck = now.stuck & bool(self._rules)
         rules, stated = [], self._rules
-        if benchmark is not self._benchmark_weights:
-            stated = rules_for(self._strategy.constraints, self._assets, benchmark)
+        if benchmark is not self._benchmark_weights or self._limits_loadings:
+            loadings = {
+                name: np.bincount(now.universe, values, len(self._assets)).astype(np.float64)
+                for name, values in loadings_of(estimates).items()
+            }
+            stated = rules_for(self._strategy.constraints, self._assets, benchmark, loadings)
         for whole in stated:
             rule = whole
             if len(now.universe) < len(self._assets) or stuck.any():

@@ -129,6 +129,19 @@ class BacktestRecord:
         return pd.DataFrame([run.metrics for run in self.runs], [run.name for run in self.runs])
 
     @property
+    def against_equal_weight(self) -> pd.DataFrame:
+        """Each run's Sharpe ratio and volatility less equal weight's, with the standard errors of those differences."""
+        returns, year = self.returns.to_numpy(), self.data.periods_per_year
+        equal = next(place for place, run in enumerate(self.runs) if run.role == "equal-weight")
+        rows = []
+        for place, run in enumerate(self.runs):
+            both = returns[:, [place, equal]]
+            own, other = both[np.isfinite(both).all(axis=1)].T
+            block = max(min(round(year), len(own) // 20), 1)
+            rows.append(metrics.differences(own, other, year, run.plan.strategy.risk_free, block))
+        return pd.DataFrame(rows, [run.name for run in self.runs])
+
+    @property
     def targets(self) -> pd.DataFrame:
         """Those of the first run."""
         return self.runs[0].targets
@@ -140,11 +153,13 @@ class BacktestRecord:
 
     def to_dict(self) -> dict[str, Any]:
         dates, yearly = list(map(day, self.runs[0].value.index)), self.yearly
+        leads = self.against_equal_weight.to_dict("records")
         runs = [
             {
                 "name": run.name,
                 "role": run.role,
                 "metrics": run.metrics,
+                "against_equal_weight": leads[place],
                 "wealth": dict(zip(dates, run.wealth.tolist(), strict=False)),
                 "value": dict(zip(dates, run.value.tolist(), strict=True)),
                 "depleted": run.depleted,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from portfolio_app.backtesting import remarks
 from portfolio_app.backtesting.contenders import Contenders, plain_like, plans_for
-from portfolio_app.backtesting.mandates import with_benchmark, with_mandate
+from portfolio_app.backtesting.mandates import with_benchmark, with_refinements, with_tables_read
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.record import BacktestRecord, Run
 from portfolio_app.backtesting.sweeps import deflated, swept
@@ -135,7 +135,8 @@ def backtest(
         else:
             frame, benchmark = set_aside(frame, benchmark, notes)
             data = replace(data, assets=tuple(map(str, frame.columns)))
-    plans = swept([with_mandate(plan, data.assets, notes) for plan in bases], sweep or {})
+    plans = swept([with_tables_read(plan, data.assets, notes) for plan in bases], sweep or {})
+    plans = [with_refinements(plan, frame, data.assets, notes) for plan in plans]
     for plan in plans:
         refuse_unsupported(plan.strategy, ["returns", "holdings", *["benchmark"] * (benchmark is not None)])
     at_once = all(plan.is_fixed for plan in plans)  # nothing is decided, so there is nothing to wait for

@@ -150,6 +150,7 @@ class _Walk:
             stuck=stuck[universe],
             ended=last < close,
             benchmark=None if history.benchmark is None else history.benchmark[since:close],
+            first_row=since,
         )
         try:
             target = self._policy.target(situation)

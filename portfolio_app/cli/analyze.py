@@ -5,6 +5,7 @@ from portfolio_app.cli.command import OptionGroup, Settings, command, typed_opti
 from portfolio_app.cli.given import PORTFOLIO, given_from
 from portfolio_app.cli.output import emit
 from portfolio_app.errors import InputError
+from portfolio_app.strategy import Strategy
 
 _HELD = OptionGroup(
     PORTFOLIO.title, PORTFOLIO.example, [*PORTFOLIO.options, *options.TRADING.only("cash").options]
@@ -15,7 +16,7 @@ _MEASURES = OptionGroup(
     [
         options.BENCHMARK,
         *options.AIM.only("risk", "confidence", "risk_free").options,
-        *options.ESTIMATES.only("covariance").options,
+        *options.ESTIMATES.only("covariance", "factors").options,
     ],
 )
 
@@ -50,8 +51,10 @@ def analyze(settings: Settings) -> None:
     from portfolio_app.analysis.tables import analysis_summary
     from portfolio_app.cli.inputs.history import load_held
     from portfolio_app.cli.inputs.portfolio import load_with_covariance
+    from portfolio_app.data.factors import factor_table
     from portfolio_app.data.files.named import covariance_table
     from portfolio_app.data.load import Source
+    from portfolio_app.data.returns import add_notes
 
     source, covariance = options.source_from(settings), measures.get("covariance")
     reading = Source(**source)
@@ -61,6 +64,9 @@ def analyze(settings: Settings) -> None:
     else:
         returns, portfolio, measures["benchmark"] = load_held(source, given, measures.get("benchmark"))
         measures["covariance"] = covariance and covariance_table(covariance, reading.hints)
+        if not isinstance(factors := Strategy(factors=measures.get("factors")).factors, int | None):
+            measures["factors"] = factor_table(factors, reading.hints, notes := list[str]())
+            add_notes(returns, notes)
         result = portfolio_app.analyze(returns, portfolio, **measures)
     rows = [("asset", *result.table.columns), *result.table.itertuples()]
     emit(settings, result, as_csv=lambda: rows, as_table=lambda: analysis_summary(result))

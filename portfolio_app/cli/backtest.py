@@ -1,7 +1,6 @@
 """`portfolio backtest`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -67,7 +66,7 @@ _MONEY = OptionGroup(
     options.READING,
     options.AIM,
     options.LIMITS,
-    options.ESTIMATES.only("shrinkage", "mean", "half_life"),
+    options.ESTIMATORS,
     _RIVALS,
     _WALK,
     _MONEY,
@@ -105,8 +104,8 @@ def backtest(settings: Settings) -> None:
     from portfolio_app.backtesting.tables import backtest_summary
     from portfolio_app.cli.inputs.history import load_runs
     from portfolio_app.data.load import Source
-    from portfolio_app.data.mandate import with_tables
     from portfolio_app.data.returns import add_notes
+    from portfolio_app.model.refinements import with_files
 
     source = options.source_from(settings)
     returns, terms["benchmark"], loaded = load_runs(source, terms.get("benchmark"), list(portfolios.values()))
@@ -115,7 +114,7 @@ def backtest(settings: Settings) -> None:
     assets, hints = [name for name in returns.columns if name != column], Source(**source).hints
 
     def read(strategy: Strategy) -> Strategy:
-        return replace(strategy, constraints=with_tables(strategy.constraints, assets, hints, notes))
+        return with_files(strategy, assets, hints, notes)
 
     alone, strategies = alone and read(alone), {name: read(each) for name, each in strategies.items()}
     add_notes(returns, notes)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ Settings = dict[str, Any]
 TABLES = ("bounds", "groups")
 _SOURCES = ("prices", "returns", "simulate")
 _PORTFOLIOS = ("weights", "holdings")
+_OBJECTIVES_OWN = ("target", "risk_budgets", "linkage")
 _INPUTS = (
     "returns",
     "config",
@@ -34,6 +36,9 @@ _INPUTS = (
     "benchmark",
     "benchmark_weights",
     "attributes",
+    "factors",
+    "market_weights",
+    "risk_budgets",
 )
 _DESTINATIONS = {"output": (), "plot": PICTURE_ENDINGS, "report": (".html", ".htm")}
 _BINARY_ENDINGS = (".xlsx", ".xls", ".parquet", ".npy", ".html", ".gz", ".zip", *PICTURE_ENDINGS)
@@ -48,6 +53,9 @@ class OptionGroup:
 
     def only(self, *names: str, example: str | None = None) -> "OptionGroup":
         return OptionGroup(self.title, example or self.example, [o for o in self.options if o.name in names])
+
+    def without(self, *names: str) -> "OptionGroup":
+        return OptionGroup(self.title, self.example, [o for o in self.options if o.name not in names])
 
     def pick(self, settings: Settings) -> Settings:
         """This group's settings, leaving out those that were not given, so that the API's defaults hold."""
@@ -139,11 +147,10 @@ def with_file(settings: Settings, path: Path, despite_flags: Sequence[str] = ())
         if typed.intersection(rivals):
             typed.update(rivals)  # one on the command line replaces the file's
     if stored.get("objective", settings.get("objective")) != settings.get("objective"):
-        # A target belongs to the objective that it came with.
+        # These belong to the objective that they came with.
         if "objective" in typed:
-            typed.add("target")
-        elif "target" not in typed and "target" in merged:
-            merged["target"] = None
+            typed.update(_OBJECTIVES_OWN)
+        merged |= {name: None for name in _OBJECTIVES_OWN if name in merged.keys() - typed}
     for option in ctx.command.params:
         if option.name in stored and option.name not in typed:
             merged[option.name] = _stored_value(ctx, option, stored[option.name], path)
@@ -160,7 +167,8 @@ def _stored_value(ctx: click.Context, option: click.Parameter, value: Any, confi
     words = [str(item) for item in items]
     weights_file = isinstance(option, WeightsOption) and len(words) == 1 and is_file_name(words[0])
     beside = option.name == "benchmark" and not exists(words[0]) and exists(config.parent / words[0])
-    if isinstance(option.type, click.Path) or weights_file or beside:
+    factor_file = option.name == "factors" and not re.fullmatch(r"[-+.\d]+|none", words[0], re.IGNORECASE)
+    if isinstance(option.type, click.Path) or weights_file or beside or factor_file:
         words = [str(config.parent / Path(word).expanduser()) for word in words]
     try:
         return option.type_cast_value(ctx, words if option.multiple else words[0])

@@ -9,11 +9,11 @@ import click
 
 from compsolvers import risk_names
 from portfolio_app.cli.command import TABLES, OptionGroup, Settings, typed_options
-from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
+from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption, WeightsOption
 from portfolio_app.constraints import Constraints
 from portfolio_app.objectives import OBJECTIVES
 from portfolio_app.strategy import Solver, Strategy, needs_benchmark
-from portfolio_app.support.choices import DECIMALS, DUPLICATES, MEANS, MISSING, MODELS, SOLVERS
+from portfolio_app.support.choices import DECIMALS, DUPLICATES, LINKAGES, MEANS, MISSING, MODELS, SOLVERS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,6 +89,10 @@ AIM = OptionGroup(
         option("--target", FRACTION, "A yearly return or (semi)deviation; other risks as they are printed."),
         option("--confidence", FRACTION, "For cvar, evar and cdar: the tail lies beyond it.  [0.95]"),
         option("--risk-free", FRACTION, "Yearly risk-free rate.  [0]"),
+        WeightsOption(
+            "--risk-budgets", "For risk-parity: shares of risk by asset or group, or a file.  [equal]"
+        ),
+        option("--linkage", LINKAGES, "For hrp: how clusters are joined.  [single]"),
     ],
 )
 
@@ -130,8 +134,27 @@ ESTIMATES = OptionGroup(
         option("--half-life", str, "A return this old counts half: 6m, or a count of periods.", "SPAN"),
         option("--expected-returns", FILE, "Your own yearly figures, by asset.", "FILE"),
         option("--covariance", FILE, "A yearly covariance, in place of history.", "FILE"),
+        option("--factors", str, "A file of factor returns, or a count of principal components.", "FILE|N"),
+        WeightsOption(
+            "--market-weights", "For a Black-Litterman prior: weights, market caps or a fund's holdings."
+        ),
+        option(
+            "--market-premium",
+            FRACTION,
+            "The prior's yearly excess return of the market.  [from the aversion]",
+        ),
+        click.Option(
+            ["--view"],
+            multiple=True,
+            help='Such as "AAPL = 8%" or "AAPL - MSFT = 2% @ 60%". Repeat it for more.',
+            metavar="TEXT",
+        ),
+        option("--tau", FRACTION, "The prior's uncertainty, as a share of the covariance.  [0.05]"),
+        option("--posterior-covariance", bool, "For variance: add the uncertainty of the expected returns."),
     ],
 )
+# Those that are fields of a `Strategy`. The other two take the place of history.
+ESTIMATORS = ESTIMATES.without("expected_returns", "covariance")
 
 TRADING = OptionGroup(
     "Trading",
@@ -216,10 +239,9 @@ def source_from(settings: Settings) -> Settings:
 
 def strategy_from(settings: Settings) -> Strategy:
     constraints = Constraints(**LIMITS.pick(settings), **{name: settings.get(name, {}) for name in TABLES})
-    estimates = ESTIMATES.only("shrinkage", "mean", "half_life").pick(settings)
     return Strategy(
         **AIM.pick(settings),
-        **estimates,
+        **ESTIMATORS.pick(settings),
         **TRADING.only("cost_horizon").pick(settings),
         constraints=constraints,
     )

@@ -72,7 +72,7 @@ def emit(
     if isinstance(result, Reportable) and settings.get("plot"):
         result.plot().save(settings["plot"])
     if isinstance(result, Reportable) and settings.get("report"):
-        unsaid = ("format", "output", "plot", "report", "quiet", "bounds", "groups", "limit")
+        unsaid = ("format", "output", "plot", "report", "quiet", "bounds", "groups", "limit", "view")
         given = {name: _as_typed(value) for name, value in settings.items()}
         result.report(
             settings["report"], {k: v for k, v in given.items() if k not in unsaid and v not in (None, "")}

@@ -2,20 +2,22 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from compsolvers import Status
 from compsolvers.scenario import CertifiedPoint, LinearProgramError, Workspace
 from compsolvers.scenario import InfeasibleError as EmptySetError
 from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.model.conflicts import explain
 from portfolio_app.model.descriptions import risk_figure
 from portfolio_app.model.formulation import Model
-from portfolio_app.model.objective_solvers import MOST_RETURN, OBJECTIVE_SOLVERS, Decision
+from portfolio_app.model.objective_solvers import MOST_RETURN, OBJECTIVE_SOLVERS
 from portfolio_app.model.rules import SLACK, is_sparse
 from portfolio_app.model.selection import select
 from portfolio_app.model.shortfalls import tracking_shortfall
-from portfolio_app.model.solving import SolveLog, SolverReport
+from portfolio_app.model.solving import Decision, SolveLog, SolverReport
 from portfolio_app.objectives import OBJECTIVES
 from portfolio_app.strategy import Solver, refuse_unsuited, repeatable
 from portfolio_app.support.arrays import Vector
@@ -37,7 +39,7 @@ def decide(
     refuse_unsuited(model.strategy, solver)
     log, aim = SolveLog(solver, workspace or Workspace()), aim or model.strategy.objective
     try:
-        if is_sparse(model.rules) and (aim == MOST_RETURN or OBJECTIVES[aim].bends_to_limits):
+        if is_sparse(model.rules) and (aim == MOST_RETURN or OBJECTIVES[aim].chooses_holdings):
             decision = select(model, log, start, aim)
         else:
             decision = OBJECTIVE_SOLVERS[aim](model, log, start)
@@ -52,7 +54,11 @@ def decide(
         decision = replace(decision, note=f"These weights break {listed(broken)}. Do not use them.")
         log.stopped_early = False
     objective, gap = point.objective + decision.constant, math.inf if broken else point.gap
-    return decision, log.report(objective, gap, point.scale, decision.direct)
+    report = log.report(objective, gap, point.scale, decision.direct)
+    if aim != MOST_RETURN and not OBJECTIVES[aim].optimises and not broken:
+        unproven: dict[str, Any] = {"objective": math.nan, "gap": math.inf, "relative_gap": math.inf}
+        report = replace(report, name=aim, status=Status.FEASIBLE.value, polished=False, **unproven)
+    return decision, report
 
 
 def _broken_by(point: CertifiedPoint, model: Model, aim: str) -> list[str]:

@@ -52,12 +52,18 @@ def aim(strategy: Strategy) -> str:
         figure=risk_figure_name(strategy),
         aversion=f"{strategy.risk_aversion:g}",
         target=percent(strategy.target or 0.0),
+        shares="Equal" if strategy.risk_budgets is None else "Budgeted",
+        linkage=strategy.linkage,
     )
 
 
 def proof(solver: SolverReport) -> str:
     who = solver.name + (" with an exact finish" if solver.polished and solver.name in SOLVERS else "")
     who += ", as a fallback" if solver.fallback else ""
+    if math.isnan(solver.objective):
+        return (
+            f"The limits are met. {solver.name.upper()} optimises nothing, so there is no optimum to prove."
+        )
     if solver.relative_gap == math.inf and solver.status == "feasible":
         return f"Feasible, with no bound on its distance from the optimum; solved by {who}."
     if solver.relative_gap == math.inf:
@@ -76,6 +82,11 @@ def settings_of(strategy: Strategy, solver: Solver) -> dict[str, object]:
     limits["limit"] = "; ".join(map(str, constraints.limit)) or None
     for name, noun in (("attributes", "column"), ("benchmark_weights", "weight")):
         limits[name] = counted(len(limits[name]), noun) if isinstance(limits[name], dict) else limits[name]
+    settings["view"] = "; ".join(strategy.view) or None
+    for name in ("risk_budgets", "market_weights"):
+        settings[name] = settings[name] and counted(len(settings[name]), "weight")
+    if isinstance(strategy.factors, pd.DataFrame):
+        settings["factors"] = listed(strategy.factors.columns)
     if constraints.max_holdings is None and not constraints.min_position:
         method["time_limit"] = method["max_solves"] = limits["min_position"] = None
     return {**settings, **limits, "solver": method.pop("name"), **method}

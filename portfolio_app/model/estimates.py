@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from compsolvers.scenario import Ellipsoid, ScenarioProblem, Scenarios, Variance
+from compsolvers.scenario import Ellipsoid, ScenarioProblem, Scenarios, Solution, Variance
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
-from portfolio_app.strategy import Strategy, objective_of, risk_of, takes_confidence
+from portfolio_app.model.black_litterman import Posterior
+from portfolio_app.model.factors import FactorModel
+from portfolio_app.strategy import Strategy, objective_of, risk_of, takes_confidence, uses_factor_covariance
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Indices, Matrix, Rows, Vector
 from portfolio_app.support.text import counted, percent
@@ -22,22 +24,47 @@ _TAIL_ROWS = 10
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """All per period. The variance is (1 - shrinkage) that of the scenarios, plus ridge |x|^2.
+    """All per period. The variance is (1 - shrinkage) that of the scenarios, plus sum ridge_k x_k^2.
 
-    `means` is None where only a covariance is known. `benchmark` has its return in each scenario.
+    `means` is None where only a covariance is known. `past` has the returns themselves, if the scenarios stand for a
+    model of them. `benchmark` has its return in each row of the `history`.
     """
 
     scenarios: Scenarios
     means: Vector | None
     shrinkage: float = 0.0
-    ridge: float = 0.0
+    ridge: Vector | float = 0.0
     benchmark: Vector | None = None
+    past: Scenarios | None = None
+    factors: FactorModel | None = None
+    posterior: Posterior | None = None
+
+    @property
+    def history(self) -> Scenarios:
+        return self.past or self.scenarios
+
+    @property
+    def ridges(self) -> Vector:
+        return np.full(len(self.scenarios.means), self.ridge, np.float64)
+
+    def variances(self) -> Vector:
+        return np.asarray(np.maximum((1 - self.shrinkage) * self.scenarios.variances(), 0.0) + self.ridge)
+
+    def covariance(self, places: Indices | None = None) -> Matrix:
+        """Of those assets, or of all."""
+        ridges = self.ridges if places is None else self.ridges[places]
+        return (1 - self.shrinkage) * self.scenarios.covariance(places) + np.diag(ridges)
+
+    def covariance_with(self, x: Vector) -> Vector:
+        """Of each asset with that portfolio. No matrix is formed."""
+        problem = ScenarioProblem(self.scenarios, Variance(1 - self.shrinkage), ridge=self.ridge)
+        return Solution.at(problem, x).risk_gradient / 2
 
     @cached_property
     def tracking_variance(self) -> Ellipsoid:
         """Its value at x is the variance of the returns less the benchmark's."""
         assert self.benchmark is not None, "what needs a benchmark is refused without one"
-        return Ellipsoid.of_variance(self.scenarios, -self.benchmark, 1.0)
+        return Ellipsoid.of_variance(self.history, -self.benchmark, 1.0)
 
     def above(self, interest: float) -> Scenarios:
         """The scenarios less that return. It copies them, so the last is kept."""
@@ -53,7 +80,7 @@ class Estimates:
     def against(self, returns: Vector | None, weights: Vector | None) -> "Estimates":
         """With a benchmark: those returns, or else the returns of those weights."""
         if returns is None and weights is not None:
-            returns = ScenarioProblem(self.scenarios, Variance()).outcomes(weights)
+            returns = ScenarioProblem(self.history, Variance()).outcomes(weights)
         return self if returns is None else replace(self, benchmark=returns)
 
 
@@ -91,7 +118,8 @@ def estimate(
                 "returns in full. To leave them out, use --start."
             )
         rows_in_effect = f"{count:,.0f} returns{' in effect' if probabilities is not None else ''}"
-        if count < _ROWS_PER_ASSET * assets and strategy.shrinkage == "none":
+        plain = strategy.shrinkage == "none" and not uses_factor_covariance(strategy)
+        if count < _ROWS_PER_ASSET * assets and plain and objective_of(strategy).optimises:
             remedy = (
                 "Try --shrinkage ledoit-wolf" if risk_of(strategy).quadratic else "Use more history, or caps"
             )
@@ -110,7 +138,7 @@ def estimate(
 def needs_only_moments(strategy: Strategy) -> bool:
     """Whether plain means and a covariance say all that the strategy asks of the returns."""
     plain = strategy.mean == "sample" and strategy.half_life is None and strategy.shrinkage != "ledoit-wolf"
-    return plain and risk_of(strategy).quadratic
+    return plain and strategy.factors is None and risk_of(strategy).quadratic
 
 
 def from_moments(means: Vector, covariance: Matrix, strategy: Strategy) -> Estimates:
@@ -151,5 +179,10 @@ def scenarios_with(covariance: Matrix) -> Scenarios:
     """2N equally likely rows with a mean of 0 and exactly this covariance."""
     scales = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
-    rows = (vectors * np.sqrt(len(values) * np.maximum(values, 0))).T * scales
+    return scenarios_from_root((vectors * np.sqrt(np.maximum(values, 0))).T * scales)
+
+
+def scenarios_from_root(root: Matrix) -> Scenarios:
+    """2K equally likely rows with a mean of 0 and the covariance root' root, for a root of shape (K, N)."""
+    rows = root * math.sqrt(len(root))
     return Scenarios(np.vstack([rows, -rows]))

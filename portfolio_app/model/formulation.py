@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -22,13 +22,19 @@ from compsolvers.scenario import (
 from portfolio_app.data.files.named import ByAsset
 from portfolio_app.data.files.positions import checked_weights
 from portfolio_app.data.files.tables.table import Hints
-from portfolio_app.data.mandate import with_tables
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
 from portfolio_app.model.estimates import Estimates
 from portfolio_app.model.market import Covariance, Market, market_from
+from portfolio_app.model.refinements import (
+    NO_REFINEMENTS,
+    Refinements,
+    loadings_of,
+    refinements_of,
+    with_files,
+)
 from portfolio_app.model.rules import Rule, benchmark_vector, bounds_of, budget_of, feasible_set, rules_for
 from portfolio_app.strategy import Strategy, objective_of, refuse_unsupported, risk_of
 from portfolio_app.support.arguments import check_cost
@@ -70,6 +76,7 @@ class Model:
     cost: float
     region: Region | None = None
     reserve: Vector | None = None
+    refinements: Refinements = NO_REFINEMENTS
 
     @property
     def means(self) -> Vector:
@@ -101,7 +108,8 @@ class Model:
 
     @property
     def chooses_cash(self) -> bool:
-        return self.budget[0] < self.budget[1]
+        # With no limits at all, the market weights are the prior's optimum only if the rest is lent or borrowed.
+        return self.budget[0] < self.budget[1] or (not self.rules and self.estimates.posterior is not None)
 
     @property
     def interest(self) -> float:
@@ -130,8 +138,8 @@ class Model:
         """Yearly. None if there is no benchmark."""
         if self.estimates.benchmark is None:
             return None
-        problem = ScenarioProblem(self.estimates.scenarios, Variance(), offset=-self.estimates.benchmark)
-        variance, rounding = problem.risk_at(x), 1e-12 * self.estimates.scenarios.usual_size
+        problem = ScenarioProblem(self.estimates.history, Variance(), offset=-self.estimates.benchmark)
+        variance, rounding = problem.risk_at(x), 1e-12 * self.estimates.history.usual_size
         return math.sqrt(self.periods_per_year * variance) if variance > rounding**2 else 0.0
 
     def reached(self, rule: Rule, x: Vector) -> float:
@@ -156,11 +164,15 @@ class Model:
             further.append(Limit(cap, level - self.gains, traded=self.cost))
         return self._problem(feasible=self.feasible(0.0, further))
 
+    def diversification(self) -> ScenarioProblem:
+        """Its gain is the weighted sum of the assets' deviations, to be set against the portfolio's own."""
+        return self._problem(feasible=self.feasible(), linear=-np.sqrt(self.estimates.variances()))
+
     def least_tracking_error(self) -> ScenarioProblem:
         """The variance of the returns less the benchmark's."""
         assert self.estimates.benchmark is not None, "what needs a benchmark is refused without one"
         return ScenarioProblem(
-            self.estimates.scenarios, Variance(), self.feasible(), offset=-self.estimates.benchmark
+            self.estimates.history, Variance(), self.feasible(), offset=-self.estimates.benchmark
         )
 
     def feasible(self, cost: float = 0.0, further: Sequence[Limit] = ()) -> FeasibleSet:
@@ -221,12 +233,13 @@ def formulate(
     holdings = (
         np.zeros(len(data.assets)) if given is None else to_vector(checked_weights(given, data.assets, notes))
     )
-    if (
-        constraints := with_tables(strategy.constraints, data.assets, hints, notes)
-    ) is not strategy.constraints:
-        strategy = replace(strategy, constraints=constraints)
-    rules, weights = rules_for(constraints, data.assets), benchmark_vector(constraints, data.assets)
-    estimates = market.estimates.against(market.estimates.benchmark, weights)
+    strategy = with_files(strategy, data.assets, hints, notes)
+    hints.check_found()
+    refinements = refinements_of(strategy, data.assets, market.returns, notes)
+    estimates = refinements.applied(market.estimates, strategy, data.periods_per_year, notes)
+    rules = rules_for(strategy.constraints, data.assets, loadings=loadings_of(estimates))
+    weights = benchmark_vector(strategy.constraints, data.assets)
+    estimates = estimates.against(estimates.benchmark, weights)
     if weights is not None and market.benchmark is not None:
         notes.append(
             f"Tracking error is measured from {market.benchmark}, and active weights from --benchmark-weights."
@@ -236,7 +249,16 @@ def formulate(
             "--max-leverage does nothing without short positions. Allow them with a negative --min-weight."
         )
     return (
-        Model(estimates, strategy, data.assets, data.periods_per_year, rules, holdings, cost),
+        Model(
+            estimates,
+            strategy,
+            data.assets,
+            data.periods_per_year,
+            rules,
+            holdings,
+            cost,
+            refinements=refinements,
+        ),
         market,
         notes,
     )

@@ -1,4 +1,4 @@
-"""Gives the names in a linear limit their meaning: assets, columns of numbers, and labels."""
+"""Gives the names in limits, views and risk budgets their meaning: assets, groups, labels, scores and loadings."""
 
 import re
 import unicodedata
@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from portfolio_app.constraints import Constraints
 from portfolio_app.data.files.names import Universe
 from portfolio_app.data.files.tables.table import text_of
 from portfolio_app.errors import InputError
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import Indices, Vector
 from portfolio_app.support.expressions import Relation, Term, spelled
-from portfolio_app.support.text import listed, near_miss, quoted, suggestion
+from portfolio_app.support.text import listed, match_name, near_miss, quoted, suggestion
+
+_FACTOR = "factor"
 
 
 class LinearForm(NamedTuple):
@@ -28,35 +31,76 @@ class LinearForm(NamedTuple):
 
 
 class Vocabulary:
-    """`attributes` maps a column to its values by asset. `benchmark` has a weight for each asset."""
+    """The constraints are those from `with_tables`. `benchmark` and each of `loadings` has a number for each asset."""
 
     def __init__(
-        self, assets: Sequence[str], attributes: Mapping[str, Mapping[str, Any]], benchmark: Vector | None
+        self,
+        assets: Sequence[str],
+        constraints: Constraints,
+        benchmark: Vector | None = None,
+        loadings: Mapping[str, Vector] | None = None,
     ) -> None:
-        self._assets, self._attributes, self._benchmark = assets, attributes, benchmark
+        self._assets, self._groups, self._benchmark = assets, constraints.groups, benchmark
+        self._attributes = constraints.attributes if isinstance(constraints.attributes, Mapping) else {}
         self._universe, self._places = Universe(assets), {asset: place for place, asset in enumerate(assets)}
+        self._loadings = loadings or {}
 
     def forms(self, relation: Relation) -> Iterator[LinearForm]:
         """One, or one for each label that `column:*` stands for."""
+        pattern = spelled(relation.terms) * any(term.every for term in relation.terms)
+        return (self._form(each)._replace(pattern=pattern) for each in self.expanded(relation))
+
+    def expanded(self, relation: Relation) -> Iterator[Relation]:
+        """With each label in turn in place of any `*`."""
         for text, place in relation.constants:
             if text in self._places:
                 raise relation.fault(
                     place, f'{text} is a number and also an asset. For the asset, write "{text}".'
                 )
-        every = {self._column(relation, term): term for term in relation.terms if term.every}
+        every = {
+            _FACTOR if self._names_factors(term) else self._column(relation, term): term
+            for term in relation.terms
+            if term.every
+        }
         if len(every) > 1:
             raise relation.fault([*every.values()][1].place, "only one column can have :*. Give two limits.")
         if not every:
-            yield self._form(relation)
+            yield relation
         for column, first in every.items():
-            labels = {_key(label): label for label in reversed(self._labels(relation, first, column))}
-            for _, label in sorted(labels.items()):
+            found = (
+                list(self._loadings) if self._names_factors(first) else self._labels(relation, first, column)
+            )
+            for _, label in sorted({_key(label): label for label in reversed(found)}.items()):
                 terms = (
                     term._replace(label=label, every=False) if term.every else term for term in relation.terms
                 )
-                yield self._form(replace(relation, terms=tuple(terms)))._replace(
-                    pattern=spelled(relation.terms)
-                )
+                yield replace(relation, terms=tuple(terms))
+
+    def members(self, relation: Relation, term: Term) -> Indices:
+        """The places of the assets that it names."""
+        values, is_score = self._values(relation, term)
+        if is_score:
+            raise relation.fault(
+                term.place, f"{quoted(term.name)} holds numbers. Name an asset, a group or a label."
+            )
+        if not values.any():
+            raise relation.fault(
+                term.place, f"no asset in the data has the {term.name} {quoted(term.label)}."
+            )
+        return np.flatnonzero(values)
+
+    def group(self, name: str) -> Indices:
+        absent = f"Group {quoted(name)} names an asset that is not in the data:"
+        return np.unique([self.place_of(asset, absent) for asset in self._groups[name].assets])
+
+    def place_of(self, name: str, absent: str) -> int:
+        return self._places[name if name in self._places else match_name(name, self._assets, absent)]
+
+    def _names_factors(self, term: Term) -> bool:
+        """Whether it begins `factor:`, and no column has that name."""
+        taken = any(column.casefold() == _FACTOR for column in self._attributes)
+        labelled = term.every or term.label is not None
+        return bool(self._loadings) and labelled and term.name.casefold() == _FACTOR and not taken
 
     def _form(self, relation: Relation) -> LinearForm:
         coefficients, shift, scored = np.zeros(len(self._assets)), 0.0, False
@@ -79,6 +123,15 @@ class Vocabulary:
             )
         if asset is not None and whole not in self._attributes:
             return np.eye(1, len(self._assets), self._places[asset])[0], False
+        if self._names_factors(term):
+            return self._loadings[
+                match_name(str(term.label), list(self._loadings), f"{relation.source}: no factor is")
+            ], True
+        if whole not in self._attributes:
+            for group in (name for name in self._groups if name.casefold() == whole.casefold()):
+                return np.bincount(self.group(group), minlength=len(self._assets)).astype(np.float64), False
+            for factor in (name for name in self._loadings if name.casefold() == whole.casefold()):
+                return self._loadings[factor], True
         column = self._column(relation, term)
         if term.label is None:
             return self._numbers(relation, term, column), True
@@ -113,7 +166,10 @@ class Vocabulary:
             raise relation.fault(
                 term.place, "cash is what the weights leave. Limit it with --budget and --max-cash."
             )
-        hint = hint or near_miss(term.name, [*self._assets, *columns]).lstrip()
+        hint = (
+            hint or near_miss(term.name, [*self._assets, *columns, *self._groups, *self._loadings]).lstrip()
+        )
+        hint = hint or f"The factors are {listed(self._loadings, 12)}." * bool(self._loadings)
         if not columns:
             remedy = (
                 f"{hint or f'The assets are {listed(self._assets)}.'} For a score, add --attributes FILE."

@@ -18,7 +18,7 @@ from portfolio_app.data.history import History
 from portfolio_app.data.returns import DataInfo, Returns, day, describe, to_array, to_vector, was_loaded
 from portfolio_app.errors import InputError
 from portfolio_app.model.estimates import Estimates, GapError, estimate, scenarios_with, shrunk
-from portfolio_app.strategy import Strategy
+from portfolio_app.strategy import Strategy, aimed_at
 from portfolio_app.support.arrays import Matrix
 from portfolio_app.support.text import counted, percent, quoted
 
@@ -63,7 +63,7 @@ def market_from(
         # Beside a covariance, history gives only the means, so nothing is asked or noted of its risk.
         historical = strategy
         if covariance is not None:
-            historical = replace(strategy, shrinkage="none", objective="equal-weight", target=None)
+            historical = replace(aimed_at(strategy, "equal-weight"), shrinkage="none")
         try:
             estimates = estimate(to_array(frame), historical, data.periods_per_year, notes)
         except GapError:
@@ -106,7 +106,12 @@ def market_from(
             )
         means = to_vector(yearly[matched(yearly.index, data.assets, str(yearly.name), notes)])
         estimates = replace(estimates, means=means / data.periods_per_year)
-    own = {"expected_returns": expected_returns, "covariance": covariance}
+    own = {
+        "market_weights": strategy.market_weights,
+        "view": strategy.view or None,
+        "expected_returns": expected_returns,
+        "covariance": covariance,
+    }
     stated = tuple(name for name, value in own.items() if value is not None)
     return Market(
         estimates, labels, data, tuple(notes), history, stated, None if series is None else str(series.name)

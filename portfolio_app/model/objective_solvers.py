@@ -1,12 +1,12 @@
 """Each objective, as solves with a proof, the same request for cvxpy, and words for when it has no answer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from compsolvers import Result
-from compsolvers.reference import Reference, capped_optimum, optimum, ratio_optimum
+from compsolvers.reference import capped_optimum, optimum, ratio_optimum
 from compsolvers.scenario import (
     CertifiedPoint,
     FeasibleSet,
@@ -14,7 +14,6 @@ from compsolvers.scenario import (
     ScenarioProblem,
     Solution,
     UnboundedError,
-    Variance,
     best_ratio,
     least_loss_within,
     lowest_point,
@@ -22,29 +21,27 @@ from compsolvers.scenario import (
 from compsolvers.scenario import InfeasibleError as EmptySetError
 from portfolio_app.errors import InfeasibleError
 from portfolio_app.model.formulation import Model
+from portfolio_app.model.recipes import (
+    equal_weight,
+    hierarchical_parity,
+    nearest_to_equal,
+    nearest_to_hierarchy,
+)
+from portfolio_app.model.risk_parity import risk_parity
 from portfolio_app.model.rules import SLACK
-from portfolio_app.model.shortfalls import ratio_shortfall, return_shortfall, risk_shortfall
-from portfolio_app.model.solving import SolveLog
+from portfolio_app.model.shortfalls import (
+    held_in,
+    ratio_shortfall,
+    refuse_riskless,
+    return_shortfall,
+    risk_shortfall,
+)
+from portfolio_app.model.solving import Decision, SolveLog
 from portfolio_app.strategy import is_deviation
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.text import listed
 
 # An aim that only the frontier and the search for holdings have.
 MOST_RETURN = "most-return"
-
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """`with_cvxpy` solves the same request again. `direct` names what answers when no solve is needed.
-
-    The objective that the user asked for is that of `point`, or of cvxpy's answer, plus `constant`.
-    """
-
-    point: CertifiedPoint
-    with_cvxpy: Callable[[], Reference]
-    note: str | None = None
-    direct: str = "highs"
-    constant: float = 0.0
 
 
 def risk_cap(model: Model) -> float:
@@ -75,7 +72,7 @@ def _utility(model: Model, log: SolveLog, start: Vector | None) -> Decision:
         return replace(_solved(problem, log.solve(problem, start)), constant=-model.base_return)
     except UnboundedError as error:
         raise InfeasibleError(
-            f"There is no finite optimum: in this data a position in {_held(model, error.direction)} earns a return "
+            f"There is no finite optimum: in this data a position in {held_in(model, error.direction)} earns a return "
             "with no risk, so more of it is always better. Drop --unconstrained, or use more periods than assets "
             "and no riskless asset."
         ) from error
@@ -141,16 +138,21 @@ def _max_sharpe(model: Model, log: SolveLog, start: Vector | None) -> Decision:
                 "The interest on its cash covers its losses. Allow less cash, or use --objective utility."
             )
         raise InfeasibleError(
-            f"The ratio has no maximum: in this data a portfolio of {_held(model, error.direction)} beats the "
+            f"The ratio has no maximum: in this data a portfolio of {held_in(model, error.direction)} beats the "
             f"risk-free rate with no risk. {remedy}"
         ) from error
     scales_freely = (model.chooses_cash or model.budget[1] == 0) and not (
         model.cost or np.any(problem.offset)
     )
-    if scales_freely and (model.region is None or not model.region.open.any()):
-        x = _largest_multiple(problem.feasible, point.x)
-        point = replace(point, x=x, solution=Solution.at(problem, x))
+    point = _fully_invested(model, problem, point) if scales_freely else point
     return Decision(point, lambda: ratio_optimum(problem, hurdle))
+
+
+def _fully_invested(model: Model, problem: ScenarioProblem, point: CertifiedPoint) -> CertifiedPoint:
+    if model.region is not None and model.region.open.any():
+        return point
+    x = _largest_multiple(problem.feasible, point.x)
+    return replace(point, x=x, solution=Solution.at(problem, x))
 
 
 def _largest_multiple(feasible: FeasibleSet, x: Vector) -> Vector:
@@ -167,62 +169,23 @@ def _largest_multiple(feasible: FeasibleSet, x: Vector) -> Vector:
     return np.clip(max(low, 1.0) * x, feasible.lower, feasible.upper)
 
 
-def _risk_parity(model: Model, log: SolveLog, start: Vector | None) -> Decision:
-    """Minimises weight * variance(y) - mean(log y), whose minimiser has equal risk shares, and scales y to 100%."""
-    estimates, scenarios = model.estimates, model.estimates.scenarios
-    long_only = ScenarioProblem(scenarios, model.risk(), ridge=estimates.ridge)
-    safest = log.solve(long_only, None, 0.5)
-    if (safest.objective or 0.0) <= (1e-3 * scenarios.usual_size) ** 2:
-        safest = log.solve(long_only, safest.x)
-    if (safest.objective or 0.0) <= (1e-7 * scenarios.usual_size) ** 2:
+def _max_diversification(model: Model, log: SolveLog, start: Vector | None) -> Decision:
+    """The best ratio of sum x_k deviation_k to the portfolio's own deviation."""
+    refuse_riskless(model, "any amount of it gives the same diversification ratio")
+    problem = model.diversification()
+    try:
+        point = best_ratio(problem, 0.0, log.solve, log.solver.tol, start)
+    except OutOfReachError as error:
         raise InfeasibleError(
-            f"Risk cannot be shared equally: in this data a portfolio of {_held(model, safest.x)} has none. Leave "
-            "riskless assets out, or use --shrinkage."
-        )
-    inverse = 1 / np.sqrt((1 - estimates.shrinkage) * scenarios.variances() + estimates.ridge)
-    guess = inverse / inverse.sum()
-    problem = ScenarioProblem(
-        scenarios,
-        model.risk(),
-        FeasibleSet.log_barrier(guess),
-        risk_weight=0.5 / long_only.risk_at(guess),
-        ridge=estimates.ridge,
-    )
-    # The gap is about the square of the error in the shares.
-    decision = _solved(problem, log.solve(problem, None, min(log.solver.tol, 1e-13)))
-    x = model.budget[1] * decision.point.x / decision.point.x.sum()
-    broken = [rule for rule in model.rules if model.excess(rule, x) > SLACK]
-    if broken:
-        needs = [f"{rule} would have to be {rule.shown_beyond(model.reached(rule, x))}" for rule in broken]
+            "The limits keep the diversification ratio at 0 or below. Allow larger long positions."
+        ) from error
+    except UnboundedError as error:
         raise InfeasibleError(
-            f"Equal shares of risk fix every weight, and these break the limits: {listed(needs)}."
-        )
-    return replace(decision, point=replace(decision.point, x=x, solution=Solution.at(long_only, x)))
-
-
-def _nearest_to_equal(model: Model) -> ScenarioProblem:
-    """The least sum of squares. Where the total may vary, the least distance from equal shares of the budget."""
-    count = len(model.assets)
-    linear = -2 * model.budget[1] / count * model.chooses_cash
-    return ScenarioProblem(np.zeros((1, count)), Variance(), model.feasible(), linear=linear, ridge=1.0)
-
-
-def _equal_weight(model: Model, log: SolveLog, start: Vector | None) -> Decision:
-    """The weights nearest to 1 / N within the limits."""
-    problem, equal = _nearest_to_equal(model), np.full(len(model.assets), model.budget[1] / len(model.assets))
-    binding = [rule for rule in model.rules if model.excess(rule, equal) > 1e-12]
-    x = problem.feasible.nearest(equal) if binding or model.region else equal
-    note = f"Equal weights would break {listed(binding)}, so these are the nearest that do not."
-    note += " Many choices of holdings may be as near, and returns had no say in this one." * (
-        not x.all() and bool(model.region)
-    )
-    point = replace(CertifiedPoint.at(problem, x), solution=Solution.at(model.least_risk(), x))
-    return Decision(point, lambda: optimum(problem), note if binding else None, "projection")
-
-
-def _held(model: Model, x: Vector) -> str:
-    sizes = np.abs(x)
-    return listed(model.assets[k] for k in np.argsort(-sizes)[: np.count_nonzero(sizes > 1e-6 * sizes.max())])
+            f"The diversification ratio has no maximum: in this data a portfolio of {held_in(model, error.direction)} "
+            "has no risk. Use more periods, or --shrinkage ledoit-wolf."
+        ) from error
+    point = _fully_invested(model, problem, point) if model.chooses_cash else point
+    return Decision(point, lambda: ratio_optimum(problem, 0.0))
 
 
 OBJECTIVE_SOLVERS = {
@@ -231,8 +194,10 @@ OBJECTIVE_SOLVERS = {
     "max-sharpe": _max_sharpe,
     "target-return": _target_return,
     "target-risk": _target_risk,
-    "risk-parity": _risk_parity,
-    "equal-weight": _equal_weight,
+    "risk-parity": risk_parity,
+    "equal-weight": equal_weight,
+    "max-diversification": _max_diversification,
+    "hrp": hierarchical_parity,
     "min-tracking-error": _min_tracking_error,
     MOST_RETURN: _most_return,
 }
@@ -241,6 +206,7 @@ SINGLE_PROBLEMS: dict[str, Callable[[Model], ScenarioProblem]] = {
     "utility": Model.utility,
     "min-risk": Model.least_risk,
     "target-return": _at_target_return,
-    "equal-weight": _nearest_to_equal,
+    "equal-weight": nearest_to_equal,
+    "hrp": nearest_to_hierarchy,
     "min-tracking-error": Model.least_tracking_error,
 }

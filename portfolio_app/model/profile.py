@@ -46,7 +46,7 @@ def profile_of(
         solution = Solution.at(problem, x)
     chances, negligible = estimates.scenarios.probabilities, 1e-9 * estimates.scenarios.usual_size
     deviations = solution.outcomes - chances @ solution.outcomes
-    variance = (1 - estimates.shrinkage) * float(chances @ deviations**2) + estimates.ridge * float(x @ x)
+    variance = (1 - estimates.shrinkage) * float(chances @ deviations**2) + float(estimates.ridges @ x**2)
     volatility = math.sqrt(year * variance) if variance > negligible**2 else 0.0
     expected = None if estimates.means is None else year * float(estimates.means @ x) + cash * rate
     shares = x * solution.risk_gradient
@@ -66,8 +66,7 @@ def profile_of(
 def correlations(model: Model, places: list[int]) -> pd.DataFrame:
     """Of those assets. One that never moves has a correlation of 0 with the others."""
     estimates, scenarios = model.estimates, model.estimates.scenarios
-    covariance = (1 - estimates.shrinkage) * scenarios.covariance(np.array(places))
-    covariance += estimates.ridge * np.eye(len(places))
+    covariance = estimates.covariance(np.array(places))
     deviations = np.sqrt(np.maximum(covariance.diagonal(), (1e-9 * scenarios.usual_size) ** 2))
     table = np.clip(covariance / np.outer(deviations, deviations), -1, 1)
     np.fill_diagonal(table, 1.0)

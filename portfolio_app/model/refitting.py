@@ -10,7 +10,8 @@ from portfolio_app.model.decision import decide
 from portfolio_app.model.estimates import estimate
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
-from portfolio_app.model.rules import is_sparse
+from portfolio_app.model.refinements import loadings_of
+from portfolio_app.model.rules import is_sparse, rules_for
 from portfolio_app.strategy import Solver, repeatable
 from portfolio_app.support.arrays import Indices, Vector
 
@@ -35,10 +36,14 @@ class Refitter:
     def weights(self, places: Indices, ages: Indices | None = None) -> Vector:
         """From those rows, with `ages` as in `estimate`. Raises InfeasibleError or SolverError if there are none."""
         model = self._model
-        rows = np.take(model.estimates.scenarios.rows, places, axis=0)
+        rows = np.take(model.estimates.history.rows, places, axis=0)
         estimates = estimate(rows, model.strategy, model.periods_per_year, [], ages)
         if "expected_returns" in self._market.stated:
             estimates = replace(estimates, means=model.means)
+        estimates = model.refinements.in_window(estimates, model.strategy, model.periods_per_year, [], places)
+        if estimates.factors is not None and model.strategy.constraints.limit:
+            rules = rules_for(model.strategy.constraints, model.assets, loadings=loadings_of(estimates))
+            model = replace(model, rules=rules)
         if model.estimates.benchmark is not None:
             estimates = estimates.against(model.estimates.benchmark[places], None)
         # Where many portfolios tie, a start at the answer would stay there, and so keep what it saw of other rows.

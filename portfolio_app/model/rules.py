@@ -13,7 +13,7 @@ from portfolio_app.errors import InputError
 from portfolio_app.model.linear_limits import Vocabulary
 from portfolio_app.support.arrays import Indices, Mask, Vector
 from portfolio_app.support.expressions import spelled
-from portfolio_app.support.text import match_name, percent, percent_beyond, quoted
+from portfolio_app.support.text import percent, percent_beyond, quoted
 
 # A rule counts as met, or as binding, to within this weight.
 SLACK = 1e-9
@@ -119,14 +119,18 @@ def benchmark_vector(constraints: Constraints, assets: Sequence[str]) -> Vector 
 
 
 def rules_for(
-    constraints: Constraints, assets: Sequence[str], benchmark: Vector | None = None
+    constraints: Constraints,
+    assets: Sequence[str],
+    benchmark: Vector | None = None,
+    loadings: Mapping[str, Vector] | None = None,
 ) -> tuple[Rule, ...]:
     """The constraints are those from `with_tables`. `benchmark` takes the place of their benchmark's weights."""
     if constraints.unconstrained:
         return ()
     everyone, budget = np.arange(len(assets)), constraints.budget
     benchmark = benchmark_vector(constraints, assets) if benchmark is None else benchmark
-    rules = [*_on_assets_and_groups(constraints, assets), *_linear(constraints, assets, benchmark)]
+    vocabulary = Vocabulary(assets, constraints, benchmark, loadings)
+    rules = [*_on_assets_and_groups(constraints, assets, vocabulary), *_linear(constraints, vocabulary)]
     if budget == 0 and bounds_of(rules, len(assets))[0].min() >= 0:
         raise InputError(
             "--budget 0 sets long positions against short ones. Allow those with a negative --min-weight."
@@ -156,15 +160,13 @@ def rules_for(
     return tuple(rules)
 
 
-def _on_assets_and_groups(constraints: Constraints, assets: Sequence[str]) -> Iterator[Rule]:
-    everyone, places = np.arange(len(assets)), {asset: place for place, asset in enumerate(assets)}
-
-    def place_of(name: str, absent: str) -> int:
-        return places[name if name in places else match_name(name, assets, absent)]
-
+def _on_assets_and_groups(
+    constraints: Constraints, assets: Sequence[str], vocabulary: Vocabulary
+) -> Iterator[Rule]:
+    everyone = np.arange(len(assets))
     shared = {-1: np.ones(len(assets), dtype=bool), 1: np.ones(len(assets), dtype=bool)}
     for name, ends in constraints.bounds.items():
-        place = place_of(name, "The bounds name an asset that is not in the data:")
+        place = vocabulary.place_of(name, "The bounds name an asset that is not in the data:")
         for sign, word, level in zip((-1, 1), ("floor", "cap"), ends, strict=True):
             if level is not None:
                 shared[sign][place] = False
@@ -176,18 +178,13 @@ def _on_assets_and_groups(constraints: Constraints, assets: Sequence[str]) -> It
         if shared[sign].any():
             yield Rule(name, "each", sign, level, everyone[shared[sign]], implied=level == default)
     for name, group in constraints.groups.items():
-        absent = f"Group {quoted(name)} names an asset that is not in the data:"
-        members = np.unique([place_of(asset, absent) for asset in group.assets])
+        members = vocabulary.group(name)
         for sign, word, level in ((-1, "floor", group.min), (1, "cap", group.max)):
             if level is not None:
                 yield Rule(f"the {word} on group {quoted(name)}", "sum", sign, level, members, subject=name)
 
 
-def _linear(constraints: Constraints, assets: Sequence[str], benchmark: Vector | None) -> Iterator[Rule]:
-    if not constraints.limit:
-        return
-    attributes = constraints.attributes if isinstance(constraints.attributes, Mapping) else {}
-    vocabulary = Vocabulary(assets, attributes, benchmark)
+def _linear(constraints: Constraints, vocabulary: Vocabulary) -> Iterator[Rule]:
     forms = (form for relation in constraints.relations() for form in vocabulary.forms(relation))
     for count, (relation, coefficients, shift, scored, pattern) in enumerate(forms, 1):
         if count > _MOST_LIMITS:

@@ -28,11 +28,10 @@ from portfolio_app.model.objective_solvers import (
     MOST_RETURN,
     OBJECTIVE_SOLVERS,
     SINGLE_PROBLEMS,
-    Decision,
     risk_cap,
 )
 from portfolio_app.model.rules import is_sparse, whole_region
-from portfolio_app.model.solving import SolveLog, run_alone
+from portfolio_app.model.solving import Decision, SolveLog, run_alone
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
@@ -146,7 +145,7 @@ class _AnyRelaxation(Relaxation):
             if region.admits(error.__cause__.direction):
                 raise
             # The ratio has no bound here, but it may have one on fewer holdings.
-            return Relaxed(error.__cause__.direction, math.inf, -math.inf, 1.0, model.utility())
+            return Relaxed(error.__cause__.direction, math.inf, -math.inf, 1.0, model.least_risk())
         objective = point.objective if point.gap < math.inf else math.inf
         return Relaxed(point.x, objective, point.objective - point.gap, point.scale, point.last)
 

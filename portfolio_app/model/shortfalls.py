@@ -1,4 +1,6 @@
-"""Words for a target, a rate or a tracking error that no portfolio within the limits reaches."""
+"""Words for a target, a rate or a tracking error that no portfolio reaches, and for assets that have no risk."""
+
+import numpy as np
 
 from portfolio_app.errors import InfeasibleError
 from portfolio_app.model.descriptions import risk_figure, risk_figure_name
@@ -62,6 +64,20 @@ def tracking_shortfall(model: Model, nearest: Vector, known: str = "possible") -
         f"No portfolio within the limits has a tracking error of {asked}: the least {known} is {possible}. "
         f"--max-tracking-error must be at least {percent_beyond(least * (1 + 1e-6), 1)}{others}."
     )
+
+
+def held_in(model: Model, x: Vector) -> str:
+    sizes = np.abs(x)
+    return listed(model.assets[k] for k in np.argsort(-sizes)[: np.count_nonzero(sizes > 1e-6 * sizes.max())])
+
+
+def refuse_riskless(model: Model, consequence: str) -> None:
+    deviations = np.sqrt(model.estimates.variances())
+    if (still := deviations <= 1e-7 * model.estimates.history.usual_size).any():
+        raise InfeasibleError(
+            f"In this data {held_in(model, still.astype(np.float64))} has no risk, so {consequence}. Leave it out with --exclude, "
+            "and hold cash with --budget."
+        )
 
 
 def _limits(model: Model) -> str:

@@ -3,12 +3,13 @@
 import contextlib
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import compsolvers
 from compsolvers import Method, Progress, Result, Status
-from compsolvers.reference import ReferenceFailedError, solve_with_cvxpy
-from compsolvers.scenario import ScenarioProblem, Workspace
+from compsolvers.reference import Reference, ReferenceFailedError, solve_with_cvxpy
+from compsolvers.scenario import CertifiedPoint, ScenarioProblem, Workspace
 from portfolio_app.errors import SolverError
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
@@ -22,7 +23,8 @@ class SolverReport:
 
     `gap` is a proven upper bound on `objective` minus the optimum, and `relative_gap` divides it by the sum
     of the sizes of the objective's terms. `status` is "optimal" only if that is within the tolerance. It is
-    "feasible" if a search for holdings stopped first: the limits are met, and the gap is true.
+    "feasible" if a search for holdings stopped first: the limits are met, and the gap is true. It is also that for
+    hrp, which optimises nothing: its `objective` is NaN, and its gap infinite.
     `polished` tells that an exact finish followed the named solver. `fallback` is None, or says why the
     solver that was asked for did not answer.
     """
@@ -43,6 +45,20 @@ class SolverReport:
 
     def shortfall(self) -> str:
         return f"{self.name} ended as {self.status} at a relative gap of {self.relative_gap:.1e}."
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """`with_cvxpy` solves the same request again. `direct` names what answers when no solve is needed.
+
+    The objective that the user asked for is that of `point`, or of cvxpy's answer, plus `constant`.
+    """
+
+    point: CertifiedPoint
+    with_cvxpy: Callable[[], Reference]
+    note: str | None = None
+    direct: str = "highs"
+    constant: float = 0.0
 
 
 def method_for(solver: Solver) -> Method:

@@ -154,8 +154,13 @@ def _held_out_returns(
 ) -> tuple[Allocation, Vector]:
     refusal = "A strategy is projected from its held-out returns, since its in-sample ones flatter it."
     remedy = "To go ahead, give its weights as --weights, with an --expected-return of your own."
-    for name in ("expected_returns", "covariance"):
-        if inputs.get(name) is not None:
+    stated: dict[str, object] = {
+        **inputs,
+        "view": strategy.view or None,
+        "market_weights": strategy.market_weights,
+    }
+    for name in ("expected_returns", "covariance", "view", "market_weights"):
+        if stated.get(name) is not None:
             raise InputError(f"{refusal} With {flag(name)} it has none. {remedy}")
     allocation = optimize(returns, strategy, solver=solver, folds=folds, **inputs)
     if allocation.held_out is None:

@@ -62,3 +62,15 @@ def check_rate(setting: str, value: Any, most: float = 1) -> None:
     if abs(value) >= most:
         hint = f" For {value:g}%, type the % sign." if value != 1 else ""
         raise InputError(f"{flag(setting)} is a fraction, and must be below {100 * most}%.{hint}")
+
+
+def named_copy(what: str, given: Any) -> dict[str, Any]:
+    """A copy of a Series or a mapping, so that the settings which hold it cannot change."""
+    if not hasattr(given, "items") or not len(given):
+        raise InputError(f"{what} must be a Series or a dict by name that is not empty, not {quoted(given)}.")
+    table: dict[str, Any] = {}
+    for name, value in given.items():
+        if str(name) in table:
+            raise InputError(f"{what}: {quoted(name)} is named twice. Keep one.")
+        table[str(name)] = value
+    return table

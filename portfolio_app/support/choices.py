@@ -1,6 +1,7 @@
 """The named choices that options take. It imports nothing, so that help text can list them at no cost."""
 
 MEANS = ("sample", "james-stein")
+LINKAGES = ("single", "complete", "average", "weighted", "centroid", "median", "ward")
 
 # Name -> class in `compsolvers`.
 METHODS = {

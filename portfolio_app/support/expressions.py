@@ -1,5 +1,6 @@
 """Linear relations as text, such as `1.2*AAPL + sector:Energy <= 30%`. The text is parsed, and never run.
 
+    view     = sum "=" sum ["@" number]
     relation = sum (("<=" | ">=" | "=") sum), once or twice
     sum      = ["-"] term ((" + " | " - ") term)...
     term     = number | [number "*"] (name [":" (name | "*")] | "active(" sum ")") ["*" number]
@@ -25,6 +26,7 @@ _QUOTED = re.compile(r""""([^"]*)"|'([^']*)'""")
 _WORD = r"""(?:[^\s"*:()<>=\u2264\u2265]|=[XF](?![\w.-]))+"""
 _BARE = re.compile(rf"(?!')(?:{_WORD})(?: +(?![-+](?:\s|$)){_WORD})*")
 _ACTIVE = re.compile(r"active\s*\(", re.IGNORECASE)
+_CONFIDENCE = re.compile(r"""@\s*([^@"'=]*?)\s*$""")
 _SENSES = {"<": 1, "\u2264": 1, ">": -1, "\u2265": -1, "=": 0}
 
 
@@ -62,6 +64,30 @@ def parse_relations(text: str, option: str) -> list[Relation]:
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"{option} has over {_MOST_CHARACTERS:,} characters, the limit. Use --attributes.")
     return _Parser(text, f"{option} {quoted(text)}").relations()
+
+
+def parse_view(text: str) -> tuple[Relation, float | None]:
+    """An equation, and the confidence after any @, as in `AAPL - MSFT = 2% @ 60%`."""
+    source, tail = f"--view {quoted(text)}", _CONFIDENCE.search(text[-200:])
+    equation = text[: -len(tail[0])] if tail else text
+    if len(text) > _MOST_CHARACTERS or not _RELATION.search(equation):
+        raise InputError(f"{source} is not a view. Write one as 'AAPL = 8%' or 'AAPL - MSFT = 2% @ 60%'.")
+    relation, *others = _Parser(equation, source).relations()
+    if others or relation.sense:
+        raise relation.fault(None, "a view states one return, with =. To bound a weight, use --limit.")
+    for term in (term for term in relation.terms if term.active):
+        raise relation.fault(
+            term.place, "active() belongs to limits. For a lead, subtract: 'AAPL - SPY = 2%'."
+        )
+    if not relation.in_percent and abs(relation.level) >= 1:
+        level = abs(relation.level)
+        raise relation.fault(None, f"{level:g} means {100 * level:,g}% a year. For {level:g}%, type the %.")
+    if tail is None:
+        return relation, None
+    confidence = parse_fraction(tail[1]) if re.fullmatch(r"\d*\.?\d+ ?%?", tail[1]) else math.nan
+    if not 0 <= confidence <= 1:
+        raise relation.fault(len(equation), "a confidence runs from 0% to 100%. Write it as @ 60%.")
+    return relation, confidence
 
 
 def spelled(terms: tuple[Term, ...]) -> str:

@@ -12,6 +12,7 @@ from portfolio_app.data.files.names import Universe
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.mandate import with_tables
 from portfolio_app.data.returns import to_vector
+from portfolio_app.model.refinements import loadings_of
 from portfolio_app.model.rules import Rule, rules_for
 from portfolio_app.support.arrays import Vector
 
@@ -32,9 +33,11 @@ def checked_limits(
     constraints, known = with_tables(constraints, assets, hints, notes, outsiders=True), Universe(assets)
     outsiders = [name for name in constraints.benchmark_weights or () if name and not known.spelled(name)]
     table = positions.reindex([*assets, *outsiders], fill_value=0.0)
-    rules = rules_for(constraints, table.index.tolist())
-    weights = {when: to_vector(table[when]) for when in ("before", "wanted", "after")}
     model = allocation._origin.model if allocation and not outsiders else None
+    rules = rules_for(
+        constraints, table.index.tolist(), loadings=loadings_of(model.estimates) if model else None
+    )
+    weights = {when: to_vector(table[when]) for when in ("before", "wanted", "after")}
     if any(rule.kind == "tracking" for rule in rules) and (
         model is None or model.estimates.benchmark is None
     ):

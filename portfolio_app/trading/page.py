@@ -1,6 +1,6 @@
 """What the report of a rebalance says."""
 
-from portfolio_app.allocation.tables import outlook, proof_paragraphs
+from portfolio_app.allocation.tables import inputs_shown, outlook, proof_paragraphs
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.page import Page, Section
 from portfolio_app.model.descriptions import aim, settings_of
@@ -50,6 +50,7 @@ def orders_page(result: OrdersRecord) -> Page:
     settings: dict[str, object] = {}
     if allocation := result.allocation:
         sections.append(Section("Return and risk", [*outlook(allocation), *allocation.caveats]))
+        sections += [Section(title, blocks) for title, blocks in inputs_shown(allocation).items()]
         sections.append(
             Section(
                 "Where the targets come from", [f"{aim(allocation.strategy)}.", *proof_paragraphs(allocation)]

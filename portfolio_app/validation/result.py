@@ -14,7 +14,14 @@ from portfolio_app.model.decision import decide
 from portfolio_app.model.formulation import Inputs, formulate
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.solving import run_alone
-from portfolio_app.strategy import Solver, Strategy, objective_of, only_finish_solves, repeatable
+from portfolio_app.strategy import (
+    Solver,
+    Strategy,
+    objective_of,
+    only_finish_solves,
+    refuse_unoptimised,
+    repeatable,
+)
 from portfolio_app.support import progress
 from portfolio_app.support.choices import METHODS
 from portfolio_app.validation.record import SolverRun, ValidationRecord
@@ -70,6 +77,7 @@ def validate(
             f"validate compares methods that take steps, and none can on --risk {strategy.risk}: only the exact "
             "finish solves a drawdown. To check it against cvxpy, use optimize --verify."
         )
+    refuse_unoptimised(strategy, "validate")
     model, market, notes = formulate(returns, strategy, inputs)
     problem = decide(model, repeatable(Solver(seed=settings.seed)))[0].point.last
     if is_sparse(model.rules):

@@ -9,6 +9,7 @@ import numpy as np
 from compsolvers.arrays import Matrix, Vector
 from compsolvers.scenario import passes
 from compsolvers.scenario.ellipsoid import model_minimum
+from compsolvers.scenario.feasible import FeasibleSet
 from compsolvers.scenario.hessians import OfRows
 from compsolvers.scenario.quadratic_program import MANY_COLUMNS, quadratic_minimum
 from compsolvers.scenario.risks.risk import RiskEvaluation
@@ -16,6 +17,9 @@ from compsolvers.scenario.subproblem import Point, Subproblem
 from compsolvers.state import ROUNDING
 
 Measure: TypeAlias = Callable[[Vector, Vector], RiskEvaluation]
+
+# A quadratic is a poor model of a barrier near 0, so a step keeps at least this share of each coordinate.
+_LEAST_KEPT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,35 +33,36 @@ class NewtonFinish:
         weights = risk.second_derivatives(point.z, point.evaluation)
         if len(point.x) <= MANY_COLUMNS or subproblem.feasible.curved:
             return newton_step(subproblem, point, subproblem.data.gram(weights), risk.measure)
-        weights = subproblem.problem.risk_weight * weights
-        hessian = OfRows(subproblem.rows, weights, subproblem.means, _added_curvature(subproblem, point.x))
-        if subproblem.feasible.barrier:
+        feasible, slope, added = _model_terms(subproblem, point)
+        hessian = OfRows(subproblem.rows, subproblem.problem.risk_weight * weights, subproblem.means, added)
+        if subproblem.feasible.barrier and not feasible.bounded:
             solve = hessian.solver(np.arange(len(point.x)), np.zeros((0, len(point.x))))
-            target, remainder = point.x - solve(_barrier_slope(subproblem, point)), np.zeros(len(point.x))
+            target, remainder = point.x - solve(slope), np.zeros(len(point.x))
         else:
-            target, remainder = quadratic_minimum(subproblem.feasible, hessian, point.gradient, point.x)
+            target, remainder = quadratic_minimum(feasible, hessian, slope, point.x)
         return _search(subproblem, point, target, remainder, risk.measure)
 
 
 def newton_step(subproblem: Subproblem, point: Point, risk_hessian: Matrix, measure: Measure) -> Point | None:
     """Minimise the quadratic model of f at `point` over the set, then search the line to that minimiser."""
     hessian, x = subproblem.problem.risk_weight * risk_hessian, point.x
-    hessian.flat[:: len(hessian) + 1] += _added_curvature(subproblem, x)
-    if subproblem.feasible.barrier:
-        target, remainder = x - np.linalg.solve(hessian, _barrier_slope(subproblem, point)), np.zeros(len(x))
+    feasible, slope, added = _model_terms(subproblem, point)
+    hessian.flat[:: len(hessian) + 1] += added
+    if subproblem.feasible.barrier and not feasible.bounded:
+        target, remainder = x - np.linalg.solve(hessian, slope), np.zeros(len(x))
     else:
-        target, remainder = model_minimum(subproblem.feasible, hessian, point.gradient, x)
+        target, remainder = model_minimum(feasible, hessian, slope, x)
     return _search(subproblem, point, target, remainder, measure)
 
 
-def _added_curvature(subproblem: Subproblem, x: Vector) -> Vector:
-    """The diagonal that the ridge and any barrier add to the Hessian."""
-    problem, barrier = subproblem.problem, subproblem.feasible.barrier
-    return 2 * problem.risk_weight * problem.ridge + (barrier / x**2 if barrier else np.zeros(len(x)))
-
-
-def _barrier_slope(subproblem: Subproblem, point: Point) -> Vector:
-    return point.gradient - subproblem.feasible.barrier / point.x
+def _model_terms(subproblem: Subproblem, point: Point) -> tuple[FeasibleSet, Vector, Vector]:
+    """The set, the gradient, and what the ridge adds to the Hessian's diagonal. Any barrier moves into the last two."""
+    feasible = subproblem.feasible
+    if not feasible.barrier:
+        return feasible, point.gradient, subproblem.stiffness
+    slopes, bends = feasible.barrier_slopes(point.x)
+    lower = np.maximum(feasible.lower, _LEAST_KEPT * point.x * (bends > 0))
+    return feasible.replaced(barrier=0.0, lower=lower), point.gradient + slopes, subproblem.stiffness + bends
 
 
 def _search(

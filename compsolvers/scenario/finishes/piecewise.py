@@ -36,9 +36,8 @@ class PiecewiseFinish:
     ) -> None:
         self._subproblem, self._risk, self.name = subproblem, risk, _INTERIOR
         self._dates = np.zeros(len(subproblem.rows), bool) if dates is None else dates
-        self._may_pivot = (
-            isinstance(risk, PiecewiseLinear) and risk.compositional and not subproblem.feasible.curved
-        )
+        linear = not (subproblem.feasible.curved or subproblem.feasible.barrier)
+        self._may_pivot = linear and isinstance(risk, PiecewiseLinear) and risk.compositional
 
     def step(self, point: Point) -> Point | None:
         reached = self._minimum(point)

@@ -10,7 +10,7 @@ from compsolvers.arrays import Indices, Matrix, Rows, Vector
 from compsolvers.scenario.kernels.jit import call_terms, helper, kernel, prefetch
 from compsolvers.scenario.kernels.projection import Packed, Scratch, call_project
 
-EpochConstants: TypeAlias = tuple[float, float, float, float, float, float]
+EpochConstants: TypeAlias = tuple[float, float, float, float, float, Vector]
 
 
 @helper
@@ -54,7 +54,7 @@ def csvrg_epoch(
     """Run one step for each row of the draws, and leave the iterate after `kept_step` steps in work[0].
 
     constants: the risk's three parameters, the inner mean at the reference point, the risk's weight, and the
-    curvature of the ridge. data: rows (n, N), then per row its level and its importance weights as an
+    ridge's curvature (N,). data: rows (n, N), then per row its level and its importance weights as an
     inner and an outer draw. reference: x, z, the gradient of f and the last row of G's Jacobian.
     `stored_jacobian` chooses CSVRG-2. lengths: a step length for each coordinate, and a factor
     on them for each step. work: (5, N).
@@ -82,7 +82,7 @@ def csvrg_epoch(
             inner += inner_weights[j] * change / batch_a.shape[1]
 
         for k in range(len(x)):
-            estimate[k] = gradient[k] + ridge * moved[k]
+            estimate[k] = gradient[k] + ridge[k] * moved[k]
         pull_now = pull_then = 0.0  # the last entry of the gradient of F
         for draw in range(batch_i.shape[1]):
             i = batch_i[step, draw]

@@ -14,8 +14,9 @@ import numpy as np
 from compsolvers.arrays import Matrix, Vector
 from compsolvers.scenario.kernels.jit import address_of, caller_of, helper, kernel
 
-# lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost, barrier. Limit 0 is the budget.
-Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float, float]
+# lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost; the barrier's pushes (N,), or none.
+# Limit 0 is the budget.
+Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float, Vector]
 # Scratch space: (K + 1, N) and (K + 5, K); then the address of `project`, for `call_project`.
 Scratch: TypeAlias = tuple[Matrix, Matrix, int]
 
@@ -36,12 +37,19 @@ def kink_weights(limits: Packed, y: Vector) -> tuple[float, float]:
 
 
 @helper
+def _pushed(v: float, push: float) -> float:
+    """The minimiser of (x - v)^2 / 2 - push log x."""
+    root = math.sqrt(v * v + 4 * push)
+    return 0.5 * (v + root) if v >= 0 else 2 * push / (root - v)
+
+
+@helper
 def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch: Scratch) -> float:
     """Set x to the Lagrangian's minimiser at y, and return how far y is from optimal.
 
-    Leaves each limit's excess in the scratch space, and s_k for each coordinate that is free to move.
+    Leaves each limit's excess in the scratch space, and how freely each coordinate moves: s_k, but for a barrier.
     """
-    lower, upper, anchor, matrix, gross, traded, caps, _, barrier = limits
+    lower, upper, anchor, matrix, gross, traded, caps, _, pushes = limits
     freedom, excess = scratch[0][0], scratch[1][0]
     at_zero, at_anchor = kink_weights(limits, y)
     for k in range(len(x)):
@@ -51,17 +59,18 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
         if multiplier != 0:
             for k in range(len(x)):
                 x[k] -= s[k] * multiplier * matrix[r, k]
-    if at_zero > 0 or at_anchor > 0:
+    if len(pushes):  # x is at least 0, so only the anchor is a kink
+        for k in range(len(x)):
+            pulled, room = x[k] - s[k] * at_zero, s[k] * at_anchor
+            left, right = _pushed(pulled - room, s[k] * pushes[k]), _pushed(pulled + room, s[k] * pushes[k])
+            x[k] = min(max(anchor[k], left), right)
+    elif at_zero > 0 or at_anchor > 0:
         for k in range(len(x)):
             both = s[k] * (at_zero + at_anchor)
             between = s[k] * (at_anchor - at_zero if anchor[k] > 0 else at_zero - at_anchor)
             left = min(x[k] + both, min(anchor[k], 0.0))
             middle = min(x[k] + between, max(anchor[k], 0.0))
             x[k] = max(max(left, middle), x[k] - both)
-    if barrier > 0:
-        for k in range(len(x)):
-            root = math.sqrt(x[k] * x[k] + 4 * s[k] * barrier)
-            x[k] = 0.5 * (x[k] + root) if x[k] > 0 else 2 * s[k] * barrier / (root - x[k])
     size = trades = 0.0
     for k in range(len(x)):
         value = min(max(x[k], lower[k]), upper[k])
@@ -71,6 +80,8 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
         freedom[k] = 0.0 if stuck else s[k]
         size += abs(value)
         trades += abs(value - anchor[k])
+    for k in range(len(pushes)):
+        freedom[k] *= x[k] * x[k] / (x[k] * x[k] + s[k] * pushes[k] + 1e-300)
     error = 0.0
     for r in range(len(y)):
         total = gross[r] * size + traded[r] * trades - caps[r]
@@ -201,5 +212,5 @@ call_project = caller_of(project)
 @functools.cache
 def project_address() -> int:
     vector, matrix = np.zeros(2), np.zeros((2, 2))
-    limits = vector, vector, vector, matrix, vector, vector, vector, 0.0, 0.0
+    limits = vector, vector, vector, matrix, vector, vector, vector, 0.0, vector
     return address_of(project, limits, vector, vector, vector, vector, (matrix, matrix, 0))

@@ -95,7 +95,7 @@ def face_step(
 
     # A longer step, projected back into the cell, fixes many coordinates at once.
     to_beat, share = _change(limits, hessian, x, slope, reached, pull) if walls > 1 else 0.0, 1 / longest
-    cell = (low, high, limits[2], limits[3], limits[4], limits[5], limits[6], 0.0, 0.0)
+    cell = (low, high, limits[2], limits[3], limits[4], limits[5], limits[6], 0.0, limits[8])
     for _ in range(6 if walls > 1 else 0):
         if share <= length:
             break

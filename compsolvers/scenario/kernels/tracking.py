@@ -40,7 +40,7 @@ def tracking_epoch(
                 tracked[k] += mix * (x[k] - tracked[k])
         outer = call_terms(terms, row_dot(rows, i, tracked) + offsets[i], inner, first, second, third)
         for k in range(len(x)):
-            target[k] = linear[k] + ridge * tracked[k]
+            target[k] = linear[k] + ridge[k] * tracked[k]
         add_row(rows, i, weight * weights[i] * outer[2], levels[i], target)
         add_row(rows, j, weight * weights[i] * outer[3] * weights[j] * at_x[1], levels[j], target)
         for k in range(len(x)):

@@ -26,6 +26,8 @@ _NEAR = 1e-5
 _SOFTEST = 1e-12
 # A step stops short of the nearest bound by this share of the way, or by less as the error falls.
 _SHORT = 5e-3
+# Under f's own barrier, a step takes at most this share off a coordinate. Newton's method is slow to win it back.
+_MOST_FALL = 0.8
 
 
 class CentralPath:
@@ -100,6 +102,8 @@ class CentralPath:
         filled, multipliers = values[self._filled], values[self._limits]
         point[:count], point[count:] = segments.place(filled), values[self._threshold]
         gradient = self._losses.forces(point, values[self._own], force[self._own])
+        if segments.barred:
+            gradient[:count] += segments.barred.barrier_slopes(point[:count])[0]
         force[self._filled] = segments.costs + gradient[segments.owner] + multipliers @ segments.matrix
         force[self._threshold], force[self._limits] = (
             gradient[count:],
@@ -118,9 +122,13 @@ class CentralPath:
         aim(state, self._force, move, changes, target, targets, self._pull)
         if ellipsoid := self._segments.ellipsoid:
             self._pull[-1] += lengths[0] ** 2 * (x_move @ ellipsoid.matrix @ x_move)
-        self._solve(system, self._pull, refine=self.error < _NEAR)
+        x_move = self._solve(system, self._pull, refine=self.error < _NEAR)
         share = 1 - min(max(left, 1e-5), _SHORT)
         lengths = self._lengths(longest_steps(state, move, targets, primal, changes), share)
+        if barred := self._segments.barred:
+            pushed = np.flatnonzero(barred.pushes)
+            fall = -float((x_move[pushed] / self._point[pushed]).min())
+            lengths = (min(lengths[0], _MOST_FALL / max(fall, _MOST_FALL)),) * 2
         step(state, move, changes, primal, lengths, reached)
         self._state, self._iterations = reached, self._iterations + 1
 
@@ -138,7 +146,8 @@ class CentralPath:
     def _lengths(self, longest: tuple[float, float], share: float) -> tuple[float, float]:
         primal, dual = min(share * longest[0], 1.0), min(share * longest[1], 1.0)
         # Where anything is curved, each side's equations hold the other's variables, so the two must keep pace.
-        return (min(primal, dual),) * 2 if self._segments.ellipsoid or self._losses.curved else (primal, dual)
+        curved = self._segments.ellipsoid or self._segments.barred or self._losses.curved
+        return (min(primal, dual),) * 2 if curved else (primal, dual)
 
     def _system(self, stiffness: Vector) -> "_System":
         rows, count, scenarios = self._rows, self._count, len(self._losses.rows)
@@ -149,6 +158,8 @@ class CentralPath:
         diagonal[:count] = self._segments.factor(
             stiffness[self._filled], stiffness[self._limits], rows[scenarios:, :count]
         )
+        if barred := self._segments.barred:
+            diagonal[:count] += barred.barrier_slopes(self._point[:count])[1]
         return _System(rows, diagonal, 2 * self._state[0, -1] * ellipsoid.matrix if ellipsoid else None)
 
     def _solve(self, system: "_System", pull: Vector, refine: bool) -> Vector:

@@ -50,6 +50,8 @@ class Segments:
         if self.ellipsoid:
             self.matrix, self.rooms = np.vstack([self.matrix, middle]), np.append(self.rooms, 0.0)
             used = np.append(used, True)
+        # The set with its barrier in multiples of `unit`, if it has one.
+        self.barred = feasible.replaced(barrier=feasible.barrier / unit) if feasible.barrier else None
         self._split = len(self.owner) > len(lower)
         if self._split:
             self._pair_up()

@@ -134,7 +134,7 @@ class SearchFrontier:
             share = (size - reached) / (bold.size - reached)
             x, z = x + share * (bold.x - x), z + share * (bold.solution.outcomes - z)
             risk = problem.risk.measure(z, problem.scenarios.probabilities).value
-            reached = self.size_of(risk + problem.ridge * float(x @ x))
+            reached = self.size_of(risk + problem.ridge_at(x))
             if size - reached <= 1e-14 * abs(size) or reached >= bold.size:
                 break
         return self.at(x)

@@ -59,7 +59,7 @@ class QuadraticRelaxation(Relaxation):
     def __init__(self, problem: ScenarioProblem) -> None:
         self._problem, scenarios = problem, problem.scenarios
         share = problem.risk.share_of_variance(scenarios.probabilities)
-        ridge = problem.ridge * np.eye(problem.dimension)
+        ridge = np.diag(problem.ridges)
         self._hessian = 2 * problem.risk_weight * (share * scenarios.covariance() + ridge)
         free = problem.replaced(feasible=problem.feasible.replaced(cost=0.0))
         origin = evaluate_everywhere(free, np.zeros(problem.dimension), 0.0)

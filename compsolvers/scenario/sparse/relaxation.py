@@ -67,6 +67,6 @@ class Relaxation(ABC):
         used = used[:: len(used) * problem.dimension // _MOST_CELLS + 1]
         shares = weights[used] / (weights[used].sum() or 1.0)
         centred = (rows[used] - shares @ rows[used]) * np.sqrt(weights.sum() * shares)[:, None]
-        ridge, crossed = 2 * problem.risk_weight * problem.ridge, centred[:, held].T @ centred
-        crossed[np.arange(len(held)), held] += ridge
+        ridge, crossed = 2 * problem.risk_weight * problem.ridges, centred[:, held].T @ centred
+        crossed[np.arange(len(held)), held] += ridge[held]
         return Curvature(point.gradient, np.einsum("ik,ik->k", centred, centred) + ridge, crossed)

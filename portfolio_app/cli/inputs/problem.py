@@ -69,8 +69,9 @@ def load_inputs(
         assets = table.columns.tolist()
     if holdings is not None or cash:
         positions = positions or positions_from(holdings, cash or 0.0, hints, assets, prices)
-        if expected_returns is None:  # that file is yet to be read
-            hints.check_found()
+        hints.check_found(
+            ["shares_column", "value_column"]
+        )  # files that are yet to be read may have the others
         amounts, value = values_of(positions, assets, prices, notes)
         inputs["holdings"] = amounts / (value or 1.0)
     if returns is not None:

@@ -30,6 +30,7 @@ _WITH_MARK = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_ABBREVIATED = re.compile(r"(.{0,40}\d) ?([kmbt])n?", re.IGNORECASE)
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -77,6 +78,12 @@ def with_cells(table: Table, column: int, change: Callable[[Cell], Cell]) -> Tab
     if not isinstance(columns[column], np.ndarray):
         columns[column] = list(map(change, columns[column]))
     return replace(table, columns=columns)
+
+
+def with_exponent(cell: Cell) -> Cell:
+    """A size such as 2.5T or $310 bn, with its letters as a power of ten."""
+    match = _ABBREVIATED.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return f"{match[1]}e{3 + 3 * 'kmbt'.index(match[2].lower())}" if match else cell
 
 
 def is_numeric(table: Table, column: int) -> bool:

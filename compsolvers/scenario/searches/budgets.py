@@ -1,0 +1,112 @@
+"""Risk budgets: the x at which each x_k d risk / d x_k has a chosen share of their sum.
+
+Every solve minimises weight risk(x) - sum_k shares_k log x_k. With no limit in the way, its minimiser has those shares,
+and is scaled to the budget. With one, the sum is left free, and the weight is sought at which it comes to the budget
+by itself (Richard and Roncalli, 2019). The coordinates that no limit touches then keep their shares' proportions.
+"""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from compsolvers.arrays import Vector
+from compsolvers.scenario.errors import UnboundedError
+from compsolvers.scenario.feasible import FEASIBILITY, FeasibleSet
+from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.risks.risk import FigureKind
+from compsolvers.scenario.searches.frontier import Solve
+from compsolvers.scenario.solution import CertifiedPoint, Solution
+
+# The gap is about the square of the error in the shares.
+_TOLERANCE = 1e-13
+# As fractions of the usual size of an entry: a risk that is worth solving for exactly, and one that counts as none.
+_SMALL, _RISKLESS = 1e-3, 1e-7
+# The weight is sought within this many powers of e of the one that serves without limits.
+_WIDEST = 9.0
+_BALANCED = 1e-8
+_MOST_SOLVES = 40
+
+
+def share_risk(
+    problem: ScenarioProblem, shares: Vector, solve: Solve, tol: float
+) -> tuple[CertifiedPoint, bool]:
+    """For a problem with no linear term, over a set in x >= 0 that has a budget and a point above 0 at every share.
+
+    Also returns whether some weight met the budget by itself. If none does, the budget is imposed as one more limit.
+    Raises UnboundedError with an x that has no risk to share, if there is one. At a kink, the solution's gradient is
+    the one that proves the gap.
+
+    >>> from compsolvers import solve
+    >>> from compsolvers.scenario import Variance
+    >>> problem = ScenarioProblem([[1, 2], [1, -2], [-1, 2], [-1, -2]], Variance())
+    >>> def solver(problem, start, tol):
+    ...     return solve(problem, x0=start, tol=tol)
+    >>> share_risk(problem, np.array([0.2, 0.8]), solver, 1e-8)[0].x.round(6).tolist()
+    [0.5, 0.5]
+    """
+    feasible, degree, tol = problem.feasible, problem.risk.degree, min(tol, _TOLERANCE)
+    free = _without_limits(problem.replaced(offset=0.0), shares, solve, tol)
+    factor = feasible.caps[0] / free.x.sum()
+    x = factor * free.x
+    within = max(feasible.excess(x), (feasible.lower - x).max(), (x - feasible.upper).max()) <= FEASIBILITY
+    # An offset moves any other risk by a constant, which leaves the shares alone.
+    if within and not (np.any(problem.offset) and problem.risk.kind is FigureKind.DRAWDOWN):
+        gradient = free.solution.risk_gradient * factor ** (degree - 1)
+        return replace(free, x=x, solution=replace(Solution.at(problem, x), risk_gradient=gradient)), True
+    barred = problem.replaced(feasible=feasible.with_barrier(shares))
+    usual = free.last.risk_weight / factor**degree
+    weight, x = _balance(barred.reweighted(usual), feasible.widest(x), solve, tol)
+    last = barred.reweighted(weight or usual)
+    return CertifiedPoint.of(last, solve(last, x, tol)), weight is not None
+
+
+def _without_limits(problem: ScenarioProblem, shares: Vector, solve: Solve, tol: float) -> CertifiedPoint:
+    """A multiple of the answer, which totals about 1."""
+    count, degree, unit = problem.dimension, problem.risk.degree, problem.scenarios.usual_size
+    simplex = problem.replaced(feasible=FeasibleSet(count, upper=shares > 0))
+    safest = solve(simplex, None, 0.5)
+    if safest.details.risk <= (_SMALL * unit) ** degree:
+        safest = solve(simplex, safest.x, 1e-8)
+    if safest.details.risk <= (_RISKLESS * unit) ** degree:
+        raise UnboundedError(safest.x)
+    share = problem.risk.share_of_variance(problem.scenarios.probabilities) if problem.risk.quadratic else 1.0
+    variances = share * problem.scenarios.variances() + problem.ridges
+    guess = np.sqrt(shares / np.maximum(variances, (_SMALL * unit) ** 2))
+    guess /= guess.sum()
+    risk, orthant = problem.risk_at(guess), FeasibleSet.log_barrier(guess)
+    if degree == 1 or not shares.all():
+        # At the minimum the risk is that of the guess, which bounds the sum.
+        least = max(safest.details.risk - (safest.gap or 0.0), 1e-3 * safest.details.risk)
+        reach = 2 * (risk / least) ** (1 / degree)
+        orthant = FeasibleSet(count, upper=reach * (shares > 0), budget=None, anchor=guess)
+    barred = problem.replaced(feasible=orthant.with_barrier(shares), risk_weight=1 / (degree * risk))
+    return CertifiedPoint.of(barred, solve(barred, None, tol))
+
+
+def _balance(barred: ScenarioProblem, start: Vector, solve: Solve, tol: float) -> tuple[float | None, Vector]:
+    """The weight at which the minimiser with a free sum meets the budget, and that x; or None, and `start`."""
+    from scipy.optimize import brentq
+
+    loose, total = barred.replaced(feasible=barred.feasible.unbudgeted()), barred.feasible.caps[0]
+    found: dict[float, Vector] = {}
+
+    @functools.cache
+    def excess(power: float) -> float:
+        """log(sum x / budget), at e^power times the usual weight. It falls as that rises."""
+        nearest = found[min(found, key=lambda other: abs(other - power))] if found else start
+        # A start that is within the tolerance would come back as it is, and hide the sum's slope.
+        shaken = 0.99 * nearest + 0.01 * start
+        found[power] = solve(loose.reweighted(barred.risk_weight * math.exp(power)), shaken, tol).x
+        miss = math.log(found[power].sum() / total)
+        return miss if abs(miss) > _BALANCED else 0.0
+
+    near = far = 0.0
+    stride = math.copysign(max(2 * barred.risk.degree * abs(excess(0.0)), 1e-3), excess(0.0))
+    while excess(far) * excess(0.0) > 0:
+        if abs(far) >= _WIDEST:
+            return None, start
+        near, far, stride = far, float(np.clip(far + stride, -_WIDEST, _WIDEST)), 3 * stride
+    root = brentq(excess, near, far, xtol=_BALANCED, maxiter=_MOST_SOLVES, disp=False) if excess(far) else far
+    return barred.risk_weight * math.exp(root), found[root]

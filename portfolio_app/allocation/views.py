@@ -1,0 +1,143 @@
+"""The prior, the views and the posterior side by side, and what each view moved."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.data.returns import by_name
+from portfolio_app.display.grid import Blocks, Grid
+from portfolio_app.errors import PortfolioError
+from portfolio_app.model.decision import decide
+from portfolio_app.model.formulation import Model
+from portfolio_app.model.market import Market
+from portfolio_app.strategy import Solver, repeatable
+from portfolio_app.support.arrays import Vector
+from portfolio_app.support.text import ROUNDS_TO_ZERO, counted, listed
+
+_MOST_ROWS = 25
+# Past this many views, the weights are not solved for again without each.
+_MOST_SOLVES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class ViewEffects:
+    """Yearly. `assets` has the columns market_weight, prior and posterior. `views` has prior, view, confidence and
+    posterior.
+
+    `moved_returns` and `moved_weights` have a column for each view: the answer, less the answer without that view
+    alone. A weight is NaN where that was not solved. `premium` is the market's prior return above the risk-free rate.
+    """
+
+    assets: pd.DataFrame
+    views: pd.DataFrame
+    moved_returns: pd.DataFrame
+    moved_weights: pd.DataFrame
+    premium: float
+
+    def to_dict(self) -> dict[str, Any]:
+        views = [
+            {"name": name, **row}
+            | {key: by_name(getattr(self, key).iloc[:, k]) for key in ("moved_returns", "moved_weights")}
+            for k, (name, row) in enumerate(zip(self.views.index, self.views.to_dict("records"), strict=True))
+        ]
+        assets = self.assets.rename(index=str)
+        return {
+            "expected_returns": assets[["prior", "posterior"]].to_dict("index"),
+            "market_weights": by_name(assets["market_weight"]),
+            "market_premium": self.premium,
+            "views": views,
+        }
+
+    def blocks(self) -> Blocks:
+        table = self.assets.assign(change=self.assets["posterior"] - self.assets["prior"])
+        ranked = table["change"].abs() if len(self.views) else table["market_weight"]
+        shown = table.iloc[np.sort(np.argsort(-ranked.to_numpy(), kind="stable")[:_MOST_ROWS])]
+        rows = [
+            (str(name), *(f"{value:z.2%}" for value in figures), f"{change:+z.2%}")
+            for name, *figures, change in shown.itertuples()
+        ]
+        header = ("Expected return", "Market weight", "Prior", "Posterior", "Change")[
+            : 5 if len(self.views) else 3
+        ]
+        yield from (Grid(header, [row[: len(header)] for row in rows]), "")
+        rest = f" Not shown: {counted(len(table) - len(shown), 'asset')}." * (len(shown) < len(table))
+        yield (
+            f"The prior is the yearly return that the market weights imply. It puts the market {self.premium:.2%} "
+            f"above the risk-free rate.{rest}"
+        )
+        if not len(self.views):
+            return
+        rows = [
+            (str(name), f"{prior:z.2%}", f"{view:z.2%}", f"{confidence:.0%}", f"{posterior:z.2%}")
+            for name, prior, view, confidence, posterior in self.views.itertuples()
+        ]
+        yield from ("", Grid(("View on", "Prior", "Your view", "Confidence", "Posterior"), rows), "")
+        for k, name in enumerate(self.views.index):
+            moves = [
+                _largest(noun, getattr(self, f"moved_{noun}s").iloc[:, k]) for noun in ("return", "weight")
+            ]
+            yield f"The view on {name} moved {'; and '.join(filter(None, moves))}."
+
+
+def view_effects(
+    model: Model, market: Market, solver: Solver, x: Vector, solving: bool
+) -> ViewEffects | None:
+    """None without market weights. `solving` allows a further solve for each view."""
+    posterior, year = model.estimates.posterior, model.periods_per_year
+    if posterior is None:
+        return None
+    views, solver = (
+        model.refinements.views,
+        repeatable(Solver(seed=solver.seed, max_solves=solver.max_solves)),
+    )
+    moved_returns, moved_weights = np.full((2, len(x), len(views)), np.nan)
+    # These have any factor model, so that it is fitted once and not for each view.
+    plain = replace(model.refinements, views=()).applied(
+        market.estimates, replace(model.strategy, posterior_covariance=False), year, []
+    )
+    for k in range(len(views)):
+        others = replace(model.refinements, factors=None, views=views[:k] + views[k + 1 :])
+        estimates = others.applied(plain, model.strategy, year, []).against(model.estimates.benchmark, None)
+        assert estimates.posterior is not None
+        moved_returns[:, k] = posterior.means - estimates.posterior.means
+        if solving and len(views) <= _MOST_SOLVES:
+            moved_weights[:, k] = x - _weights(replace(model, estimates=estimates), solver, x)
+    names = pd.Index([view.subject for view in views], name="view_on")
+    rows = [
+        (view.portfolio @ posterior.prior, view.value, view.confidence, view.portfolio @ posterior.means)
+        for view in views
+    ]
+    assets = {
+        "market_weight": posterior.market_weights,
+        "prior": posterior.prior,
+        "posterior": posterior.means,
+    }
+    return ViewEffects(
+        pd.DataFrame(assets, market.labels),
+        pd.DataFrame(rows, names, ["prior", "view", "confidence", "posterior"], np.float64),
+        pd.DataFrame(moved_returns, market.labels, names),
+        pd.DataFrame(moved_weights, market.labels, names),
+        posterior.premium,
+    )
+
+
+def _weights(model: Model, solver: Solver, start: Vector) -> Vector | float:
+    """NaN if there are none, as when only the view put a target within reach."""
+    try:
+        decision, report = decide(model, solver, start)
+    except PortfolioError:
+        return np.nan
+    return decision.point.x if report.usable else np.nan
+
+
+def _largest(noun: str, moves: "pd.Series[float]") -> str:
+    if moves.isna().any():
+        return ""
+    large = moves[moves.abs() >= ROUNDS_TO_ZERO].sort_values(key=abs, ascending=False, kind="stable")
+    if large.empty:
+        return f"no {noun}"
+    return (
+        f"{noun}s by these points: {listed((f'{name} {100 * move:+.2f}' for name, move in large.items()), 4)}"
+    )

@@ -1,0 +1,131 @@
+"""A factor model: r_t - rf_t = alpha + loadings f_t + e_t, by least squares, with the e of different assets unrelated.
+
+Its covariance is loadings F loadings' + diag(specific), where F is that of the factors. All variances divide by n.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from compsolvers.scenario import Scenarios
+from portfolio_app.data.factors import FactorReturns
+from portfolio_app.errors import InputError
+from portfolio_app.support.arrays import Matrix, Vector
+from portfolio_app.support.text import counted, listed
+
+# Up to this many assets, components come from the covariance. Past it they come from products with the returns.
+_FEW_ASSETS = 400
+_BLOCK_ENTRIES = 2_000_000
+# An eigenvalue of the factors' correlations below this shows that one is a mix of the others.
+_DEPENDENT = 1e-10
+
+
+class FitError(InputError):
+    """These rows cannot tell the factors apart."""
+
+
+@dataclass(frozen=True, eq=False)
+class FactorModel:
+    """Per period. `loadings` is (N, K), `specific` (N,) and `covariance` (K, K).
+
+    `returns` (n, K), `risk_free` (n,) and `chances` (n,) are what was regressed on. All are 0 in a row that the
+    factors do not cover. `tradable` is False for principal components, whose alpha has no meaning.
+    """
+
+    names: tuple[str, ...]
+    loadings: Matrix
+    specific: Vector
+    covariance: Matrix
+    returns: Matrix
+    risk_free: Vector
+    chances: Vector
+    tradable: bool
+
+    @property
+    def root(self) -> Matrix:
+        """Shape (K, N), with root' root the factors' part of the assets' covariance."""
+        return np.asarray(np.linalg.cholesky(self.covariance).T @ self.loadings.T)
+
+
+def fit(history: Scenarios, factors: FactorReturns | int, interest: float) -> FactorModel:
+    """`factors` may be a count of principal components. `interest` is the risk-free return where they have none."""
+    tradable = isinstance(factors, FactorReturns)
+    factors = factors if isinstance(factors, FactorReturns) else _components(history, factors)
+    covered = np.isfinite(factors.returns).all(axis=1)
+    _check_rows(int(covered.sum()), len(factors.names))
+    chances = history.probabilities * covered / (history.probabilities @ covered)
+    returns = np.nan_to_num(factors.returns)
+    risk_free: Vector = np.where(covered, interest if factors.risk_free is None else factors.risk_free, 0.0)
+    centred = returns - chances @ returns
+    weighted = chances[:, None] * centred
+    covariance = weighted.T @ centred
+    _check_independent(covariance, chances @ returns**2, factors.names)
+
+    def excess_blocks() -> Iterator[tuple[slice, Matrix]]:
+        """A mapped file may not fit in memory."""
+        step = max(_BLOCK_ENTRIES // history.rows.shape[1], 1)
+        for start in range(0, len(chances), step):
+            rows = slice(start, start + step)
+            yield rows, history.rows[rows] - risk_free[rows, None]
+
+    means, crossed = np.zeros(len(history.means)), np.zeros((len(covariance), len(history.means)))
+    for rows, excess in excess_blocks():
+        means += chances[rows] @ excess
+        crossed += weighted[rows].T @ excess
+    loadings, specific = np.asarray(np.linalg.solve(covariance, crossed).T, np.float64), np.zeros(len(means))
+    for rows, excess in excess_blocks():
+        specific += chances[rows] @ np.square(excess - means - centred[rows] @ loadings.T)
+    return FactorModel(factors.names, loadings, specific, covariance, returns, risk_free, chances, tradable)
+
+
+def _components(history: Scenarios, count: int) -> FactorReturns:
+    """Each is scaled so that its loadings have a root mean square of 1, and signed so that they sum to more than 0."""
+    rows, chances, means = history.rows, history.probabilities, history.means
+    assets = len(means)
+    if count > assets:
+        raise FitError(f"--factors {count} needs as many assets, and there are {assets:,}. Use fewer.")
+    _check_rows(len(rows), count)
+
+    def scores(vectors: Matrix) -> Matrix:
+        return np.asarray(rows @ vectors.astype(rows.dtype) - means @ vectors, np.float64)
+
+    if assets <= _FEW_ASSETS:
+        values, vectors = np.linalg.eigh(history.covariance())
+    else:
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        def times(v: Vector) -> Vector:
+            return np.asarray((chances * scores(v.ravel())).astype(rows.dtype) @ rows, np.float64)
+
+        start = np.random.default_rng(0).standard_normal(assets)
+        values, vectors = eigsh(LinearOperator((assets, assets), times, dtype=np.float64), count, v0=start)
+    order = np.argsort(-values)[:count]
+    if not values[order[-1]] > 1e-12 * max(values.max(), history.usual_size**2):
+        raise FitError(
+            f"These returns have fewer than {counted(count, 'principal component')}. Lower --factors."
+        )
+    vectors = vectors[:, order]
+    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(count)]
+    signs = np.sign(np.where(np.abs(vectors.sum(axis=0)) > 1e-9, vectors.sum(axis=0), largest))
+    names = tuple(f"PC{number}" for number in range(1, count + 1))
+    return FactorReturns(names, scores(vectors * signs / np.sqrt(assets)), None)
+
+
+def _check_rows(rows: int, factors: int) -> None:
+    if rows < factors + 2:
+        raise FitError(
+            f"A regression on {counted(factors, 'factor')} needs at least {factors + 2} returns, and --factors has "
+            f"{rows:,} to go on. Use more history, or fewer factors."
+        )
+
+
+def _check_independent(covariance: Matrix, squares: Vector, names: tuple[str, ...]) -> None:
+    still = covariance.diagonal() <= 1e-20 * squares
+    if still.any():
+        raise FitError(f"The factor {listed(np.array(names)[still])} never moves. Take it out of --factors.")
+    deviations = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    if values[0] < _DEPENDENT:
+        mixed = listed(np.array(names)[np.abs(vectors[:, 0]) > 1e-3])
+        raise FitError(f"Of the factors {mixed}, one is a mix of the rest. Take one out of --factors.")

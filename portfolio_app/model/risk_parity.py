@@ -1,0 +1,109 @@
+"""Risk parity within limits: which assets can share the risk, the solve, and words for the shares that it misses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from compsolvers.reference import optimum
+from compsolvers.scenario import FeasibleSet, UnboundedError, lowest_point, share_risk
+from compsolvers.scenario import InfeasibleError as EmptySetError
+from portfolio_app.errors import InfeasibleError
+from portfolio_app.model.conflicts import explain
+from portfolio_app.model.formulation import Model
+from portfolio_app.model.risk_budgets import shares_among
+from portfolio_app.model.rules import SLACK, SPARSE, Rule
+from portfolio_app.model.shortfalls import held_in
+from portfolio_app.model.solving import Decision, SolveLog
+from portfolio_app.strategy import risk_of
+from portfolio_app.support.arrays import Mask, Vector
+from portfolio_app.support.text import ROUNDS_TO_ZERO, listed, percent
+
+
+def risk_parity(model: Model, log: SolveLog, start: Vector | None) -> Decision:
+    """Long only. An asset is held if it has a risk budget and the limits allow it any weight."""
+    wanted, model = shares_among(model.refinements.budgets, model.assets), _invested(model)
+    feasible = _long_only(model, wanted > 0)
+    held = (feasible.widest(model.budget[1] * wanted) > SLACK) & (wanted > 0)
+    if not held.any():
+        raise InfeasibleError("The limits allow no asset that has a risk budget. Loosen them.")
+    for rule in (rule for rule in model.rules if rule.kind == "count"):
+        if (count := int(np.count_nonzero(held | (feasible.lower > 0)))) > rule.level:
+            raise InfeasibleError(
+                f"Risk parity holds every asset that has a risk budget, so {rule} would have to be {count}."
+            )
+    feasible = feasible.replaced(upper=np.where(held, feasible.upper, feasible.lower))
+    problem, shares = model.least_risk().replaced(feasible=feasible), wanted * held / (wanted @ held)
+    try:
+        point, balanced = share_risk(problem, shares, log.solve, log.solver.tol)
+    except UnboundedError as error:
+        remedy = "or use --shrinkage" if risk_of(model.strategy).quadratic else "or use more history"
+        raise InfeasibleError(
+            f"Risk cannot be shared out: in this data a portfolio of {held_in(model, error.direction)} has none. "
+            f"Leave riskless assets out, {remedy}."
+        ) from error
+    note = _on_misses(model, wanted, point.x * point.solution.risk_gradient, point.x, balanced)
+    return Decision(point, lambda: optimum(point.last), note)
+
+
+def _invested(model: Model) -> Model:
+    """With the total fixed at the most that the limits allow."""
+    total, everyone = model.budget[1], np.arange(len(model.assets))
+    if model.chooses_cash:
+        total = float(lowest_point(model.feasible(), -np.ones(len(everyone))).sum())
+        total = model.budget[1] if total > model.budget[1] - SLACK else total
+    if total <= SLACK:
+        raise InfeasibleError("The limits leave nothing to invest, and so no risk to share. Loosen them.")
+    # Without short positions a cap on leverage is one on the total, which would mislead the search for that total.
+    rules = [
+        rule
+        for rule in model.rules
+        if rule.kind not in ("total", "cash") and not (rule.kind == "gross" and rule.level >= total)
+    ]
+    if total != 1:
+        rules += [Rule("--budget", "total", sign, total, everyone) for sign in (-1, 1)]
+    return replace(model, rules=rules)
+
+
+def _long_only(model: Model, budgeted: Mask) -> FeasibleSet:
+    """Raises if it is empty. An asset with no budget stays at its floor."""
+    feasible, everyone = model.feasible(), np.arange(len(budgeted))
+    lower, allowed = np.maximum(feasible.lower, 0.0), budgeted & (feasible.upper > 0)
+    own = [Rule("no short positions", "each", -1, 0.0, everyone[feasible.lower < 0], implied=True)]
+    for rule in (rule for rule in model.rules if rule.kind == "position"):
+        members = rule.members[(allowed | (lower > 0))[rule.members]]
+        lower[members] = np.maximum(lower[members], rule.level)
+        own.append(replace(rule, kind="each", members=members))
+    own.append(Rule("a risk budget of 0", "each", 1, 0.0, everyone[~budgeted & (lower == 0)]))
+    narrowed = feasible.replaced(
+        lower=lower, upper=np.where(budgeted, feasible.upper, np.minimum(lower, feasible.upper))
+    )
+    try:
+        narrowed.nearest(lower)
+    except EmptySetError as error:
+        feasible.nearest(lower)  # if the limits conflict by themselves, that is what is explained
+        linear = [rule for rule in model.rules if rule.kind not in (*SPARSE, "tracking")]
+        words = explain([*linear, *(rule for rule in own if len(rule.members))], model.holdings)
+        raise InfeasibleError(
+            "Risk parity holds just the assets that have a risk budget, and none short. "
+            + (words or "No such portfolio meets the limits. Loosen them.")
+        ) from error
+    return narrowed
+
+
+def _on_misses(model: Model, wanted: Vector, parts: Vector, x: Vector, balanced: bool) -> str | None:
+    reached = parts / (parts.sum() or 1.0)
+    misses = np.abs(reached - wanted)
+    if misses.max() < ROUNDS_TO_ZERO:
+        return None
+    worst = np.argsort(-misses, kind="stable")[: min(np.count_nonzero(misses >= ROUNDS_TO_ZERO), 3)]
+    figures = listed(f"{model.assets[k]} has {percent(reached[k])} for {percent(wanted[k])}" for k in worst)
+    binding = [
+        rule
+        for rule in model.rules
+        if model.excess(rule, x) > -1e-7 and not rule.implied and rule.kind != "total"
+    ]
+    limits = listed(dict.fromkeys(map(str, binding)), 3) or "the limits"
+    stretched = (
+        " Even the assets that no limit touches miss theirs, since the weights must reach their total."
+    )
+    return f"Within {limits}, the shares of risk miss their budgets: {figures}." + stretched * (not balanced)
