@@ -75,7 +75,7 @@ def choosing() -> Iterator[str]:
                 cell = f"{lead:+z{form}} ± {error:{form}}"
                 cells[run] = f"**{cell}**" if abs(lead) > _CLEAR * error else cell
         unsolved = {run.name: len(run.unsolved) for run in result.runs if run.unsolved}
-        yield f"{name}: dates with no solution {unsolved}; yearly turnover {result.metrics['turnover'].round(1).to_dict()}"
+        yield f"{name}: dates with no solution, on which the holdings were kept: {unsolved or 'none'}."
     for key, table in columns.items():
         yield from ("", f"| {key} | {' | '.join(table)} |", "|---|" + "--:|" * len(table))
         for run, *row in pd.DataFrame(table).itertuples():

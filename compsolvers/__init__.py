@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from compsolvers.algorithms.method import Method
     from compsolvers.algorithms.scgd import SCGD
     from compsolvers.algorithms.svrg import SVRG
+    from compsolvers.autodiff import from_functions
     from compsolvers.checking import GradientError, check_gradients
     from compsolvers.driver import solve
     from compsolvers.errors import CompilerDisabledError
     from compsolvers.problem import Problem
-    from compsolvers.registry import risk_class, risk_names
+    from compsolvers.registry import method_class, risk_class, risk_names
     from compsolvers.result import Progress, Result, Status
 
 __all__ = [
@@ -41,6 +42,8 @@ __all__ = [
     "Result",
     "Status",
     "check_gradients",
+    "from_functions",
+    "method_class",
     "risk_class",
     "risk_names",
     "solve",
@@ -55,11 +58,12 @@ _HOMES = {
     "algorithms.method": ("Method",),
     "algorithms.scgd": ("SCGD",),
     "algorithms.svrg": ("SVRG",),
+    "autodiff": ("from_functions",),
     "checking": ("GradientError", "check_gradients"),
     "driver": ("solve",),
     "errors": ("CompilerDisabledError",),
     "problem": ("Problem",),
-    "registry": ("risk_class", "risk_names"),
+    "registry": ("method_class", "risk_class", "risk_names"),
     "result": ("Progress", "Result", "Status"),
 }
 

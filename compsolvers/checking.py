@@ -33,6 +33,11 @@ def check_gradients(
     rng, oracle = np.random.default_rng(seed), Oracle(problem)
     x = 0.1 * rng.standard_normal(problem.dimension) if x is None else np.array(x, dtype=np.float64)
     y = oracle.inner(x, oracle.every_j)
+    if _is_transposed(oracle, x, len(y), np.random.default_rng(seed + 1)):
+        raise GradientError(
+            f"inner_jacobian is transposed: return a matrix J of shape (M, N) = ({len(y)}, {len(x)}), with a row for "
+            "each entry of G, or the function v -> J.T @ v"
+        )
     outer: Callable[[Vector, Indices], float] | None = getattr(problem, "outer", None)
     errors = [0.0]
 
@@ -74,3 +79,21 @@ def check_gradients(
         )
         trial(j, i, rng.standard_normal(len(y)))
     return max(errors)
+
+
+def _is_transposed(oracle: Oracle, x: Vector, length: int, rng: np.random.Generator) -> bool:
+    """Whether the product is J v, and not also the J' v that it should be."""
+    product, move = (
+        oracle.jacobian(x, oracle.every_j[:1]),
+        1e-6 * (1 + np.abs(x)) * rng.standard_normal(len(x)),
+    )
+    change = (oracle.inner(x + move, oracle.every_j[:1]) - oracle.inner(x - move, oracle.every_j[:1])) / 2
+    try:
+        forward = np.asarray(product(move))
+    except (ValueError, IndexError, TypeError):  # a right one may well refuse a vector of this length
+        return False
+    size = float(np.linalg.norm(change))
+    if forward.shape != change.shape or not np.linalg.norm(forward - change) < 1e-4 * size:
+        return False
+    v = rng.standard_normal(length)
+    return length != len(x) or bool(abs(product(v) @ move - v @ change) > 1e-4 * size * np.linalg.norm(v))

@@ -15,6 +15,7 @@ from compsolvers.algorithms.method import Method
 from compsolvers.algorithms.scgd import SCGD
 from compsolvers.arrays import Vector
 from compsolvers.plain import PlainState
+from compsolvers.registry import method_class
 from compsolvers.result import Progress, Result, Status
 from compsolvers.state import Assessment, SolveState
 
@@ -32,7 +33,7 @@ def begin(
 
 def solve(
     problem: Any,
-    method: Method | None = None,
+    method: Method | type[Method] | str | None = None,
     *,
     x0: ArrayLike | None = None,
     tol: float = 1e-8,
@@ -46,6 +47,7 @@ def solve(
 ) -> Result:
     """Minimise a `Problem` or a `ScenarioProblem` with `method` (CSVRG2 by default), to a residual of `tol`.
 
+    A method's class or name, such as "csvrg1", stands for it with the default settings.
     The same seed gives the same iterates. Budgets are checked between epochs. With `recover`, an epoch
     that raises f is undone and the step halved; without it the method runs just as published. `callback`
     sees every epoch, and ends the solve by returning True. `warm_start_steps` of SCGD come first and are
@@ -60,7 +62,7 @@ def solve(
     if not tol >= 0 or max_epochs < 0:
         raise ValueError(f"tol and max_epochs must be at least 0, not {tol} and {max_epochs}")
     began = time.perf_counter()
-    method = method or CSVRG2()
+    method = _as_method(method)
     start = None if x0 is None else np.array(x0, dtype=np.float64)
     if start is not None and not np.isfinite(start).all():
         raise ValueError("x0 holds a value that is not finite")
@@ -118,6 +120,14 @@ def solve(
         trace=tuple(trace),
         details=details,
     )
+
+
+def _as_method(given: object) -> Method:
+    method = CSVRG2 if given is None else method_class(given) if isinstance(given, str) else given
+    method = method() if isinstance(method, type) and issubclass(method, Method) else method
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be a Method such as CSVRG2(), its class or its name, not {given!r}")
+    return method
 
 
 class _Watch:

@@ -1,11 +1,14 @@
 """Runs a method in plain NumPy on any object that follows the `Problem` protocol."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from compsolvers.algorithms.method import Iterate, Method, Sampler, Shape
 from compsolvers.arrays import EPSILON, Vector
+from compsolvers.curvature import least_curvature
 from compsolvers.problem import Oracle, Problem, Snapshot
 from compsolvers.state import ROUNDING, Assessment, SolveState
 
@@ -33,6 +36,12 @@ class PlainState(SolveState):
         if self.method.step is None:
             curvature, noise = _measure(self._oracle, self.method, self.x, self._sampler)
             self.method = method.tuned(curvature, noise).sized(shape)
+        if self.method.needs_strong_convexity:
+            convexity = least_curvature(_hessian_at(self._oracle, self.x), shape.dimension)
+            self.method = self.method.with_defaults(strong_convexity=convexity)
+        self._knows_objective = hasattr(problem, "outer") and (
+            hasattr(problem, "penalty") or _projects(problem)
+        )
         self.oracle_calls = self._oracle.calls
         self._first: tuple[float, float] | None = None
 
@@ -57,7 +66,7 @@ class PlainState(SolveState):
         slope = float(np.linalg.norm(snapshot.gradient))
         if hasattr(monitor.problem, "prox"):
             slope = float(np.linalg.norm(self.x - monitor.descend(self.x, snapshot.gradient, step))) / step
-        objective = _objective(monitor, snapshot)
+        objective = _objective(monitor, snapshot) if self._knows_objective else None
         merit = slope if objective is None else objective
         if self._first is None:
             self._first = (slope, merit)
@@ -72,10 +81,22 @@ class PlainState(SolveState):
         return Assessment(objective, None, residual, merit if math.isfinite(slope) else math.inf, leeway)
 
 
-def _objective(oracle: Oracle, snapshot: Snapshot) -> float | None:
-    problem = oracle.problem
-    if not hasattr(problem, "outer"):
-        return None
+def _projects(problem: Problem) -> bool:
+    """Whether any `prox` is a projection. If it depends on the step, it stands for a further term of f."""
+    if not hasattr(problem, "prox"):
+        return True
+    points = np.random.default_rng(0).standard_normal((3, problem.dimension)) * [[1e-3], [1.0], [1e3]]
+    return all(np.array_equal(problem.prox(v.copy(), 1e-6), problem.prox(v.copy(), 1e3)) for v in points)
+
+
+def _hessian_at(oracle: Oracle, x: Vector) -> Callable[[Vector], Vector]:
+    """Its product with a unit vector, from a difference of gradients."""
+    gradient, radius = Snapshot(oracle, x).gradient, 1e-5 * (1 + float(np.linalg.norm(x)))
+    return lambda v: (Snapshot(oracle, x + radius * v).gradient - gradient) / radius
+
+
+def _objective(oracle: Oracle, snapshot: Snapshot) -> float:
+    problem: Any = oracle.problem
     value = float(problem.outer(snapshot.inner, oracle.every_i))
     return value + float(problem.penalty(snapshot.x)) if hasattr(problem, "penalty") else value
 

@@ -19,7 +19,8 @@ class Problem(Protocol):
 
     - `outer(y, i) -> float`: the mean of F_i(y). It gives results their objective value.
     - `prox(x, step) -> x`: a projection, or the proximal map of step * h for a convex term h added to f.
-    - `penalty(x) -> float`: h(x), where `prox` is more than a projection.
+    - `penalty(x) -> float`: h(x), where `prox` is more than a projection. Without it the solve still works, but
+      has no objective to report.
 
     >>> import numpy as np
     >>> from compsolvers.problems import MeanVariance

@@ -1,11 +1,15 @@
-"""The risks, by name. It imports none until asked, so that a program can list them at no cost."""
+"""The risks and the methods, by name. It imports none until asked, so that a program can list them at no cost."""
 
 import functools
+import re
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from compsolvers.algorithms.method import Method
     from compsolvers.scenario.risks.risk import Risk
+else:  # so that annotations resolve without loading either
+    Method = Risk = object
 
 # Name -> class. Its file in `scenario/risks` has the name, with _ for -.
 _RISKS = {
@@ -18,6 +22,31 @@ _RISKS = {
     "cdar": "CDaR",
     "max-drawdown": "MaxDrawdown",
 }
+
+# Name -> file in `algorithms`, and class.
+_METHODS = {
+    "csvrg2": ("csvrg2", "CSVRG2"),
+    "csvrg1": ("csvrg1", "CSVRG1"),
+    "svrg": ("svrg", "SVRG"),
+    "scgd": ("scgd", "SCGD"),
+    "ascpg": ("ascpg", "ASCPG"),
+    "gd": ("gradient_descent", "GradientDescent"),
+    "finish": ("finish_only", "FinishOnly"),
+}
+
+
+def method_class(name: str) -> "type[Method]":
+    """The class of the method with that name, or with that class name. Case and hyphens play no part.
+
+    >>> method_class("ASC-PG").__name__
+    'ASCPG'
+    """
+    plain = re.sub(r"[-_ ]", "", name).lower()
+    for short, (file, class_name) in _METHODS.items():
+        if plain in (short, class_name.lower()):
+            found: type[Method] = getattr(import_module(f"compsolvers.algorithms.{file}"), class_name)
+            return found
+    raise ValueError(f"there is no method {name!r}; the methods are {', '.join(_METHODS)}")
 
 
 def risk_names() -> tuple[str, ...]:

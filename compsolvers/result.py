@@ -66,7 +66,8 @@ class Result:
     """The end of a solve.
 
     `gap` is a proven upper bound on f(x) - f*, or None if the problem offers no proof. `objective` is None
-    if the problem has no `outer`. `seconds` is the whole wall time. `polished` tells that an exact finish
+    if the problem lacks `outer`, or the `penalty` of its `prox`. `seconds` is the whole wall time.
+    `polished` tells that an exact finish
     followed the named method. `recoveries` counts epochs that were undone. The compiled path puts
     its `Solution` in `details`.
 

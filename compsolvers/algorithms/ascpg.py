@@ -14,14 +14,19 @@ from compsolvers.problem import Oracle
 class ASCPG(Tracking):
     """x' <- prox(x - a dG_j(x)' grad F_i(y)), z <- (1 - 1/b) x + x'/b, y <- (1 - b) y + b G_j'(z).
 
-    The first y takes one more oracle call. The strongly convex schedule is the one for linear G_j.
+    The first y takes one more oracle call. With "strongly-convex", which needs linear G_j, the error falls as 1 / k.
+    With "strongly-convex-nonlinear" it falls as k^-4/5.
 
     >>> ASCPG(schedule="strongly-convex", epoch_length=500).name
     'ascpg'
     """
 
     name: ClassVar[str] = "ascpg"
-    schedules: ClassVar = {"convex": (5 / 9, 4 / 9, 1.0), "strongly-convex": (1.0, 1.0, 4.0)}
+    schedules: ClassVar = {
+        "convex": (5 / 9, 4 / 9, 1.0),
+        "strongly-convex": (1.0, 1.0, 4.0),
+        "strongly-convex-nonlinear": (1.0, 4 / 5, 4.0),
+    }
 
     def epoch(self, oracle: Oracle, start: Iterate, sampler: Sampler) -> Iterate:
         steps, mixes = self.rates(start.steps)

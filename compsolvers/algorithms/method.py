@@ -86,6 +86,11 @@ class Method(ABC):
         assert self.step is not None, "a run sets the step before the first epoch"
         return self.step
 
+    @property
+    def needs_strong_convexity(self) -> bool:
+        """Whether its steps depend on that constant of f, and it has not been given."""
+        return False
+
     def with_defaults(self, **defaults: Any) -> Self:
         """A copy in which each of these settings is filled in, if the method has it and it is None."""
         unset = {name: value for name, value in defaults.items() if getattr(self, name, 0) is None}

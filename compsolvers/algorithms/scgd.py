@@ -17,7 +17,11 @@ class SCGD(Tracking):
     """
 
     name: ClassVar[str] = "scgd"
-    schedules: ClassVar = {"convex": (3 / 4, 1 / 2, 1.0), "strongly-convex": (1.0, 2 / 3, 1.0)}
+    schedules: ClassVar = {
+        "convex": (3 / 4, 1 / 2, 1.0),
+        "strongly-convex": (1.0, 2 / 3, 1.0),
+        "strongly-convex-nonlinear": (1.0, 2 / 3, 1.0),  # its analysis never needs a linear G
+    }
 
     def epoch(self, oracle: Oracle, start: Iterate, sampler: Sampler) -> Iterate:
         steps, mixes = self.rates(start.steps)

@@ -16,33 +16,51 @@ class Tracking(Method):
     """Step k, from 0, moves x by a_k = step (1 + k / delay)^-p and y by b_k = min(1, c (1 + k)^-q).
 
     `schedule` chooses p, q and c. A step costs 3 oracle calls. Epochs only set how often progress is looked at.
+
+    A strongly convex schedule has its rate only if a_k tends to over 1 / (2 mu k), for the `strong_convexity` mu of f.
+    So its delay is by default the one at which a_k tends to 2 / (mu k). Unless it is given, mu is estimated at x0.
     """
 
     monotone: ClassVar[bool] = False
     patience: ClassVar[float] = float("inf")
     schedules: ClassVar[dict[str, tuple[float, float, float]]]
 
-    schedule: Literal["convex", "strongly-convex"] = "convex"
+    schedule: Literal["convex", "strongly-convex", "strongly-convex-nonlinear"] = "convex"
     delay: float | None = None
+    strong_convexity: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.schedule not in self.schedules:
-            raise ValueError(f"schedule must be 'convex' or 'strongly-convex', not {self.schedule!r}")
-        if self.delay is not None and not self.delay > 0:
-            raise ValueError(f"delay must be above 0, not {self.delay}")
+            raise ValueError(
+                f"schedule must be {' or '.join(map(repr, self.schedules))}, not {self.schedule!r}"
+            )
+        for name in ("delay", "strong_convexity"):
+            if getattr(self, name) is not None and not getattr(self, name) > 0:
+                raise ValueError(f"{name} must be above 0, not {getattr(self, name)}")
+        if self.strong_convexity is not None and self.schedule == "convex":
+            raise ValueError(
+                "strong_convexity has no say in the convex schedule: add schedule='strongly-convex'"
+            )
+
+    @property
+    def needs_strong_convexity(self) -> bool:
+        return self.schedule != "convex" and self.delay is None and self.strong_convexity is None
 
     def sized(self, shape: Shape) -> Self:
         # A stable step is about 1 / N of what the curvature allows, so it takes some N steps to get anywhere.
-        return self.with_defaults(
-            epoch_length=max(shape.gradient_cost // 3, 500), delay=10.0 * shape.dimension
+        return self.with_defaults(epoch_length=max(shape.gradient_cost // 3, 500))._delayed(
+            10.0 * shape.dimension
         )
 
     def rates(self, first: int) -> tuple[Vector, Vector]:
         """a_k and b_k for the epoch that starts at step `first`."""
         p, q, c = self.schedules[self.schedule]
         k = np.arange(first, first + (self.epoch_length or 1), dtype=np.float64)
-        return self.step_length * (1 + k / (self.delay or 1)) ** -p, np.minimum(c * (1 + k) ** -q, 1.0)
+        delay = self.delay or (
+            2 / (self.strong_convexity * self.step_length) if self.strong_convexity else 1.0
+        )
+        return self.step_length * (1 + k / delay) ** -p, np.minimum(c * (1 + k) ** -q, 1.0)
 
     def safe_step(self, curvature: float, noise: float) -> float:
         # This noise does not vanish at the optimum, so stay well inside the stable range.
@@ -50,7 +68,10 @@ class Tracking(Method):
 
     def tuned(self, curvature: float, noise: float) -> Self:
         # The noisier the steps, the shorter they are, and the more of them it takes to get anywhere.
-        return super().tuned(curvature, noise).with_defaults(delay=10 * (1 + noise / curvature))
+        return super().tuned(curvature, noise)._delayed(10 * (1 + noise / curvature))
+
+    def _delayed(self, delay: float) -> Self:
+        return self.with_defaults(delay=delay) if self.schedule == "convex" else self
 
     def sample_gradient(self, oracle: Oracle, snapshot: Snapshot, x: Vector, sampler: Sampler) -> Vector:
         # Stability depends on how one sample's gradient changes with x, which is what CSVRG-1 estimates.

@@ -159,7 +159,10 @@ def _contenders(case: Case, curvatures: Vector) -> Iterator[tuple[list[Method], 
     yield [GradientDescent(precondition=False, epoch_length=1)], 1 / float(curvatures[-1])
     for tracking in (SCGD(), ASCPG()):
         first = replace(tracking, precondition=False, epoch_length=n)
-        yield [first, replace(first, schedule="strongly-convex")], sampled_step / 4
+        yield (
+            [first, replace(first, schedule="strongly-convex", strong_convexity=float(curvatures[0]))],
+            sampled_step / 4,
+        )
 
 
 def _cost(curve: Curve) -> tuple[float, float]:

@@ -11,8 +11,11 @@ from compsolvers.algorithms.csvrg2 import CSVRG2
 from compsolvers.algorithms.method import Iterate, Method, Shape
 from compsolvers.algorithms.svrg import SVRG
 from compsolvers.algorithms.tracking import Tracking
+from compsolvers.arrays import Vector
+from compsolvers.curvature import least_curvature
 from compsolvers.scenario.composition import CompositionOracle
 from compsolvers.scenario.errors import InfeasibleError
+from compsolvers.scenario.hessians import OfRows
 from compsolvers.scenario.kernels.csvrg import EpochConstants, csvrg_epoch
 from compsolvers.scenario.kernels.jit import terms_address
 from compsolvers.scenario.kernels.tracking import tracking_epoch
@@ -33,7 +36,7 @@ class Epochs:
     def __init__(
         self, subproblem: Subproblem, point: Point, method: Method, rng: np.random.Generator
     ) -> None:
-        self._subproblem, self._rng = subproblem, rng
+        self._subproblem, self._rng, self.calls = subproblem, rng, 0
         self.geometry = Geometry(subproblem, point, method.precondition)
         self._tuning: Tuning | None = None
         count = len(subproblem.rows)
@@ -54,11 +57,28 @@ class Epochs:
             )
         elif isinstance(method, SVRG):  # a step reads every row anyway, so a large batch is nearly free
             method = method.with_defaults(outer_batch=max(count // _BATCH, _BATCH), epoch_length=20)
-        self._method = method.sized(self._shape)
+        self._method = self._in_metric(method, point).sized(self._shape)
         self._batch = max(
             getattr(self._method, name, None) or 1 for name in ("outer_batch", "jacobian_batch")
         )
-        self.calls = 0
+
+    def _in_metric(self, method: Method, point: Point) -> Method:
+        """With any strong convexity as the metric sees it."""
+        if isinstance(method, Tracking) and method.strong_convexity:
+            return replace(
+                method, strong_convexity=method.strong_convexity / float(self.geometry.metric.max())
+            )
+        if not method.needs_strong_convexity:
+            return method
+        subproblem, scales = self._subproblem, self.geometry.metric**-0.5
+        bends = subproblem.problem.risk_weight * point.evaluation.curvature
+        hessian = OfRows(subproblem.rows, bends, subproblem.means, subproblem.stiffness)
+
+        def times(v: Vector) -> Vector:
+            self.calls += self._shape.gradient_cost
+            return np.asarray(scales * hessian.times(scales * v))
+
+        return method.with_defaults(strong_convexity=least_curvature(times, len(scales)))
 
     def lengthen(self) -> None:
         """Double the epoch: a badly conditioned problem needs more steps between its full passes."""

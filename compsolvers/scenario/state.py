@@ -168,10 +168,10 @@ class ScenarioState(SolveState):
         )
 
     def _epoch(self, at: Checkpoint) -> Checkpoint:
+        calls_before = self._tools.epochs.calls if self._tools.epochs else 0
         self._tools.epochs = epochs = self._tools.epochs or Epochs(
             at.subproblem, at.point, self.method, self._rng
         )
-        calls_before = epochs.calls
         iterate = epochs.run(at.point, at.iterate, self.step_factor)
         self.oracle_calls += epochs.calls - calls_before
         began = time.perf_counter()

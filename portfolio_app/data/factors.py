@@ -1,6 +1,7 @@
 """The returns of factors, such as Kenneth French's, as fractions and on the assets' dates."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -50,6 +51,8 @@ def factor_table(given: Any, hints: Hints, notes: list[str]) -> pd.DataFrame:
             pd.DataFrame(to_array(table), table.index, table.columns, np.float64),
             list(table.columns),
         )
+    for name in table.columns[table.isna().all().to_numpy()]:
+        raise InputError(f"In {source}, the column {quoted(name)} is empty. Fill it in, or remove it.")
     names = _factor_names(table)
     if not 0 < len(names) <= _MOST_FACTORS or len(table.columns) > len(names) + 1:
         raise InputError(
@@ -107,13 +110,15 @@ def on_rows_of(returns: pd.DataFrame, table: pd.DataFrame, notes: list[str]) -> 
 
 def _read(file: "str | PathLike[str]", hints: Hints, notes: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """The options that pick a table or columns are meant for the assets' file, and its date format may be too."""
-    shared: dict[str, Any] = {name: getattr(hints, name) for name in ("decimal", "encoding", "duplicates")}
-    try:
-        return as_written(file, Hints(**shared), notes)
-    except InputError:
-        if hints.date_format is None:
-            raise
-        return as_written(file, Hints(date_format=hints.date_format, **shared), notes)
+    own = Hints(decimal=hints.decimal, encoding=hints.encoding, duplicates=hints.duplicates, factors=True)
+    tried = [own, *[replace(own, date_format=hints.date_format)] * (hints.date_format is not None)]
+    errors = []
+    for each, holds_prices in itertools.product(tried, (False, True)):  # an index's bars serve too
+        try:
+            return as_written(file, holds_prices, each, notes)
+        except InputError as error:
+            errors.append(error)
+    raise errors[-2]
 
 
 def _factor_names(table: pd.DataFrame) -> list[str]:

@@ -74,8 +74,9 @@ def held_in(model: Model, x: Vector) -> str:
 def refuse_riskless(model: Model, consequence: str) -> None:
     deviations = np.sqrt(model.estimates.variances())
     if (still := deviations <= 1e-7 * model.estimates.history.usual_size).any():
+        names = listed(model.assets[k] for k in np.flatnonzero(still).tolist())
         raise InfeasibleError(
-            f"In this data {held_in(model, still.astype(np.float64))} has no risk, so {consequence}. Leave it out with --exclude, "
+            f"In this data {names} has no risk, so {consequence}. Leave it out with --exclude, "
             "and hold cash with --budget."
         )
 

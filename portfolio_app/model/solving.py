@@ -14,7 +14,7 @@ from portfolio_app.errors import SolverError
 from portfolio_app.strategy import Solver
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Vector
-from portfolio_app.support.choices import FINISH, METHODS, WITH_FALLBACK
+from portfolio_app.support.choices import WITH_FALLBACK
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,7 @@ class Decision:
 
 
 def method_for(solver: Solver) -> Method:
-    if solver.name == FINISH:
-        return compsolvers.FinishOnly()
-    method: Method = getattr(compsolvers, METHODS[solver.name])()
+    method = compsolvers.method_class(solver.name)()
     return method if solver.finish else replace(method, finish=False)
 
 
@@ -75,8 +73,12 @@ def run_alone(
     *,
     enough: float = 0.0,
     workspace: Workspace | None = None,
+    method: Method | None = None,
 ) -> Result:
-    """The named solver's own result, however short it falls. Within the gap `enough`, it stops once it slows."""
+    """The named solver's own result, however short it falls. Within the gap `enough`, it stops once it slows.
+
+    `method` takes the place of that solver's default settings.
+    """
     if solver.name == "cvxpy":
         try:
             return solve_with_cvxpy(problem, solver.tol)
@@ -93,7 +95,7 @@ def run_alone(
     with progress.task("Solving") as advance:
         return compsolvers.solve(
             problem,
-            method_for(solver),
+            method or method_for(solver),
             x0=start,
             tol=solver.tol,
             seed=solver.seed,

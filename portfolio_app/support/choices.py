@@ -3,15 +3,8 @@
 MEANS = ("sample", "james-stein")
 LINKAGES = ("single", "complete", "average", "weighted", "centroid", "median", "ward")
 
-# Name -> class in `compsolvers`.
-METHODS = {
-    "csvrg2": "CSVRG2",
-    "csvrg1": "CSVRG1",
-    "svrg": "SVRG",
-    "scgd": "SCGD",
-    "ascpg": "ASCPG",
-    "gd": "GradientDescent",
-}
+# Those of `compsolvers` that take steps.
+METHODS = ("csvrg2", "csvrg1", "svrg", "scgd", "ascpg", "gd")
 # When these fall short, cvxpy answers. A baseline is named to see what it does, so it gets no help.
 WITH_FALLBACK = ("csvrg2", "csvrg1")
 # The exact finish, with no method before it.

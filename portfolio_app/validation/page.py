@@ -12,7 +12,10 @@ from portfolio_app.validation.tables import paper_summary, solvers_grid
 def validation_page(validation: ValidationRecord) -> Page:
     proven = [run for run in validation.solvers if run.status == "optimal"]
     lead = f"{len(proven)} of {counted(len(validation.solvers), 'method')} proved the optimum"
-    lead += f"; {min(proven, key=lambda run: run.seconds).name} was the quickest." if proven else "."
+    if any(run.polished for run in proven):  # its time swamps the differences between the methods
+        lead += ", each with the same exact finish."
+    else:
+        lead += f"; {min(proven, key=lambda run: run.seconds).name} was the quickest." if proven else "."
     figures = {
         "f*, from cvxpy": f"{validation.reference.objective:.6g}",
         "cvxpy's seconds": f"{validation.reference.seconds:.3f}",

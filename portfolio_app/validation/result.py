@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
+from compsolvers import method_class
 from compsolvers.reference import Reference, ReferenceFailedError, optimum
 from compsolvers.scenario import ScenarioProblem
 from portfolio_app.data.returns import Returns
@@ -63,8 +64,8 @@ def validate(
 ) -> Validation:
     """Run each of `solvers` with the tolerance, seed and budget of `settings`, and no fallback.
 
-    The problem is given as for `optimize`, and each run is measured against cvxpy's optimum. So that methods compare
-    fairly, CSVRG gets its exact finish only where the risk has kinks.
+    The problem is given as for `optimize`, and each run is measured against cvxpy's optimum. All methods are
+    treated alike: none has a working set, and all get the exact finish where the risk has kinks, or else none does.
 
     >>> from portfolio_app import load_returns
     >>> validate(load_returns(simulate=True, assets=4), solvers=["csvrg2"]).table["status"].tolist()
@@ -86,15 +87,23 @@ def validate(
         notes.append(
             f"{strategy.objective} is met by a search over risk aversions. This compares its last solve."
         )
+    if finishing := settings.finish and not problem.risk.smooth:
+        notes.append(
+            f"No method alone can prove a {problem.risk.title}, which has kinks. So each is followed by the same exact "
+            "finish, which takes much of the time. --no-finish compares the methods alone."
+        )
     with progress.task("Validating", len(chosen) + 1) as advance:
         reference = _reference(problem)
         advance("cvxpy")
         runs = []
         for solver in chosen:
-            if problem.risk.smooth and solver.name in METHODS:
-                solver = replace(solver, finish=False)
-            run_alone(problem, replace(solver, max_epochs=1))  # so that compiling is not timed
-            runs.append(SolverRun.of(run_alone(problem, solver), reference.objective))
+            method = None
+            if solver.name in METHODS:
+                method = method_class(solver.name)(finish=finishing, working_set=False)
+                solver = replace(solver, finish=finishing)
+            warm_up = replace(solver, max_epochs=1 + 2 * finishing)  # so that compiling is not timed
+            run_alone(problem, warm_up, method=method)
+            runs.append(SolverRun.of(run_alone(problem, solver, method=method), reference.objective))
             advance(solver.name)
     resolution = 4 * sys.float_info.epsilon * problem.total(reference.x, problem.risk_at(reference.x))[1]
     return Validation(reference, tuple(runs), resolution, strategy, settings, market.data, tuple(notes))

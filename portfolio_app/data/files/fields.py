@@ -92,7 +92,11 @@ def _stem(table: Table) -> str:
 
 def symbol_column(table: Table, places: list[int], index: "pd.Index[int] | pd.DatetimeIndex") -> int | None:
     """The column that names each row's asset, in a long table."""
-    if not isinstance(index, pd.DatetimeIndex) or len(places) < 2:
+    if (
+        not isinstance(index, pd.DatetimeIndex)
+        or len(places) < 2
+        or (table.hints.factors and index.is_unique)
+    ):
         return None
     hint = table.hints.asset_column
     if hint and not index.is_unique and table.named(hint) in places:
@@ -139,7 +143,7 @@ def label_columns(table: Table, places: list[int], long: bool) -> list[Column]:
         return list(map(Column, places, _carried(assets), _carried(fields)))
     names = levels[0] if levels else [""] * len(places)
     folded = set(map(fold, names))
-    known = len(folded & BAR_FIELDS)
+    known = 0 if table.hints.factors else len(folded & BAR_FIELDS)
     # LOW and OPEN are tickers too, so a few such names among many prove nothing.
     bars = not folded.isdisjoint(BARS["adjusted"] + BARS["sure_close"]) or known >= 4
     bars |= 2 * known > len(names) and (known >= 3 or not folded.isdisjoint(headings.CLOSE + BARS["return"]))

@@ -12,7 +12,7 @@ from portfolio_app.data.files.names import Universe
 from portfolio_app.data.files.rows import classify
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.headings import AMOUNTS, TOTALS, fold
-from portfolio_app.data.files.tables.numbers import looks_like_number, to_numbers, with_cells, with_exponent
+from portfolio_app.data.files.tables.numbers import looks_like_number, to_numbers
 from portfolio_app.data.files.tables.opening import File, name_of
 from portfolio_app.data.files.tables.reader import read_sections, read_square
 from portfolio_app.data.files.tables.sections import Section, numbered, outside_note
@@ -131,11 +131,6 @@ def _read_column(
 ) -> "pd.Series[float]":
     sections, weights = read_sections(file, hints, notes), AMOUNTS["weight"][0] in names
     tables = [section for section in sections if section.number]
-    for section in tables if AMOUNTS["market_cap"][0] in names else ():
-        if (
-            caps := by_heading(section.table, range(len(section.table.columns)), AMOUNTS["market_cap"])
-        ) is not None:
-            section.table = with_cells(section.table, caps, with_exponent)
     asked = numbered(tables, hints, notes)
     candidates = [_candidate(each, names, weights, universe) for each in tables if asked in (None, each)]
     section, asset, _, column, numeric = max(candidates, key=lambda each: each.merit(names))

@@ -87,9 +87,11 @@ def from_returns_file(
     return Quotes(returns, False, source, notes=notes)
 
 
-def as_written(file: File, hints: Hints, notes: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def as_written(
+    file: File, holds_prices: bool, hints: Hints, notes: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
     """Every series in a file, unchecked, and the names of those that had no % sign."""
-    parts = _read([file], False, (), hints, notes)
+    parts = _read([file], holds_prices, (), hints, notes)
     bare = [name for part in parts for name, signs in part.units.items() if "%" not in signs]
     return _joined([part.values for part in parts], name_of(file), hints, notes), bare
 

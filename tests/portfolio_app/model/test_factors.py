@@ -101,6 +101,19 @@ def test_an_index_s_prices_serve_as_a_factor(portfolio, real_data, panels):
     assert (found["beta"], found["t"]) == pytest.approx((line.slope, line.slope / line.stderr))
 
 
+@pytest.mark.parametrize("names", [["Value", "Vol", "Low"], ["Fund", "Change"], ["Value"]], ids=str)
+def test_a_factor_may_be_named_as_a_price_bar_s_fields_are(write, names):
+    file = write("f.csv", FACTORS.iloc[:, : len(names)].set_axis(names, axis=1))
+    assert analyze(RETURNS, {"A": 1}, factors=file).exposures.table.index.tolist() == names
+
+
+def test_an_index_s_bars_serve_as_a_factor(write):
+    close = 100 * (1 + RETURNS["A"]).cumprod()
+    bars = pd.DataFrame({"Open": close.shift().bfill(), "High": 2 * close, "Low": close / 2, "Close": close})
+    table = analyze(RETURNS, {"A": 1}, factors=write("index.csv", bars)).exposures.table
+    assert table["beta"].to_dict() == pytest.approx({"index": 1})
+
+
 def monthly(table):
     return (1 + table).resample("ME").prod() - 1
 

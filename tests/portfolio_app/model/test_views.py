@@ -156,6 +156,7 @@ def test_the_means_serve_every_risk(risk):
     "content",
     [
         "asset,weight\nE,10%\nD,15%\nC,20%\nB,25%\nA,30%\n",
+        "Symbol,Market Cap\nA,3T\nB,2.5T\nC,2T\nD,1500bn\nE,1T\n",
         "Symbol,Name,Price,Market Cap\nA,Aa,12,3T\nB,Bb,40,2.5T\nC,Cc,7,2T\nD,Dd,9,1.5T\nE,Ee,3,$1000B\n",
         "ticker;market cap (EUR m)\na;3.000,0\nb;2.500,0\nc;2.000,0\nd;1.500,0\ne;1.000,0\n",
         "A fund\nAs of,2024-01-31\n\nTicker,Name,Market Value,Weight (%)\nZ,Zz,490,49\nA,Aa,150,15\nB,Bb,125,12.5\n"

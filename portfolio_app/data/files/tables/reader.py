@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from portfolio_app.data.files.tables import archives, delimited, layout, opening, typed
-from portfolio_app.data.files.tables.numbers import looks_like_number
+from portfolio_app.data.files.tables.headings import AMOUNTS, rank
+from portfolio_app.data.files.tables.numbers import looks_like_number, with_exponent
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.sections import Section, sections_of
 from portfolio_app.data.files.tables.table import Hints, Row, Table, text_of
@@ -20,6 +21,8 @@ _FOREIGN = {
     b"<?xml": "XML",
 }
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+_MOST_TITLE_ROWS = 50
 
 
 class _Sheet(NamedTuple):
@@ -95,7 +98,7 @@ def read_sections(file: File, hints: Hints, notes: list[str]) -> list[Section]:
         if isinstance(sheet, Table):
             found.append(Section(sheet, page))
         else:
-            found += sections_of(sheet.rows, sheet.name, sheet.separator, hints, page)
+            found += sections_of(_with_caps_in_full(sheet.rows), sheet.name, sheet.separator, hints, page)
             notes += [f"{sheet.name}: {note}." for note in sheet.notes]
     if not found:
         raise InputError(f"{opening.name_of(file)} is empty.")
@@ -106,6 +109,18 @@ def read_sections(file: File, hints: Hints, notes: list[str]) -> list[Section]:
     for number, section in enumerate((section for section in found if section.table.lines), 1):
         section.number = number
     return found
+
+
+def _with_caps_in_full(rows: list[Row]) -> list[Row]:
+    """Below a heading of market capitalisations, 2.5T is a number. Elsewhere such text may be a name, as 3M is."""
+    for start, row in enumerate(rows[:_MOST_TITLE_ROWS], 1):
+        for place, cell in enumerate(row.cells[:_MOST_TITLE_ROWS]):
+            if isinstance(cell, str) and rank(cell, AMOUNTS["market_cap"]) is not None:
+                return rows[:start] + [
+                    Row(line, [with_exponent(each) if k == place else each for k, each in enumerate(cells)])
+                    for line, cells in rows[start:]
+                ]
+    return rows
 
 
 def _sheets(file: File, hints: Hints, every_sheet: bool) -> Iterator[_Sheet | Table]:

@@ -40,6 +40,8 @@ class Hints:
     shares_column: str | None = None
     value_column: str | None = None
     weight_column: str | None = None
+    # The file holds factors, whose names (Value, Low, Vol) are also those of a price bar's fields.
+    factors: bool = False
     offered: dict[str, tuple[str, list[str]] | None] = field(default_factory=dict, compare=False, repr=False)
 
     def check_found(self, names: Sequence[str] = COLUMN_HINTS) -> None:
