@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from portfolio_app.support.moved import keep_old_paths
+from portfolio_app.support.text import near_miss
 
 if TYPE_CHECKING:
     from portfolio_app.allocation.result import Allocation, Frontier, frontier, optimize
@@ -16,7 +17,14 @@ if TYPE_CHECKING:
     from portfolio_app.constraints import Constraints, Group, Limit
     from portfolio_app.data.load import load_prices, load_returns
     from portfolio_app.data.portfolio import Portfolio, load_holdings
-    from portfolio_app.errors import DownloadError, InfeasibleError, InputError, PortfolioError, SolverError
+    from portfolio_app.errors import (
+        DownloadError,
+        InfeasibleError,
+        InputError,
+        PortfolioError,
+        PortfolioWarning,
+        SolverError,
+    )
     from portfolio_app.projection.result import Projection, project
     from portfolio_app.strategy import Solver, Strategy
     from portfolio_app.trading.result import Orders, rebalance
@@ -36,6 +44,7 @@ __all__ = [
     "Orders",
     "Portfolio",
     "PortfolioError",
+    "PortfolioWarning",
     "Projection",
     "Solver",
     "SolverError",
@@ -62,7 +71,14 @@ _HOMES = {
     "constraints": ("Constraints", "Group", "Limit"),
     "data.load": ("load_prices", "load_returns"),
     "data.portfolio": ("Portfolio", "load_holdings"),
-    "errors": ("DownloadError", "InfeasibleError", "InputError", "PortfolioError", "SolverError"),
+    "errors": (
+        "DownloadError",
+        "InfeasibleError",
+        "InputError",
+        "PortfolioError",
+        "PortfolioWarning",
+        "SolverError",
+    ),
     "projection.result": ("Projection", "project"),
     "strategy": ("Solver", "Strategy"),
     "trading.result": ("Orders", "rebalance"),
@@ -78,7 +94,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    hint = near_miss(name.replace("ise", "ize").replace("yse", "yze"), __all__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}.{hint}")
 
 
 def __dir__() -> list[str]:

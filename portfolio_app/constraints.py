@@ -14,7 +14,9 @@ from portfolio_app.support.arguments import (
     flag,
     named_copy,
     parse_fraction,
+    read_fractions,
 )
+from portfolio_app.support.calls import settings_class
 from portfolio_app.support.expressions import Relation, Term, parse_relations
 from portfolio_app.support.text import listed, quoted, suggestion
 
@@ -24,6 +26,10 @@ _LARGEST_WEIGHT = 10.0
 _LARGEST_SHARE = 2.0
 # A smaller tracking error is lost in the rounding of the variances that it is a difference of.
 _LEAST_TRACKING_ERROR = 1e-4
+_FRACTIONS = (
+    *("min_weight", "max_weight", "max_leverage", "max_turnover", "budget", "max_cash"),
+    *("max_tracking_error", "max_active_weight", "min_position"),
+)
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,12 @@ class Limit:
     max: float | None = None
 
 
+@settings_class
 @dataclass(frozen=True, kw_only=True)
 class Constraints:
-    """Limits as fractions of the portfolio's value. Weights sum to `budget`, less up to `max_cash`.
+    """Limits as fractions of the portfolio's value, or as text such as "30%".
+
+    Weights sum to `budget`, less up to `max_cash`.
 
     `bounds` maps an asset to (min, max) or {"min": ..., "max": ...}, which take the place of `min_weight` and
     `max_weight` for it. `groups` maps a name to a `Group`, or to its fields. `max_leverage` caps sum |x|, and
@@ -89,6 +98,7 @@ class Constraints:
     min_position: float = 0.0
 
     def __post_init__(self) -> None:
+        read_fractions(self, *_FRACTIONS)
         _weight("min_weight", self.min_weight)
         _weight("max_weight", self.max_weight)
         for name, most in (("max_leverage", 100.0), ("max_turnover", _LARGEST_WEIGHT)):
@@ -217,6 +227,11 @@ def _group(name: str, spec: Any) -> Group:
         f"Group {quoted(name)}", vars(spec) if isinstance(spec, Group) else spec, ("assets", "min", "max")
     )
     assets = spec.get("assets")
+    if hasattr(assets, "items") and not all(isinstance(value, str) for _, value in spec["assets"].items()):
+        raise InputError(
+            f"Group {quoted(name)} has numbers for its assets, but a group adds up plain weights. Give a list of "
+            "names, or use limit=Limit({'AAPL': 1.2, 'AMD': 1.8}, max=0.3)."
+        )
     if isinstance(assets, str) or not hasattr(assets, "__len__") or not len(spec["assets"]):
         raise InputError(f'Group {quoted(name)} needs a list of assets, as in assets = ["AAPL", "MSFT"].')
     bare = spec.get("min") is None and spec.get("max") is None
@@ -241,6 +256,11 @@ def _attributes(given: Any) -> Any:
     """A file as it is, or else column -> asset -> number or label, without the values that are missing."""
     if isinstance(given, str | PathLike | None):
         return given
+    if not hasattr(given, "items"):
+        from_arrow = getattr(given, "to_pydict", None) or getattr(given, "to_dict", dict)
+        columns = {name: list(values) for name, values in from_arrow().items()}
+        names = columns.pop(next(iter(columns), None), ())  # with no index, the first column names the assets
+        given = {name: dict(zip(names, values, strict=True)) for name, values in columns.items()} or given
     if getattr(given, "ndim", None) == 1:
         if getattr(given, "name", None) is None:
             raise InputError(

@@ -37,12 +37,16 @@ OBJECTIVES = {
     "utility": Objective(
         "Best trade-off of return and {risk}, at risk aversion {aversion}", accepts_unconstrained=True
     ),
-    "min-risk": Objective("Least {risk}", needs_means=False),
+    "min-risk": Objective("Minimum {risk}", needs_means=False),
     "max-sharpe": Objective("Most excess return for its {figure}", searches=True),
-    "target-return": Objective("Least {risk} for a yearly return of {target} or more", target="return"),
-    "target-risk": Objective("Most return for a {figure} of {target} or less", target="risk", searches=True),
+    "target-return": Objective(
+        "Minimum {risk} for an annualised return of {target} or more", target="return"
+    ),
+    "target-risk": Objective(
+        "Most return with the {figure} at {target} or less", target="risk", searches=True
+    ),
     "risk-parity": Objective(
-        "{shares} shares of {risk}",
+        "{shares} contributions to {risk}",
         chooses_holdings=False,
         own_setting="risk_budgets",
         needs_means=False,
@@ -50,10 +54,10 @@ OBJECTIVES = {
     ),
     "equal-weight": Objective("Equal weights", needs_means=False, needs_returns=False, shares_budget=True),
     "min-tracking-error": Objective(
-        "Least tracking error", risks=("variance",), needs_means=False, tracks=True
+        "Minimum tracking error", risks=("variance",), needs_means=False, tracks=True
     ),
     "max-diversification": Objective(
-        "Greatest diversification ratio",
+        "Maximum diversification",
         risks=("variance",),
         needs_means=False,
         searches=True,

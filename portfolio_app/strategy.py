@@ -15,12 +15,15 @@ from portfolio_app.objectives import OBJECTIVES, Objective
 from portfolio_app.support.arguments import (
     check_choice,
     check_count,
+    check_kind,
     check_number,
     check_rate,
     flag,
     named_copy,
     parse_fraction,
+    read_fractions,
 )
+from portfolio_app.support.calls import settings_class
 from portfolio_app.support.choices import FINISH, LINKAGES, MEANS, METHODS, REPEATABLE_SOLVES, SOLVERS
 from portfolio_app.support.expressions import parse_view
 from portfolio_app.support.text import listed, quoted
@@ -33,13 +36,14 @@ LARGEST_TARGET = 5
 _MOST_COMPONENTS = 100
 
 
+@settings_class
 @dataclass(frozen=True, kw_only=True)
 class Strategy:
     """What to minimise, and how to estimate it. Each field is the option of the same name.
 
     `utility` is -mean + risk_aversion * risk, both per period. `risk_free` is yearly, and so is `target` as a
     return, a volatility or a downside deviation. As any other risk it is per period, or a drawdown.
-    `half_life` and `cost_horizon` are counts of periods, or text such as "6m".
+    A fraction may be text such as "10%". `half_life` and `cost_horizon` are counts of periods, or text such as "6m".
     A one-off trading cost is spread over `cost_horizon` to set it against one period's return.
 
     `risk_budgets` and `market_weights` are a dict, a Series or a file. `view` is text such as "AAPL - MSFT = 2% @ 60%",
@@ -70,6 +74,7 @@ class Strategy:
     factors: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        read_fractions(self, "risk_aversion", "target", "confidence", "risk_free", "market_premium", "tau")
         check_choice("objective", self.objective, OBJECTIVES)
         check_choice("risk", self.risk, risk_names())
         check_choice("mean", self.mean, MEANS)
@@ -84,8 +89,7 @@ class Strategy:
             if getattr(self, name) is not None:
                 check_rate(name, getattr(self, name), most)
         check_number("confidence", self.confidence, 0, above=True)
-        if not isinstance(self.constraints, Constraints):
-            raise InputError(f"constraints must be a Constraints, not {quoted(self.constraints)}.")
+        check_kind("constraints", self.constraints, Constraints, "Constraints(max_weight=0.4)")
         object.__setattr__(self, "shrinkage", _shrinkage(self.shrinkage))
         check_choice("linkage", self.linkage, LINKAGES)
         check_number("tau", self.tau, 0, 1, above=True)
@@ -103,6 +107,7 @@ class Strategy:
         refuse_unsupported(self)
 
 
+@settings_class
 @dataclass(frozen=True)
 class Solver:
     """How to solve: the method's `name`, the `seed` of its draws and its budget of epochs.
@@ -123,6 +128,7 @@ class Solver:
     max_solves: int | None = None
 
     def __post_init__(self) -> None:
+        read_fractions(self, "tol")
         check_choice("solver", self.name, SOLVERS)
         if self.name == FINISH and not self.finish:
             raise InputError(f"--solver {FINISH} has no meaning with --no-finish. Drop one of them.")
@@ -141,7 +147,15 @@ def repeatable(solver: Solver) -> Solver:
 
 def as_solver(solver: Solver | str) -> Solver:
     """A name stands for that method with the default settings."""
+    check_kind("solver", solver, Solver | str, "'csvrg1' or Solver(tol=1e-6)")
     return Solver(solver) if isinstance(solver, str) else solver
+
+
+def as_strategy(strategy: Strategy | None) -> Strategy:
+    """None stands for the default."""
+    example = "Strategy(objective='min-risk', constraints=Constraints(max_weight=0.4))"
+    check_kind("The strategy", strategy, Strategy | None, example)
+    return strategy or Strategy()
 
 
 def objective_of(strategy: Strategy) -> Objective:
@@ -352,10 +366,10 @@ def _shrinkage(value: str | float | None) -> str | float:
     if value is None or str(value).lower() in ("none", "ledoit-wolf"):
         return str(value).lower()
     try:
-        fraction = parse_fraction(str(value))
+        share = parse_fraction(str(value))
     except ValueError as error:
         raise InputError(
             f"--shrinkage cannot be {quoted(value)}. Give none, ledoit-wolf or a fraction."
         ) from error
-    check_number("shrinkage", fraction, 0, 1)
-    return fraction or "none"
+    check_number("shrinkage", share, 0, 1)
+    return share or "none"

@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 # From the ground up. A folder or file imports only from the rows above its own here.
 LAYERS = {
     "portfolio_app": [
+        "spelling",
         "errors",
         "support",
         "display",
@@ -19,7 +20,7 @@ LAYERS = {
         "model",
         "allocation analysis",
         "backtesting projection trading validation",
-        "cli",
+        "cli sklearn",
         "__main__",
     ],
     "compsolvers.scenario": [

@@ -3,13 +3,17 @@
 import doctest
 import inspect
 import os
+import re
 import subprocess
 import sys
-from importlib import import_module
+import tomllib
+import typing
+from importlib import import_module, metadata
 
 import pytest
 
 import portfolio_app
+from tests.test_layers import IMPORTS, ROOT
 
 PACKAGES = "portfolio_app", "compsolvers", "compsolvers.scenario", "compsolvers.problems"
 PUBLIC = [(package, name) for package in PACKAGES for name in import_module(package).__all__]
@@ -62,3 +66,23 @@ def test_help_imports_no_numerical_package():
 def test_a_plain_strategy_loads_no_numerical_package():
     program = "import sys, portfolio_app; portfolio_app.Strategy(risk='cvar'); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(("package", "name"), PUBLIC)
+def test_annotations_resolve(package, name):
+    thing = getattr(import_module(package), name)
+    members = [getattr(each, "fget", getattr(each, "func", each)) for _, each in inspect.getmembers(thing)]
+    for each in (thing, *filter(inspect.isfunction, members if inspect.isclass(thing) else ())):
+        assert typing.get_type_hints(each).keys() >= getattr(each, "__annotations__", {}).keys()
+
+
+def test_what_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [project["optional-dependencies"][name] for name in ("cluster", "jax", "sklearn")]
+    declared = {
+        re.split("[>\\[]", line)[0].lower() for lines in (project["dependencies"], *extras) for line in lines
+    }
+    imported = {module.split(".")[0] for found in IMPORTS.values() for module, _ in found}
+    distributions = metadata.packages_distributions()
+    for module in imported - sys.stdlib_module_names - {"portfolio_app", "compsolvers"}:
+        assert declared & {name.lower().replace("_", "-") for name in distributions[module]}, module

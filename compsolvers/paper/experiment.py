@@ -159,8 +159,11 @@ def _contenders(case: Case, curvatures: Vector) -> Iterator[tuple[list[Method], 
     yield [GradientDescent(precondition=False, epoch_length=1)], 1 / float(curvatures[-1])
     for tracking in (SCGD(), ASCPG()):
         first = replace(tracking, precondition=False, epoch_length=n)
+        # With the delay fixed, the search for the step also tunes the later steps. On so short a run that beats
+        # taking them from the strong convexity.
+        steep = replace(first, schedule="strongly-convex", delay=10.0 * case.assets)
         yield (
-            [first, replace(first, schedule="strongly-convex", strong_convexity=float(curvatures[0]))],
+            [first, steep],
             sampled_step / 4,
         )
 

@@ -15,7 +15,7 @@ from portfolio_app.model.market import Market
 from portfolio_app.model.refitting import Refitter
 from portfolio_app.support import progress
 from portfolio_app.support.arguments import flag
-from portfolio_app.support.arrays import Rows, Vector
+from portfolio_app.support.arrays import FloatSeries, Rows, Vector
 from portfolio_app.support.choices import FOLDS
 from portfolio_app.support.text import counted
 
@@ -69,7 +69,7 @@ class HeldOut(Outcome):
     current: Outcome | None
     solvers: dict[str, int]
     fallbacks: int
-    returns: "pd.Series[float]" = field(repr=False, compare=False)
+    returns: FloatSeries = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         figures = {name: value for name, value in vars(self).items() if name != "returns"}
@@ -92,7 +92,7 @@ def hold_out(model: Model, market: Market, refitter: Refitter, evidence: Evidenc
             try:
                 weights = refitter.weights(np.delete(places, fold))
             except (InfeasibleError, SolverError) as error:
-                return f"without {day(labels[first])} to {day(labels[last])} there is no answer. {error}"
+                return f"without {day(labels[first])} to {day(labels[last])} there is no answer. {error.with_flags}"
             earned.append(_earned(rows[first : last + 1], weights) + model.cash(weights) * model.interest)
             advance(f"{number} of {folds}")
     returns, current = np.concatenate(earned), None

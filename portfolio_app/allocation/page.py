@@ -7,23 +7,25 @@ from portfolio_app.allocation.tables import (
     VIEWS_TITLE,
     frontier_grid,
     inputs_shown,
+    not_held,
     outlook,
     proof_paragraphs,
     standings_grid,
     weights_grid,
 )
 from portfolio_app.allocation.tracing import FrontierRecord, trace
+from portfolio_app.data.portfolio import largest_holdings
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.chart import Chart
 from portfolio_app.display.grid import Grid
 from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import figure
 from portfolio_app.errors import PortfolioError
-from portfolio_app.model.descriptions import aim, largest_holdings, risk_figure_name, settings_of
+from portfolio_app.model.descriptions import aim, risk_figure_name, settings_of
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.selection import is_slow_search
 from portfolio_app.strategy import Solver, repeatable
-from portfolio_app.support.text import capitalised, listed
+from portfolio_app.support.text import capitalised
 
 _FRONTIER_POINTS = 15
 _IN_SAMPLE = "In-sample figures describe the data that chose the weights, and so flatter them."
@@ -33,17 +35,20 @@ def allocation_page(allocation: AllocationRecord) -> Page:
     strategy, held_out = allocation.strategy, allocation.held_out
     shown, basis = (allocation, "in-sample") if held_out is None else (held_out, "held out")
     figures = {
-        f"Yearly return, {basis}": figure(shown.expected_return, ".1%"),
-        **({} if held_out is None else {"Its standard error": f"± {held_out.standard_error:.1%}"}),
+        f"Annualised return, {basis}": figure(shown.expected_return, ".1%"),
+        **({} if held_out is None else {"Standard error": f"± {held_out.standard_error:.1%}"}),
         f"Volatility, {basis}": figure(shown.volatility, ".1%"),
         f"Sharpe ratio, {basis}": figure(shown.sharpe, ".2f"),
     }
     if shown.tracking_error is not None:
         figures[f"Tracking error, {basis}"] = figure(shown.tracking_error, ".2%")
-    limits = standings_grid(allocation)
+    limits, weights = standings_grid(allocation), weights_grid(allocation)
     sections = [
         Section("Return and risk", [*outlook(allocation), _IN_SAMPLE, *allocation.caveats]),
-        Section("Weights and shares of risk", [weights_figure(allocation), weights_grid(allocation)]),
+        Section(
+            "Weights and risk contributions",
+            [weights_figure(allocation), weights, *not_held(allocation, weights)],
+        ),
         *([Section("Totals beside their limits", [limits])] if limits else []),
         *(Section(title, blocks) for title, blocks in inputs_shown(allocation).items()),
         Section("Its place on the frontier, in-sample", [_frontier_round(allocation)]),
@@ -71,13 +76,13 @@ def frontier_page(frontier: FrontierRecord) -> Page:
         max(frontier.points, key=lambda point: point.sharpe or -1e9),
     )
     lead = (
-        f"Within these limits, the yearly return runs from {safest.expected_return:.2%} "
+        f"Within these limits, the annualised return runs from {safest.expected_return:.2%} "
         f"to {boldest.expected_return:.2%} "
         f"as the {name} rises from {safest.quoted_risk:.2%} to {boldest.quoted_risk:.2%}."
     )
     figures = {
-        f"Least {name}": figure(safest.quoted_risk, ".2%"),
-        "Most yearly return": figure(boldest.expected_return, ".2%"),
+        f"Minimum {name}": figure(safest.quoted_risk, ".2%"),
+        "Highest annualised return": figure(boldest.expected_return, ".2%"),
         "Best Sharpe ratio shown": figure(best.sharpe, ".2f"),
     }
     sections = [
@@ -111,7 +116,7 @@ def _frontier_round(allocation: AllocationRecord) -> Chart | str:
     try:
         points = trace(AllocationRecord, model, market, _FRONTIER_POINTS, repeatable(Solver()))
     except PortfolioError as error:
-        return f"The frontier could not be traced. {error}"
+        return f"The frontier could not be traced. {error.with_flags}"
     return frontier_figure(FrontierRecord(points, market.data, ()), allocation, with_weights=False)
 
 
@@ -120,7 +125,10 @@ def _limits(allocation: AllocationRecord) -> list[str | Grid]:
     for binding in binding_limits(allocation):
         rule, other = binding.rule, binding.loosened
         name = "no short positions" if rule.implied else str(rule)
-        name += f", at {listed(binding.assets, 4)}" if binding.assets and rule.name.startswith("--") else ""
+        if binding.eased is not None and rule.name.startswith("--"):
+            name += f", for {binding.eased}" + f" alone of the {len(binding.assets):,} at it" * (
+                len(binding.assets) > 1
+            )
         gain = risk = sharpe = None
         if other is not None:
             risk = 100 * (other.quoted_risk - allocation.quoted_risk)
@@ -137,10 +145,13 @@ def _limits(allocation: AllocationRecord) -> list[str | Grid]:
     if not rows:
         return ["No limit binds: loosening them would change nothing."]
     words = "What each limit costs: the change if it alone were loosened by one point. Return and risk are in points."
+    words += " A bound on many assets is loosened for one: the one that presses on it hardest."
     rules = allocation._origin.model.rules
     words += " A score's point is a hundredth of its largest value." * any(rule.unit != 1 for rule in rules)
     words += " A cap on holdings gains one, and the search for them is a short one." * is_sparse(rules)
     return [
         words,
-        Grid(("Limit", "Yearly return", capitalised(risk_figure_name(allocation.strategy)), "Sharpe"), rows),
+        Grid(
+            ("Limit", "Annualised return", capitalised(risk_figure_name(allocation.strategy)), "Sharpe"), rows
+        ),
     ]

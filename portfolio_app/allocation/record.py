@@ -18,6 +18,7 @@ from portfolio_app.allocation.limits import Standing, as_frame, as_records, stan
 from portfolio_app.allocation.resampling import Resamples, resample
 from portfolio_app.allocation.views import ViewEffects, view_effects
 from portfolio_app.data.returns import DataInfo, by_name, to_vector
+from portfolio_app.errors import Caution
 from portfolio_app.model.decision import decide
 from portfolio_app.model.descriptions import risk_figure, risk_record
 from portfolio_app.model.exposures import Exposures, exposures_of
@@ -29,7 +30,7 @@ from portfolio_app.model.risk_budgets import shares_among
 from portfolio_app.model.rules import benchmark_vector, is_sparse
 from portfolio_app.model.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy, refuse_unoptimised
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import FloatSeries, Vector
 from portfolio_app.support.text import ROUNDS_TO_ZERO, counted
 
 
@@ -50,12 +51,12 @@ class Verification:
     error: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AllocationRecord:
     """`Allocation` without its plots and report, which are drawn from this. The fields are described there."""
 
-    weights: "pd.Series[float]"
-    risk_shares: "pd.Series[float]"
+    weights: FloatSeries
+    risk_shares: FloatSeries
     expected_return: float | None
     volatility: float
     sharpe: float | None
@@ -91,7 +92,7 @@ class AllocationRecord:
         if report.fallback:
             notes.append(f"cvxpy gave this answer, because {report.fallback}.")
         if not report.usable:
-            notes.append(f"These weights are not proven optimal: {Status(report.status).meaning}.")
+            notes.append(Caution(f"These weights are not proven optimal: {Status(report.status).meaning}."))
         reference = None
         if verify:
             try:
@@ -131,7 +132,7 @@ class AllocationRecord:
         return self._origin.model.tracking_error(to_vector(self.weights))
 
     @property
-    def active_weights(self) -> "pd.Series[float] | None":
+    def active_weights(self) -> FloatSeries | None:
         """The weights less the benchmark's. None unless those were given."""
         benchmark = benchmark_vector(self.strategy.constraints, self.data.assets)
         return None if benchmark is None else (self.weights - benchmark + 0.0).rename("active_weight")
@@ -167,7 +168,7 @@ class AllocationRecord:
         return view_effects(*self._origin, to_vector(self.weights), affordable)
 
     @property
-    def risk_budgets(self) -> "pd.Series[float] | None":
+    def risk_budgets(self) -> FloatSeries | None:
         """The shares of risk that were wanted. None unless the objective is risk-parity."""
         model = self._origin.model
         if model.strategy.objective != "risk-parity":

@@ -39,7 +39,7 @@ def resample(model: Model, market: Market, refitter: Refitter, evidence: Evidenc
     if failures:
         notes.append(
             f"{len(failures):,} of {evidence.resample:,} resamples had no answer, and are left out of the ranges. "
-            f"On the first: {failures[0]}"
+            f"On the first: {failures[0].with_flags}"
         )
     if refitter.fallbacks:
         notes.append(f"cvxpy had to answer on {counted(refitter.fallbacks, 'resample')}.")

@@ -1,21 +1,21 @@
 """`optimize` and `frontier`, and what they return."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Any, Unpack
 
+from portfolio_app import display
 from portfolio_app.allocation.evidence import Evidence
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tables import frontier_grid, weights_grid
 from portfolio_app.allocation.tracing import FrontierRecord, trace
+from portfolio_app.data.portfolio import largest_holdings
 from portfolio_app.data.returns import Returns
+from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InputError
-from portfolio_app.model.formulation import Inputs, formulate
-from portfolio_app.strategy import Solver, Strategy, aimed_at, as_solver
-from portfolio_app.support.arguments import check_count
-
-if TYPE_CHECKING:
-    from portfolio_app.display.chart import Chart
-    from portfolio_app.display.page import Page
+from portfolio_app.model.formulation import INPUT_DEFAULTS, Inputs, formulate
+from portfolio_app.strategy import Solver, Strategy, aimed_at, as_solver, as_strategy
+from portfolio_app.support.arguments import check_count, check_kind
+from portfolio_app.support.calls import public
 
 _MOST_POINTS = 2000
 
@@ -37,19 +37,22 @@ class Allocation(AllocationRecord, Reportable):
     ['weight', 'risk_share']
     """
 
-    def plot(self) -> "Chart":
+    def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """Weights beside shares of risk, with any holdings and ranges."""
         from portfolio_app.allocation.figures import weights_figure
 
-        return weights_figure(self)
+        return weights_figure(self, ax)
 
-    def _page(self) -> "Page":
+    def _page(self) -> "display.Page":
         from portfolio_app.allocation.page import allocation_page
 
         return allocation_page(self)
 
-    def _repr_html_(self) -> str:
-        return weights_grid(self).to_html()
+    def _brief(self) -> str:
+        return f"{largest_holdings(self.weights, 4)}; volatility {self.volatility:.1%}; {self.solver.status}"
+
+    def _grid(self) -> Grid:
+        return weights_grid(self)
 
 
 class Frontier(FrontierRecord, Reportable):
@@ -62,21 +65,32 @@ class Frontier(FrontierRecord, Reportable):
 
     points: tuple[Allocation, ...]
 
-    def plot(self, mark: Allocation | None = None) -> "Chart":
-        """The frontier among the single assets, and the weights along it."""
+    def plot(self, mark: Allocation | None = None, ax: "display.Axes | None" = None) -> Any:  # type: ignore[override]
+        """The frontier among the single assets, with any `mark`, above the weights along it. Given axes, it alone."""
+        if isinstance(mark, display.Axes):  # where every other result's plot takes them
+            mark, ax = None, mark
+        check_kind("mark", mark, Allocation | None, "the result of optimize")
+        return self._figure(ax, mark).drawn
+
+    def _figure(self, ax: "display.Axes | None", mark: Allocation | None = None) -> "display.Chart":
         from portfolio_app.allocation.figures import frontier_figure
 
-        return frontier_figure(self, mark)
+        return frontier_figure(self, mark, ax is None, ax)
 
-    def _page(self) -> "Page":
+    def _page(self) -> "display.Page":
         from portfolio_app.allocation.page import frontier_page
 
         return frontier_page(self)
 
-    def _repr_html_(self) -> str:
-        return frontier_grid(self).to_html()
+    def _brief(self) -> str:
+        ends = (f"{point.expected_return:.1%}" for point in (self.points[0], self.points[-1]))
+        return f"{len(self.points)} points, with annualised returns from {' to '.join(ends)}"
+
+    def _grid(self) -> Grid:
+        return frontier_grid(self)
 
 
+@public(INPUT_DEFAULTS)
 def optimize(
     returns: "Returns | None",
     strategy: Strategy | None = None,
@@ -105,11 +119,12 @@ def optimize(
     ('optimal', 1.0)
     """
     evidence = Evidence(folds, resample, block)
-    model, market, notes = formulate(returns, strategy or Strategy(), inputs)
+    model, market, notes = formulate(returns, as_strategy(strategy), inputs)
     evidence.check(market)
     return Allocation.solved(model, market, notes, as_solver(solver), verify, evidence=evidence)
 
 
+@public(INPUT_DEFAULTS)
 def frontier(
     returns: "Returns | None",
     strategy: Strategy | None = None,
@@ -128,7 +143,7 @@ def frontier(
     5
     """
     check_count("points", points, 2, _MOST_POINTS)
-    strategy = strategy or Strategy()
+    strategy = as_strategy(strategy)
     if strategy.constraints.unconstrained:
         raise InputError(
             "--unconstrained has no frontier, since return has no top. Use a negative --min-weight."

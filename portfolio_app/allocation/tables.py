@@ -7,12 +7,12 @@ import pandas as pd
 from portfolio_app.allocation.limits import limits_grid
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tracing import FrontierRecord
+from portfolio_app.data.portfolio import largest_holdings
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure, rounded_percents, rounded_up
 from portfolio_app.model.descriptions import (
     aim,
-    largest_holdings,
     proof,
     risk_figure,
     risk_figure_name,
@@ -23,8 +23,6 @@ from portfolio_app.model.rules import is_sparse
 from portfolio_app.strategy import Strategy, risk_of
 from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, counted, listed
 
-# A longer table leaves out the assets that are not held.
-_MOST_ROWS_WITH_ZEROS = 25
 _CASH, _COMPOUNDED = "(cash)", "Compounded"
 VIEWS_TITLE = "Prior, views and posterior"
 RANGE_TITLE = "Resampled, 5% to 95%"
@@ -52,7 +50,7 @@ def weights_grid(allocation: AllocationRecord) -> Grid:
         )
     if ranges is not None:
         columns[RANGE_TITLE] = range_cells(ranges), ""
-    columns["Share of risk"] = rounded_percents(allocation.risk_shares.tolist())
+    columns["Risk contribution"] = rounded_percents(allocation.risk_shares.tolist())
     unheld = len(columns) - 1
     if (budgets := allocation.risk_budgets) is not None:
         columns["Risk budget"] = rounded_percents(budgets.tolist())
@@ -61,10 +59,20 @@ def weights_grid(allocation: AllocationRecord) -> Grid:
     rows = [
         (allocation.data.assets[k], *cells[k])
         for k in order
-        if len(order) <= _MOST_ROWS_WITH_ZEROS or not set(cells[k][:unheld]) <= {"0.00%", "0.0% to 0.0%"}
+        if not set(cells[k][:unheld]) <= {"0.00%", "0.0% to 0.0%"}
     ]
     rows += [(_CASH, *(cash.get(title, "") for title in columns))] * (set(cash.values()) != {"0.00%"})
     return Grid(("Asset", *columns), rows, ("Total", *(total for _, total in columns.values())))
+
+
+def not_held(allocation: AllocationRecord, grid: Grid) -> list[str]:
+    """One line for the assets that `weights_grid` leaves out, if there are any."""
+    shown = {row[0] for row in grid.rows}
+    names = [asset for asset in allocation.data.assets if asset not in shown]
+    lines = (f"Not held: {listed(names, most)}." for most in range(12, 1, -1))
+    return [
+        next((line for line in lines if len(line) < 80), f"Not held: {counted(len(names), 'asset')}.")
+    ] * bool(names)
 
 
 def standings_grid(allocation: AllocationRecord) -> Grid | None:
@@ -79,7 +87,9 @@ def inputs_shown(allocation: AllocationRecord) -> dict[str, list[str | Grid]]:
     ]
     views, exposures = allocation.black_litterman, allocation.exposures
     parts: dict[str, list[str | Grid]] = {
-        "Risk budgets of groups": [Grid(("Group", "Share of risk", "Risk budget"), groups)] if groups else [],
+        "Risk budgets of groups": [Grid(("Group", "Risk contribution", "Risk budget"), groups)]
+        if groups
+        else [],
         VIEWS_TITLE: list(views.blocks()) if views else [],
         "Factor exposures": list(exposures.blocks()) if exposures else [],
     }
@@ -89,8 +99,7 @@ def inputs_shown(allocation: AllocationRecord) -> dict[str, list[str | Grid]]:
 def allocation_summary(allocation: AllocationRecord) -> Blocks:
     grid = weights_grid(allocation)
     yield from (aim(allocation.strategy), "", grid)
-    if unlisted := len(allocation.weights) - sum(row[0] != _CASH for row in grid.rows):
-        yield f"Not held: {counted(unlisted, 'asset')}."
+    yield from not_held(allocation, grid)
     if limits := standings_grid(allocation):
         yield from ("", limits)
     for blocks in inputs_shown(allocation).values():
@@ -105,7 +114,7 @@ def outlook(allocation: AllocationRecord) -> Blocks:
     strategy, year, current = allocation.strategy, allocation.data.periods_per_year, allocation.current
     if allocation.held_out is not None:
         yield from (held_out_grid(allocation), "", held_out_line(allocation))
-    yield f"Yearly, in-sample: {performance(allocation, strategy, year)}"
+    yield f"Annualised, in-sample: {performance(allocation, strategy, year)}"
     if strategy.objective == "max-diversification":
         yield f"Diversification ratio, in-sample: {figure(allocation.diversification_ratio, '.3f')}"
     if allocation.tracking_error is not None:
@@ -150,7 +159,7 @@ def held_out_grid(allocation: AllocationRecord) -> Grid:
         if outcome is not None
     ]
     return Grid(
-        ("What to expect", "Yearly return", "Volatility", "Sharpe", *own, *compounded, *tracking), rows
+        ("What to expect", "Annualised return", "Volatility", "Sharpe", *own, *compounded, *tracking), rows
     )
 
 
@@ -195,9 +204,12 @@ def frontier_grid(frontier: FrontierRecord) -> Grid:
     }
     further = {title: cells for title, cells in further.items() if cells}
     risks = capitalised(risk_figure_name(strategy)), *compounded
-    header = "Largest holdings", "Yearly return", *risks, "Sharpe", *further
+    header = "Largest holdings", "Annualised return", *risks, "Sharpe", *further
     rows = [
-        (*row(largest_holdings(point.weights, 3), point), *(cells[place] for cells in further.values()))
+        (
+            *row(f"{place + 1}. {largest_holdings(point.weights, 3)}", point),
+            *(cells[place] for cells in further.values()),
+        )
         for place, point in enumerate(points)
     ]
     if frontier.current is None:

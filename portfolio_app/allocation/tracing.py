@@ -31,7 +31,7 @@ Point = TypeVar("Point", bound=AllocationRecord)
 _SHORT_OF_THE_TOP = 1e-8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FrontierRecord:
     """`Frontier` without its plots and report, which are drawn from this. The fields are described there."""
 

@@ -1,6 +1,6 @@
 """The prior, the views and the posterior side by side, and what each view moved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from portfolio_app.model.decision import decide
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.market import Market
 from portfolio_app.strategy import Solver, repeatable
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import FloatSeries, Vector
 from portfolio_app.support.text import ROUNDS_TO_ZERO, counted, listed
 
 _MOST_ROWS = 25
@@ -30,10 +30,10 @@ class ViewEffects:
     alone. A weight is NaN where that was not solved. `premium` is the market's prior return above the risk-free rate.
     """
 
-    assets: pd.DataFrame
+    assets: pd.DataFrame = field(repr=False)
     views: pd.DataFrame
-    moved_returns: pd.DataFrame
-    moved_weights: pd.DataFrame
+    moved_returns: pd.DataFrame = field(repr=False)
+    moved_weights: pd.DataFrame = field(repr=False)
     premium: float
 
     def to_dict(self) -> dict[str, Any]:
@@ -132,7 +132,7 @@ def _weights(model: Model, solver: Solver, start: Vector) -> Vector | float:
     return decision.point.x if report.usable else np.nan
 
 
-def _largest(noun: str, moves: "pd.Series[float]") -> str:
+def _largest(noun: str, moves: FloatSeries) -> str:
     if moves.isna().any():
         return ""
     large = moves[moves.abs() >= ROUNDS_TO_ZERO].sort_values(key=abs, ascending=False, kind="stable")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from portfolio_app.analysis.periods import rolling_growth
 from portfolio_app.analysis.record import AnalysisRecord
@@ -12,15 +13,15 @@ from portfolio_app.display.timelines import Line, draw_lines, growth_panels, rol
 from portfolio_app.model.profile import correlations, largest_places
 
 
-def growth_figure(result: AnalysisRecord) -> Chart:
-    chart = Chart(height=6)
+def growth_figure(result: AnalysisRecord, ax: Axes | None = None) -> Chart:
+    chart = Chart(height=6, host=ax)
     growth_panels(chart, "Growth of 1", _lines(result, result.wealth), rows=3)
     return chart
 
 
-def shares_figure(result: AnalysisRecord) -> Chart:
+def shares_figure(result: AnalysisRecord, ax: Axes | None = None) -> Chart:
     return holding_bars(
-        pd.DataFrame({"Weight": result.weights, "Share of risk": result.risk_shares}), "Weight"
+        pd.DataFrame({"Weight": result.weights, "Risk contribution": result.risk_shares}), "Weight", ax=ax
     )
 
 
@@ -52,7 +53,7 @@ def rolling_figure(result: AnalysisRecord) -> Chart | None:
     excess = window.mean() * year - result._model.strategy.risk_free
     panels = {
         "Return over the last year": rolling_growth(result.wealth, 1, year),
-        f"Yearly volatility over the last {rows} periods": volatility,
+        f"Annualised volatility over the last {rows} periods": volatility,
         "Sharpe ratio over those periods": excess / volatility.where(volatility > 1e-9),
     }
     if result.benchmark is not None:

@@ -13,21 +13,21 @@ _STILL = 1e-14
 _AGAINST = "alpha", "beta", "tracking_error", "information_ratio", "up_capture", "down_capture"
 # Each metric's title and format, in the order in which tables show them.
 FORMATS = {
-    "cagr": ("Yearly growth (CAGR)", ".2%"),
-    "real_cagr": ("After inflation", ".2%"),
+    "cagr": ("Annualised growth (CAGR)", ".2%"),
+    "real_cagr": ("Real CAGR", ".2%"),
     "volatility": ("Volatility", ".2%"),
     "sharpe": ("Sharpe", ".2f"),
     "deflated_sharpe": ("Deflated Sharpe", ".2f"),
     "sortino": ("Sortino", ".2f"),
     "calmar": ("Calmar", ".2f"),
-    "max_drawdown": ("Deepest drawdown", ".2%"),
-    "max_drawdown_periods": ("Its length, in periods", ",.0f"),
-    "var": ("VaR per period", ".2%"),
-    "cvar": ("CVaR per period", ".2%"),
-    "turnover": ("Yearly turnover", ".0%"),
-    "costs": ("Costs, as a share", ".2%"),
+    "max_drawdown": ("Max drawdown", ".2%"),
+    "max_drawdown_periods": ("Max drawdown length (periods)", ",.0f"),
+    "var": ("Value at risk (VaR)", ".2%"),
+    "cvar": ("Expected shortfall (CVaR)", ".2%"),
+    "turnover": ("Annual turnover", ".0%"),
+    "costs": ("Costs / value", ".2%"),
     "costs_paid": ("Costs paid", ",.2f"),
-    "alpha": ("Yearly alpha", ".2%"),
+    "alpha": ("Annualised alpha", ".2%"),
     "beta": ("Beta", ".2f"),
     "tracking_error": ("Tracking error", ".2%"),
     "information_ratio": ("Information ratio", ".2f"),
@@ -35,9 +35,9 @@ FORMATS = {
     "down_capture": ("Down capture", ".0%"),
     "total_return": ("Time-weighted return", ",.2%"),
     "contributions": ("Contributions", ",.2f"),
-    "irr": ("Yearly IRR", ".2%"),
+    "irr": ("IRR", ".2%"),
     "final_value": ("Final value", ",.2f"),
-    "real_final_value": ("In the start's money", ",.2f"),
+    "real_final_value": ("Real final value", ",.2f"),
 }
 
 

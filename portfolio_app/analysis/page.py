@@ -2,11 +2,11 @@
 
 from portfolio_app.analysis import figures, tables
 from portfolio_app.analysis.record import AnalysisRecord
+from portfolio_app.data.portfolio import largest_holdings
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import figure
 from portfolio_app.display.timelines import monthly_map
-from portfolio_app.model.descriptions import largest_holdings
 
 _CRISES = "The return from the close at the S&P 500's high to the one at its low, or the closes round them."
 
@@ -26,10 +26,10 @@ def analysis_page(result: AnalysisRecord) -> Page:
         if result.benchmark_metrics is not None:
             lead += f", against {figure(result.benchmark_metrics['cagr'], '.2%')} for {result.benchmark}"
         headline = {
-            "Yearly growth": figure(result.metrics["cagr"], ".2%"),
+            "Annualised growth": figure(result.metrics["cagr"], ".2%"),
             **headline,
             "Sharpe ratio": figure(result.metrics["sharpe"], ".2f"),
-            "Deepest drawdown": figure(result.metrics["max_drawdown"], ".2%"),
+            "Max drawdown": figure(result.metrics["max_drawdown"], ".2%"),
         }
         growth = Section("Growth and drawdowns", [tables.basis_line(result), figures.growth_figure(result)])
         sections = [growth, Section("Metrics", [tables.metrics_grid(result)]), *sections, *_history(result)]

@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio_app.analysis.metrics import drawdown_spans
 from portfolio_app.data.frequency import LONG_WEEKEND, calendar_period, rows_per_day, steps_in_days
 from portfolio_app.data.returns import day, to_vector
+from portfolio_app.support.arrays import FloatSeries
 
 # pandas' code for a period -> its name, and how many there are in a year.
 _PERIODS = {
@@ -31,7 +32,7 @@ class Drawdown(NamedTuple):
     periods: int
 
 
-def deepest_drawdowns(wealth: "pd.Series[float]", count: int) -> list[Drawdown]:
+def deepest_drawdowns(wealth: FloatSeries, count: int) -> list[Drawdown]:
     closes = wealth.index
     return [
         Drawdown(
@@ -52,7 +53,7 @@ def by_year(returns: pd.DataFrame, periods_per_year: float) -> pd.DataFrame:
     return ((1 + returns).groupby(years).prod(min_count=1) - 1).rename_axis("year")
 
 
-def extremes(wealth: "pd.Series[float]", periods_per_year: float) -> pd.DataFrame:
+def extremes(wealth: FloatSeries, periods_per_year: float) -> pd.DataFrame:
     """The worst and best row, and whole calendar periods longer than a row, with the share that gained."""
     returns, closes = (wealth / wealth.shift() - 1).iloc[1:], wealth.index
     own, longer = "Period", {}
@@ -80,7 +81,7 @@ def rolling_growth(wealth: pd.DataFrame, years: int, periods_per_year: float) ->
     return ((wealth / wealth.shift(rows)) ** (periods_per_year / rows) - 1).iloc[rows:]
 
 
-def rolling_summary(wealth: "pd.Series[float]", periods_per_year: float) -> pd.DataFrame:
+def rolling_summary(wealth: FloatSeries, periods_per_year: float) -> pd.DataFrame:
     """A row for each length of window that fits in the history."""
     rows = {}
     for years in _ROLLING_YEARS:

@@ -13,19 +13,20 @@ from portfolio_app.model.descriptions import risk_record
 from portfolio_app.model.exposures import Exposures, exposures_of
 from portfolio_app.model.formulation import Model
 from portfolio_app.model.profile import correlations
+from portfolio_app.support.arrays import FloatSeries
 
 _DRAWDOWNS = 5
 _MOST_CORRELATED_IN_JSON = 50
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AnalysisRecord:
     """`Analysis` without its plots and report, which are drawn from this. The fields are described there."""
 
-    weights: "pd.Series[float]"
+    weights: FloatSeries
     cash: float
     value: float | None
-    risk_shares: "pd.Series[float]"
+    risk_shares: FloatSeries
     volatility: float
     risk: float
     metrics: dict[str, float]

@@ -1,12 +1,13 @@
 """`analyze`, and what it returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from portfolio_app import display
 from portfolio_app.analysis import metrics
 from portfolio_app.analysis.crises import START_DATED, closes_later
 from portfolio_app.analysis.record import AnalysisRecord
@@ -16,20 +17,18 @@ from portfolio_app.data.files.named import covariance_table
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.history import HINDSIGHT, History, history_of
-from portfolio_app.data.portfolio import Portfolio, Weights, held_returns, portfolio_of
+from portfolio_app.data.portfolio import Portfolio, Weights, held_returns, largest_holdings, portfolio_of
 from portfolio_app.data.returns import Returns, day, describe, likely_opening, to_vector
+from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InputError
 from portfolio_app.model.formulation import Inputs, formulate
 from portfolio_app.model.market import Covariance
 from portfolio_app.model.profile import profile_of
 from portfolio_app.strategy import Strategy
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import FloatSeries, Vector
+from portfolio_app.support.calls import public
 from portfolio_app.support.choices import STARTING_SUM
-
-if TYPE_CHECKING:
-    from portfolio_app.display.chart import Chart
-    from portfolio_app.display.page import Page
 
 
 class Analysis(AnalysisRecord, Reportable):
@@ -43,26 +42,30 @@ class Analysis(AnalysisRecord, Reportable):
     [np.float64(0.5), '2024-01-31', '2024-02-29', '2024-03-31']
     """
 
-    def plot(self) -> "Chart":
+    def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """Growth above drawdowns; or, from a covariance alone, weights beside shares of risk."""
         from portfolio_app.analysis.figures import growth_figure, shares_figure
 
-        return growth_figure(self) if self.has_history else shares_figure(self)
+        return growth_figure(self, ax) if self.has_history else shares_figure(self, ax)
 
-    def _page(self) -> "Page":
+    def _page(self) -> "display.Page":
         from portfolio_app.analysis.page import analysis_page
 
         return analysis_page(self)
 
-    def _repr_html_(self) -> str:
-        return (metrics_grid(self) if self.has_history else holdings_grid(self)).to_html()
+    def _brief(self) -> str:
+        return f"{largest_holdings(self.weights, 4)}; volatility {self.volatility:.1%}"
+
+    def _grid(self) -> Grid:
+        return metrics_grid(self) if self.has_history else holdings_grid(self)
 
 
+@public()
 def analyze(
     returns: "Returns | None",
     weights: Weights,
     *,
-    benchmark: "str | pd.Series[float] | None" = None,
+    benchmark: str | FloatSeries | None = None,
     risk: str = "variance",
     confidence: float = 0.95,
     risk_free: float = 0.0,
@@ -89,6 +92,8 @@ def analyze(
     if returns is not None:
         everything = describe(returns, periods_per_year)[0]
         portfolio, frame = held_returns(everything, weights)
+        if isinstance(covariance, np.ndarray):
+            inputs["covariance"] = covariance_table(covariance, Hints(), list(map(str, everything.columns)))
         if isinstance(benchmark, str):
             benchmark = everything[benchmark_column(everything, benchmark)]
     elif covariance is None:
@@ -98,7 +103,7 @@ def analyze(
             "--benchmark needs past returns, and --covariance has none. Add a source, or drop it."
         )
     else:
-        table = covariance_table(covariance, Hints()).rename(index=str, columns=str)
+        table = covariance_table(covariance, Hints(), _names_in(weights)).rename(index=str, columns=str)
         portfolio = portfolio_of(weights, table.columns.tolist())
         inputs["covariance"] = table[portfolio.weights.index]
     model, market, notes = formulate(frame, strategy, inputs)
@@ -125,7 +130,8 @@ def analyze(
     history = history_of(market.returns, data, likely_opening(market.returns), notes)
     if covariance is not None:
         notes.append(
-            f"The shares of risk, the correlations and each holding's volatility come from the covariance, by which "
+            "The risk contributions, the correlations and each holding's volatility come from the "
+            "covariance, by which "
             f"the portfolio's is {profile.volatility:.2%}. The other figures come from the returns."
         )
     analysis = _with_history(analysis, portfolio, history, market.returns.index, benchmark, notes)
@@ -134,12 +140,16 @@ def analyze(
     return analysis
 
 
+def _names_in(weights: Weights) -> list[str]:
+    return list(map(str, weights.keys())) if isinstance(weights, pd.Series | Mapping) else []
+
+
 def _with_history(
     analysis: Analysis,
     portfolio: Portfolio,
     history: History,
     labels: "pd.Index[int] | pd.DatetimeIndex",
-    benchmark: "pd.Series[float] | None",
+    benchmark: FloatSeries | None,
     notes: list[str],
 ) -> Analysis:
     strategy, x = analysis._model.strategy, to_vector(portfolio.weights)

@@ -54,7 +54,13 @@ def holdings_grid(result: AnalysisRecord) -> Grid:
         for k, (name, _, _, mean, volatility) in enumerate(table.itertuples())
     ]
     rows += [("Cash", weights[-1], "", "", "")] * bool(result.cash)
-    header = "Asset", "Weight", f"Share of {risk_name(result._model.strategy)}", "Yearly return", "Volatility"
+    header = (
+        "Asset",
+        "Weight",
+        f"Contribution to {risk_name(result._model.strategy)}",
+        "Annualised return",
+        "Volatility",
+    )
     whole = "" if result.has_history else figure(result.volatility, ".2%")  # or else it is among the metrics
     return Grid(header, rows, ("Total", total, all_shares, "", whole))
 
@@ -88,7 +94,7 @@ def rolling_grid(result: AnalysisRecord) -> Grid:
         (f"{years} year{'s' * (years > 1)}", *(figure(rate, ".1%") for rate in rates), f"{gaining:.0%}")
         for years, *rates, gaining in result.rolling.itertuples()
     ]
-    return Grid(("Yearly growth over any", "Worst", "Median", "Best", "Gained"), rows)
+    return Grid(("Annualised growth over any", "Worst", "Median", "Best", "Gained"), rows)
 
 
 def crisis_grid(result: AnalysisRecord) -> Grid:
@@ -106,10 +112,10 @@ def basis_line(result: AnalysisRecord) -> str:
     strategy, drawdown = result._model.strategy, ""
     if result.compounded_risk is not None:
         drawdown = (
-            f" The shares of risk are of the {risk_words(strategy, result.risk, result.compounded_risk)}."
+            f" The risk contributions are of the {risk_words(strategy, result.risk, result.compounded_risk)}."
         )
     return (
-        f"{worth}As if these weights had been kept in every period, without costs. VaR and CVaR are at "
+        f"{worth}As if these weights had been kept in every period, without costs. VaR and CVaR are per period, at "
         f"{percent(strategy.confidence)}.{drawdown}"
     )
 

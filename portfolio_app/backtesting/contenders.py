@@ -10,8 +10,8 @@ from portfolio_app.data.portfolio import Weights, portfolio_of
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy, objective_of
 
-Contender: TypeAlias = "Strategy | Weights | StrategyFunction"
-Contenders: TypeAlias = "Contender | Mapping[str, Contender | tuple[Contender, Mapping[str, Any]]]"
+Contender: TypeAlias = Strategy | Weights | StrategyFunction
+Contenders: TypeAlias = Contender | Mapping[str, Contender | tuple[Contender, Mapping[str, Any]]]
 
 
 def plans_for(

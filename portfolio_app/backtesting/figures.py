@@ -1,6 +1,7 @@
 """Figures of backtests. Of a long sweep, only the best few runs are drawn."""
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from portfolio_app.backtesting.record import BacktestRecord, Run
 from portfolio_app.display.chart import COLOURS, GREY, Chart, in_percent
@@ -10,9 +11,9 @@ from portfolio_app.display.timelines import Line, date_ticks, draw_lines, growth
 _MOST_STRATEGIES = 5
 
 
-def growth_figure(result: BacktestRecord) -> Chart:
+def growth_figure(result: BacktestRecord, ax: Axes | None = None) -> Chart:
     flows = int(any(run.plan.payments for run in result.runs))
-    chart, rows = Chart(height=6 + 2.5 * flows), 3 + 2 * flows
+    chart, rows = Chart(height=6 + 2.5 * flows, host=ax), 3 + 2 * flows
     if flows:
         money = chart.panel("Money in the account", at=(rows, 1, (1, 2)))
         draw_lines(money, _lines(result, result.value))
@@ -22,18 +23,18 @@ def growth_figure(result: BacktestRecord) -> Chart:
     return chart
 
 
-def rolling_volatility(result: BacktestRecord) -> Chart:
+def rolling_volatility(result: BacktestRecord, ax: Axes | None = None) -> Chart:
     returns, year = result.returns, result.data.periods_per_year
-    periods, chart = rolling_rows(len(returns), year), Chart(height=3.4)
-    axes = chart.panel(f"Yearly volatility over the last {periods} periods")
+    periods, chart = rolling_rows(len(returns), year), Chart(height=3.4, host=ax)
+    axes = chart.panel(f"Annualised volatility over the last {periods} periods")
     draw_lines(axes, _lines(result, returns.rolling(periods).std() * year**0.5), chart)
     axes.set_ylim(bottom=0)
     in_percent(axes.yaxis)
     return chart
 
 
-def weights_over_time(run: Run) -> Chart:
-    chart = Chart(height=4.2)
+def weights_over_time(run: Run, ax: Axes | None = None) -> Chart:
+    chart = Chart(height=4.2, host=ax)
     axes = chart.panel("Target weights")
     # The last targets hold until the end.
     dates = run.value.index[: _closes_with_money(run)]

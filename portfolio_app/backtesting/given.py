@@ -55,5 +55,5 @@ class GivenPolicy:
             return portfolio_of(weights.weights if isinstance(weights, AllocationRecord) else weights, names)
         except InputError as error:
             raise InputError(
-                f"On {now.date}, {self._name} returned weights that cannot be used. {error}"
+                f"On {now.date}, {self._name} returned weights that cannot be used. {error.with_flags}"
             ) from error

@@ -15,7 +15,7 @@ from portfolio_app.errors import InputError
 from portfolio_app.model.refinements import Refinements, refinements_of, with_files
 from portfolio_app.model.rules import benchmark_vector, rules_for
 from portfolio_app.strategy import needs_benchmark
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import FloatSeries, Vector
 
 
 def with_tables_read(plan: Plan, assets: Sequence[str], notes: list[str]) -> Plan:
@@ -51,7 +51,7 @@ def unknown_loadings(refinements: Refinements, assets: int) -> dict[str, Vector]
 def with_benchmark(
     history: History,
     labels: "pd.Index[Any]",
-    series: "pd.Series[float] | None",
+    series: FloatSeries | None,
     plans: Sequence[Plan],
     notes: list[str],
 ) -> tuple[History, History | None]:

@@ -19,15 +19,15 @@ from portfolio_app.support.text import listed
 def backtest_page(result: BacktestRecord) -> Page:
     best = result.runs[0]
     figures = {
-        "Yearly growth": figure(best.metrics["cagr"], ".2%"),
+        "Annualised growth": figure(best.metrics["cagr"], ".2%"),
         "Volatility": figure(best.metrics["volatility"], ".2%"),
         "Sharpe ratio": figure(best.metrics["sharpe"], ".2f"),
-        "Deepest drawdown": figure(best.metrics["max_drawdown"], ".2%"),
+        "Max drawdown": figure(best.metrics["max_drawdown"], ".2%"),
     }
     if best.depleted:
         figures = {
             "Ran out on": best.depleted,
-            "Yearly growth until then": figures.pop("Yearly growth"),
+            "Annualised growth until then": figures.pop("Annualised growth"),
         } | figures
         del figures["Sharpe ratio"]  # a date needs the room
     elif best.plan.payments:
@@ -48,7 +48,18 @@ def backtest_page(result: BacktestRecord) -> Page:
     plan = {
         key: value
         for key, value in vars(best.plan).items()
-        if key not in ("name", "strategy", "solver", "given", "at_once", "varied", "start", "payments")
+        if key
+        not in (
+            "name",
+            "strategy",
+            "solver",
+            "given",
+            "at_once",
+            "varied",
+            "refinements",
+            "start",
+            "payments",
+        )
     }
     aims: dict[str, object] = {key: getattr(best.plan.strategy, key) for key in ("risk_free", "confidence")}
     if best.plan.given is None:

@@ -13,11 +13,19 @@ from portfolio_app.data.spans import Span
 from portfolio_app.errors import InputError
 from portfolio_app.model.refinements import NO_REFINEMENTS, Refinements
 from portfolio_app.strategy import Solver, Strategy, reads_past
-from portfolio_app.support.arguments import check_choice, check_cost, check_count, check_number, check_rate
+from portfolio_app.support.arguments import (
+    check_choice,
+    check_cost,
+    check_count,
+    check_number,
+    check_rate,
+    read_fractions,
+)
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
 
 # The user's own strategy: (past returns, current weights) -> weights, or None to keep them.
-StrategyFunction: TypeAlias = "Callable[[pd.DataFrame, pd.Series[float]], Any]"
+StrategyFunction: TypeAlias = Callable[[pd.DataFrame, FloatSeries], Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +58,7 @@ class Plan:
     payments: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
+        read_fractions(self, "band", "inflation")
         check_choice("rebalance", self.rebalance, REBALANCES)
         check_count("lag", self.lag, 0)
         check_cost(self.cost_bps)

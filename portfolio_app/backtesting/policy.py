@@ -13,7 +13,7 @@ from portfolio_app.backtesting.mandates import unknown_loadings
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.unequal_histories import combined_moments
 from portfolio_app.constraints import Constraints
-from portfolio_app.errors import InfeasibleError, SolverError
+from portfolio_app.errors import Caution, InfeasibleError, SolverError
 from portfolio_app.model.decision import ConflictError, decide
 from portfolio_app.model.estimates import Estimates, estimate, from_moments, needs_only_moments
 from portfolio_app.model.formulation import Model, cost_per_period
@@ -154,7 +154,9 @@ class Policy:
             return decide(model, repeatable(self._plan.solver), start)
         except ConflictError as error:
             absent = np.setdiff1d(np.arange(len(self._assets)), now.universe)
-            words = f"{error}" + f" {listed(self._names(absent))} could not be held then." * bool(len(absent))
+            words = error.with_flags + f" {listed(self._names(absent))} could not be held then." * bool(
+                len(absent)
+            )
             self._impossible = self._impossible if by_date else (now.universe.tobytes(), words)
             raise InfeasibleError(words) from error
 
@@ -173,9 +175,12 @@ class Policy:
             )
         if self._dropped:
             notes.append(
-                f"--expanding had to drop the returns from before an asset began: {listed(self._dropped.values())}. "
-                "Only variance with plain estimates and enough shared rows can keep them. --min-history leaves "
-                "young assets out."
+                Caution(
+                    "--expanding had to drop the returns from before an asset began: "
+                    f"{listed(self._dropped.values())}. "
+                    "Only variance with plain estimates and enough shared rows can keep them. --min-history leaves "
+                    "young assets out."
+                )
             )
         if self._breach[1]:
             notes.append(self._breach[1])
@@ -196,7 +201,7 @@ class Policy:
             )
         if self._missed_budgets:
             dates = counted(self._missed_budgets, "date")
-            notes.append(f"On {dates}, the limits kept the shares of risk from their budgets.")
+            notes.append(f"On {dates}, the limits kept the risk contributions from their budgets.")
         if self._fallbacks:
             notes.append(f"cvxpy had to answer on {counted(self._fallbacks, 'date')}.")
         return notes

@@ -13,7 +13,7 @@ from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.walk import Ledger
 from portfolio_app.data.history import History
 from portfolio_app.data.returns import DataInfo, day
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import FloatSeries, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +28,10 @@ class Run:
 
     name: str
     role: str
-    wealth: "pd.Series[float]" = field(repr=False)
-    value: "pd.Series[float]" = field(repr=False)
+    wealth: FloatSeries = field(repr=False)
+    value: FloatSeries = field(repr=False)
     targets: pd.DataFrame = field(repr=False)
-    metrics: dict[str, float]
+    metrics: dict[str, float] = field(repr=False)
     unsolved: dict[str, str] = field(repr=False)
     solvers: dict[str, int] = field(repr=False)
     plan: Plan = field(repr=False)
@@ -85,7 +85,7 @@ class Run:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BacktestRecord:
     """`Backtest` without its plots and report, which are drawn from this. The fields are described there."""
 

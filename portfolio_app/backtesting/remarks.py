@@ -8,6 +8,7 @@ from portfolio_app.backtesting.record import Run
 from portfolio_app.backtesting.sweeps import distinct
 from portfolio_app.backtesting.walk import Ledger
 from portfolio_app.data.returns import day
+from portfolio_app.errors import Caution
 from portfolio_app.support.arguments import flag
 from portfolio_app.support.text import counted, listed
 
@@ -20,7 +21,9 @@ def on_each_run(runs: Sequence[Run], ledgers: Sequence[Ledger]) -> list[str]:
         if run.unsolved:
             reason = next(iter(run.unsolved.values()))
             dates = f"{counted(len(run.unsolved), 'date')} ({listed(run.unsolved)})"
-            remarks.append(f"No solution on {dates}, so the holdings were kept. On the first: {reason}")
+            remarks.append(
+                Caution(f"No solution on {dates}, so the holdings were kept. On the first: {reason}")
+            )
         if ledger.unsolved and min(ledger.unsolved) < min(ledger.targets):
             remarks.append(
                 f"It is all in cash until its first purchase on {day(run.targets.index[0])}, which its metrics include."
@@ -28,7 +31,7 @@ def on_each_run(runs: Sequence[Run], ledgers: Sequence[Ledger]) -> list[str]:
         for remark in remarks:
             makers.setdefault(remark, []).append(run.name)
     return [
-        remark if len(names) == len(runs) else f"[{_some(names)}] {remark}"
+        remark if len(names) == len(runs) else type(remark)(f"[{_some(names)}] {remark}")
         for remark, names in makers.items()
     ]
 
@@ -40,7 +43,7 @@ def on_infeasible(plans: Sequence[Plan], ledgers: Sequence[Ledger]) -> list[str]
         if not ledger.targets:
             by_reason.setdefault(first_reason(ledger), []).append(plan.name)
     return [
-        f"Left out, since no date has a solution: {_some(names)}. On the first: {reason}"
+        Caution(f"Left out, since no date has a solution: {_some(names)}. On the first: {reason}")
         for reason, names in by_reason.items()
     ]
 

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from portfolio_app import display
 from portfolio_app.backtesting import remarks
 from portfolio_app.backtesting.contenders import Contenders, plain_like, plans_for
 from portfolio_app.backtesting.mandates import with_benchmark, with_refinements, with_tables_read
@@ -20,15 +20,15 @@ from portfolio_app.data.benchmark import benchmark_column, set_aside
 from portfolio_app.data.history import HINDSIGHT, MORE_HISTORY, History, history_of
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.returns import Returns, day, describe, likely_opening, opening_of
+from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
 from portfolio_app.strategy import Solver, Strategy, as_solver, refuse_unsupported
+from portfolio_app.support.arguments import check_kind, check_number
+from portfolio_app.support.arrays import FloatSeries
+from portfolio_app.support.calls import public
 from portfolio_app.support.parallel import run_tasks
 from portfolio_app.support.text import counted
-
-if TYPE_CHECKING:
-    from portfolio_app.display.chart import Chart
-    from portfolio_app.display.page import Page
 
 
 class Backtest(BacktestRecord, Reportable):
@@ -41,31 +41,38 @@ class Backtest(BacktestRecord, Reportable):
     [1.0, 1.0]
     """
 
-    def plot(self) -> "Chart":
+    def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """Growth above drawdowns. With cash flows, the money comes first."""
         from portfolio_app.backtesting.figures import growth_figure
 
-        return growth_figure(self)
+        return growth_figure(self, ax)
 
-    def plot_weights(self, run: int = 0) -> "Chart":
+    def plot_weights(self, run: int = 0, ax: "display.Axes | None" = None) -> Any:
+        """The targets over time of the run at that place in `runs`. `ax` is as for `plot`."""
         from portfolio_app.backtesting.figures import weights_over_time
 
-        return weights_over_time(self.runs[run])
+        return weights_over_time(self.runs[run], ax).drawn
 
-    def plot_volatility(self) -> "Chart":
+    def plot_volatility(self, ax: "display.Axes | None" = None) -> Any:
+        """Each run's rolling volatility. `ax` is as for `plot`."""
         from portfolio_app.backtesting.figures import rolling_volatility
 
-        return rolling_volatility(self)
+        return rolling_volatility(self, ax).drawn
 
-    def _page(self) -> "Page":
+    def _page(self) -> "display.Page":
         from portfolio_app.backtesting.page import backtest_page
 
         return backtest_page(self)
 
-    def _repr_html_(self) -> str:
-        return metrics_grid(self).to_html()
+    def _brief(self) -> str:
+        best = self.runs[0]
+        return f"{counted(len(self.runs), 'run')}; {best.name} has a Sharpe ratio of {best.metrics['sharpe']:.2f}"
+
+    def _grid(self) -> Grid:
+        return metrics_grid(self)
 
 
+@public()
 def backtest(
     returns: Returns,
     strategy: "Contenders | None" = None,
@@ -83,7 +90,7 @@ def backtest(
     inflation: float = 0.0,
     risk_free: float | None = None,
     confidence: float | None = None,
-    benchmark: "str | pd.Series[float] | None" = None,
+    benchmark: str | FloatSeries | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     solver: Solver | str = "csvrg2",
     jobs: int = 1,
@@ -109,6 +116,8 @@ def backtest(
     >>> [run.name for run in history.runs]
     ['utility (variance)', 'equal weight']
     """
+    check_kind("sweep", sweep, Mapping | None, "{'risk_aversion': [1, 5, 20]}")
+    check_number("contribution", contribution)
     frame, data, notes = describe(returns, periods_per_year)
     base = Plan(
         name="",

@@ -11,7 +11,7 @@ from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.policy import Policy, Situation
 from portfolio_app.data.history import History
 from portfolio_app.data.returns import day
-from portfolio_app.errors import InfeasibleError, SolverError
+from portfolio_app.errors import Caution, InfeasibleError, SolverError
 from portfolio_app.support import progress
 from portfolio_app.support.arrays import Mask, Vector
 from portfolio_app.support.text import counted, listed, percent
@@ -124,7 +124,9 @@ class _Walk:
             self._record(account.value, account.close_position(asset))
             last = day(history.closes[close - 1])
             self._ledger.notes.append(
-                f"The prices of {history.assets[asset]} end on {last}. It was sold at its last price."
+                Caution(
+                    f"The prices of {history.assets[asset]} end on {last}. It was sold at its last price."
+                )
             )
 
     def _decide(self, close: int, due: int, date: str) -> None:
@@ -155,7 +157,7 @@ class _Walk:
         try:
             target = self._policy.target(situation)
         except (InfeasibleError, SolverError) as error:
-            self._ledger.unsolved[due] = str(error)
+            self._ledger.unsolved[due] = error.with_flags
             return
         if target is not None and plan.band and drifted is not None:
             gaps = target - drifted

@@ -1,8 +1,9 @@
 """`portfolio analyze`."""
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import OptionGroup, Settings, command, typed_options
+from portfolio_app.cli.command import Settings, command, typed_options
 from portfolio_app.cli.given import PORTFOLIO, given_from
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.output import emit
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy
@@ -28,13 +29,13 @@ _MEASURES = OptionGroup(
     _MEASURES,
     options.SOLVER.only("seed", example="--seed 1"),
     options.OUTPUT,
+    first="weights holdings prices benchmark start report",
 )
 def analyze(settings: Settings) -> None:
     """Show how a portfolio has done, and where its risk lies.
 
     With no source, its assets are downloaded as tickers.
 
-    \b
     portfolio analyze --weights SPY=60% AGG=40% --benchmark SPY --report analysis.html
     portfolio analyze --holdings positions.csv --prices prices.csv
     """

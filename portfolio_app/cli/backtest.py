@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import click
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import OptionGroup, Settings, command, typed_options
+from portfolio_app.cli.command import Settings, command, typed_options
 from portfolio_app.cli.compare import compared, portfolio_in, run_settings
 from portfolio_app.cli.given import PORTFOLIO, given_from, refuse_beside_weights
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
 from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
@@ -72,11 +73,11 @@ _MONEY = OptionGroup(
     _MONEY,
     options.METHOD,
     options.OUTPUT,
+    first="tickers prices weights objective start window cost_bps benchmark report",
 )
 def backtest(settings: Settings) -> None:
-    """Walk a strategy or a given portfolio forward through history, beside equal weight.
+    """Walk a strategy or a portfolio forward, beside equal weight.
 
-    \b
     portfolio backtest --tickers AAPL MSFT XOM --start 2015 --benchmark SPY --cost-bps 10
     portfolio backtest --weights SPY=60% AGG=40% --band 5% --contribution 500 --inflation 2%
     portfolio backtest --prices prices.csv --sweep risk=variance,cvar --report backtest.html

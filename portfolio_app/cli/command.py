@@ -4,20 +4,23 @@ import logging
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 from click.core import ParameterSource
 
 from portfolio_app.cli.config import read_config
+from portfolio_app.cli.help import OptionGroup, help_lines
+from portfolio_app.cli.repeat import TYPED_WORDS
 from portfolio_app.cli.values import ListOption, WeightsOption, exists, is_file_name
-from portfolio_app.errors import InputError, PortfolioError
+from portfolio_app.display.terminal import as_message, width_for
+from portfolio_app.errors import InputError, PortfolioError, PortfolioWarning
 from portfolio_app.support import progress
 from portfolio_app.support.choices import PICTURE_ENDINGS
-from portfolio_app.support.text import listed, printable, quoted
+from portfolio_app.support.text import listed, quoted
 
 Settings = dict[str, Any]
 
@@ -45,31 +48,15 @@ _BINARY_ENDINGS = (".xlsx", ".xls", ".parquet", ".npy", ".html", ".gz", ".zip", 
 _INTERRUPTED = 130
 
 
-@dataclass(frozen=True)
-class OptionGroup:
-    title: str
-    example: str
-    options: Sequence[click.Option]
-
-    def only(self, *names: str, example: str | None = None) -> "OptionGroup":
-        return OptionGroup(self.title, example or self.example, [o for o in self.options if o.name in names])
-
-    def without(self, *names: str) -> "OptionGroup":
-        return OptionGroup(self.title, self.example, [o for o in self.options if o.name not in names])
-
-    def pick(self, settings: Settings) -> Settings:
-        """This group's settings, leaving out those that were not given, so that the API's defaults hold."""
-        names = (str(option.name) for option in self.options)
-        return {name: settings[name] for name in names if settings.get(name) not in (None, (), [])}
-
-
 class Command(click.Command):
     """Calls `run` with one dictionary of settings: the flags, over the config file, over the defaults."""
 
-    def __init__(self, run: Callable[[Settings], None], groups: Sequence[OptionGroup]) -> None:
+    def __init__(
+        self, run: Callable[[Settings], None], groups: Sequence[OptionGroup], first: Sequence[str]
+    ) -> None:
         options: list[click.Parameter] = [option for group in groups for option in group.options]
         super().__init__(run.__name__, params=options, help=run.__doc__)
-        self._run, self._groups = run, groups
+        self._run, self.groups, self._first = run, groups, first
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Rewrite `--tickers A B` as `--tickers A --tickers B`, which is the only form that click knows."""
@@ -85,19 +72,49 @@ class Command(click.Command):
                 spelled.append(open_flag)
             spelled.append(word)
         ctx.allow_extra_args = True
-        stray = super().parse_args(ctx, spelled)
+        ctx.meta[TYPED_WORDS] = list(args)
+        try:
+            stray = super().parse_args(ctx, spelled)
+        except click.UsageError as error:
+            _stop(
+                ctx, f"Error: {self._explained(ctx, error)}\nSee {ctx.command_path} --help.", error.exit_code
+            )
         if stray and not ctx.resilient_parsing:
             hint = "Tickers go after --tickers, and files after --prices or --returns."
-            ctx.fail(f"No option comes before {printable(listed(map(quoted, stray)))}. {hint}")
+            _stop(
+                ctx,
+                f"Error: No option comes before {listed(map(quoted, stray))}. {hint}",
+                InputError.exit_status,
+            )
         return stray
 
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for group in self._groups:
-            with formatter.section(f"{group.title} (for example {group.example})"):
-                formatter.write_dl([row for option in group.options if (row := option.get_help_record(ctx))])
+    def _explained(self, ctx: click.Context, error: click.UsageError) -> str:
+        if not isinstance(error, click.NoSuchOption):
+            return error.format_message()
+        name = error.option_name
+        if name.lstrip("-") in TABLES:
+            return (
+                f"{name} is a table of the config file, and no option. Put it in one, and use --config FILE."
+            )
+        owners = [
+            title
+            for title, other in _commands(ctx).items()
+            if any(name in (*o.opts, *o.secondary_opts) for o in other.params)
+        ]
+        return (
+            f"{name} is an option of {listed(owners, 9)}, and not of {self.name}."
+            if owners
+            else error.format_message()
+        )
+
+    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        self.format_usage(ctx, formatter)
+        for line in help_lines(self.help or "", self.groups, self._first, min(width_for(sys.stdout), 110)):
+            formatter.write(f"{line}\n")
 
     def invoke(self, ctx: click.Context) -> None:
         logger, notices = logging.getLogger("compsolvers"), logging.StreamHandler(sys.stderr)
+        notices.format = lambda record: as_message(record.getMessage())  # type: ignore[method-assign]
         try:
             settings = dict(ctx.params)
             if settings.get("config"):
@@ -106,10 +123,11 @@ class Command(click.Command):
             if not settings.get("quiet"):
                 logger.addHandler(notices)
                 logger.setLevel(logging.INFO)
-            with progress.shown(not settings.get("quiet") and sys.stderr.isatty()):
+            with progress.shown(not settings.get("quiet") and sys.stderr.isatty()), warnings.catch_warnings():
+                warnings.simplefilter("ignore", PortfolioWarning)  # they are printed among the notes
                 self._run(settings)
         except PortfolioError as error:
-            _stop(ctx, f"Error: {error}", error.exit_status)
+            _stop(ctx, f"Error: {error.with_flags}", error.exit_status)
         except MemoryError:
             _stop(ctx, "Error: Out of memory. Use fewer assets or periods.", InputError.exit_status)
         except RuntimeError as error:
@@ -124,8 +142,13 @@ class Command(click.Command):
             logger.removeHandler(notices)
 
 
-def command(*groups: OptionGroup) -> Callable[[Callable[[Settings], None]], Command]:
-    return lambda run: Command(run, groups)
+def command(*groups: OptionGroup, first: str = "") -> Callable[[Callable[[Settings], None]], Command]:
+    """`first` names the options that its help leads with."""
+    return lambda run: Command(run, groups, first.split())
+
+
+def _commands(ctx: click.Context) -> dict[str, click.Command]:
+    return dict(getattr(ctx.find_root().command, "commands", {"": ctx.command}))
 
 
 def typed_options() -> set[str]:
@@ -138,8 +161,9 @@ def with_file(settings: Settings, path: Path, despite_flags: Sequence[str] = ())
     """With a config file's values in place of all that were not typed."""
     ctx = click.get_current_context()
     # One file may serve several commands, so any command's option is a known key.
-    commands = getattr(ctx.find_root().command, "commands", {"": ctx.command}).values()
-    known = {str(option.name) for command in commands for option in command.params} - {"config"}
+    known = {str(option.name) for command in _commands(ctx).values() for option in command.params} - {
+        "config"
+    }
     stored = read_config(path, sorted(known.union(TABLES)))
     merged = settings | {name: stored[name] for name in TABLES if name in stored}
     typed = typed_options().difference(despite_flags)
@@ -210,6 +234,6 @@ def _check_destinations(settings: Settings) -> None:
         taken[place] = f"--{option}"
 
 
-def _stop(ctx: click.Context, message: str, status: int) -> None:
-    click.echo(printable(message), err=True)
+def _stop(ctx: click.Context, message: str, status: int) -> NoReturn:
+    click.echo(as_message(message), err=True)
     ctx.exit(status)

@@ -13,7 +13,7 @@ VERSION = 1
 _MOST_BYTES = 5_000_000
 
 
-def read_config(path: Path, known_keys: Sequence[str]) -> dict[str, Any]:
+def config_text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             content = stream.read(_MOST_BYTES + 1)
@@ -22,10 +22,15 @@ def read_config(path: Path, known_keys: Sequence[str]) -> dict[str, Any]:
     if len(content) > _MOST_BYTES:
         raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, the limit for a config file.")
     try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        settings = tomllib.loads(text)
+        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeError as error:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
+
+
+def read_config(path: Path, known_keys: Sequence[str]) -> dict[str, Any]:
+    text = config_text(path)
+    try:
+        settings = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Text and percentages need quotes, as in max_weight = "40%".'

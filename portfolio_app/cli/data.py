@@ -15,11 +15,18 @@ if TYPE_CHECKING:
 _OUTPUT = options.OUTPUT.only("format", "output", "config", "quiet")
 
 
-@command(options.SOURCE, options.READING, options.SOLVER.only("seed", example="--seed 1"), _OUTPUT)
+@command(
+    options.SOURCE,
+    options.READING,
+    options.SOLVER.only("seed", example="--seed 1"),
+    _OUTPUT,
+    first="tickers prices returns format",
+)
 def data(settings: Settings) -> None:
-    """Show how the input was read. --format csv prints the clean returns.
+    """Show how the input was read.
 
-    \b
+    --format csv prints the clean returns.
+
     portfolio data --prices export.xlsx --sheet Prices
     portfolio data --tickers SAP.DE AAPL --currency EUR --format csv
     """
@@ -32,7 +39,7 @@ def data(settings: Settings) -> None:
         rows = [
             (str(name), *(f"{value:.2%}" for value in row)) for name, row in summary(returns, info).iterrows()
         ]
-        yield Grid(("Asset", "Yearly return", "Volatility", "Worst period", "Best period"), rows)
+        yield Grid(("Asset", "Annualised return", "Volatility", "Worst period", "Best period"), rows)
         yield ""
         yield data_line(info)
 

@@ -1,7 +1,8 @@
 """`portfolio frontier`."""
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import OptionGroup, Settings, command
+from portfolio_app.cli.command import Settings, command
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.output import emit, require_optimal
 
 _AIM = OptionGroup(
@@ -15,12 +16,14 @@ _AIM = OptionGroup(
 
 
 @command(
-    *(_AIM if group is options.AIM else group for group in options.PROBLEM), options.SOLVER, options.OUTPUT
+    *(_AIM if group is options.AIM else group for group in options.PROBLEM),
+    options.SOLVER,
+    options.OUTPUT,
+    first="tickers prices risk points max_weight plot",
 )
 def frontier(settings: Settings) -> None:
     """Trace allocations from the least risk to the most return.
 
-    \b
     portfolio frontier --tickers AAPL MSFT XOM --points 10 --plot frontier.png
     """
     strategy, solver = options.strategy_from(settings), options.solver_from(settings)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import TABLES, OptionGroup, Settings, typed_options
+from portfolio_app.cli.command import TABLES, Settings, typed_options
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.values import WeightsOption
 from portfolio_app.errors import InputError
 from portfolio_app.support.arguments import flag

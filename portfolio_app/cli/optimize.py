@@ -5,11 +5,16 @@ from portfolio_app.cli.command import Settings, command
 from portfolio_app.cli.output import emit, require_optimal
 
 
-@command(*options.PROBLEM, options.EVIDENCE, options.SOLVER, options.OUTPUT)
+@command(
+    *options.PROBLEM,
+    options.EVIDENCE,
+    options.SOLVER,
+    options.OUTPUT,
+    first="tickers prices objective risk max_weight start report",
+)
 def optimize(settings: Settings) -> None:
     """Find one allocation, and prove how near the optimum it is.
 
-    \b
     portfolio optimize --tickers AAPL MSFT XOM --max-weight 50%
     portfolio optimize --prices prices.csv --objective min-risk --format json
     """

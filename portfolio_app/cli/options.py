@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from compsolvers import risk_names
-from portfolio_app.cli.command import TABLES, OptionGroup, Settings, typed_options
+from portfolio_app.cli.command import TABLES, Settings, typed_options
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption, WeightsOption
 from portfolio_app.constraints import Constraints
 from portfolio_app.objectives import OBJECTIVES
@@ -26,7 +27,7 @@ def option(flag: str, kind: Any, text: str, metavar: str | None = None) -> click
     if kind is bool:
         return click.Option([flag], is_flag=True, default=None, help=text)
     if isinstance(kind, tuple | dict):
-        kind = click.Choice(list(kind), case_sensitive=False)
+        kind, metavar = click.Choice(list(kind), case_sensitive=False), "NAME"
     return click.Option([flag], type=kind, default=None, help=text, metavar=metavar)
 
 

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any, Protocol
 import click
 
 from portfolio_app.cli.command import Settings
+from portfolio_app.cli.repeat import steps_to_repeat
 from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
+from portfolio_app.display.terminal import as_message, rendered, width_for
 from portfolio_app.errors import SolverError
 from portfolio_app.support.storage import write_text
-from portfolio_app.support.text import csv_cell, printable
+from portfolio_app.support.text import csv_cell
 
 if TYPE_CHECKING:
     from portfolio_app.model.solving import SolverReport
@@ -41,7 +43,7 @@ def emit(
     notes, data = (*result.notes, *getattr(result, "caveats", ())), getattr(result, "data", None)
     if not settings.get("quiet"):
         for note in notes:
-            click.echo(f"Note: {printable(note)}", err=True)
+            click.echo(as_message(f"Note: {note}"), err=True)
     target = None if settings.get("output") in (None, "-") else settings["output"]
     kind = settings.get("format") or (Path(target).suffix.lower()[1:] if target else "table")
     if kind == "json":
@@ -60,7 +62,9 @@ def emit(
         csv.writer(buffer, lineterminator="\n").writerows(cells)
         text = buffer.getvalue()
     else:
-        text = _render(as_table(), styled=target is None and sys.stdout.isatty())
+        stream = sys.stdout if target is None else None
+        rule = "\u2500" if "utf" in (sys.stdout.encoding or "utf-8").lower() else "-"
+        text = rendered(as_table(), width_for(stream), stream is not None and stream.isatty(), rule)
     if target is None and kind == "csv":
         # It is data, whatever the terminal can show.
         click.echo(text.encode("utf-8", "backslashreplace"), nl=False)
@@ -74,12 +78,13 @@ def emit(
     if isinstance(result, Reportable) and settings.get("report"):
         unsaid = ("format", "output", "plot", "report", "quiet", "bounds", "groups", "limit", "view")
         given = {name: _as_typed(value) for name, value in settings.items()}
+        result.repeated_by(steps_to_repeat(settings, dated=bool(data and data.start)))
         result.report(
             settings["report"], {k: v for k, v in given.items() if k not in unsaid and v not in (None, "")}
         )
     for name in (settings.get(option) for option in ("plot", "report")) if not settings.get("quiet") else ():
         if name:
-            click.echo(printable(f"Wrote {name}."), err=True)
+            click.echo(as_message(f"Wrote {name}."), err=True)
 
 
 def require_optimal(reports: "Iterable[SolverReport]", tol: float) -> None:
@@ -108,30 +113,3 @@ def _without_nan(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _render(blocks: Iterable[str | Grid], styled: bool) -> str:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    def plain(text: str) -> Text:
-        return Text(printable(text).replace("\n", " "))
-
-    buffer = io.StringIO()
-    # Wide enough never to cut a name or a figure: a terminal wraps what does not fit.
-    console = Console(file=buffer, force_terminal=styled, width=10_000, highlight=False)
-    lines = box.SIMPLE if "utf" in (sys.stdout.encoding or "utf-8").lower() else box.ASCII2
-    for block in blocks:
-        if isinstance(block, str):
-            console.print(plain(block), soft_wrap=True)
-            continue
-        table = Table(box=lines, show_footer=block.footer is not None, show_edge=False, pad_edge=False)
-        for place, title in enumerate(block.header):
-            footer = plain(block.footer[place]) if block.footer else ""
-            table.add_column(plain(title), footer, justify="right" if place else "left", no_wrap=True)
-        for row in block.rows:
-            table.add_row(*map(plain, row))
-        console.print(table)
-    return "".join(line.rstrip() + "\n" for line in buffer.getvalue().splitlines())

@@ -1,8 +1,9 @@
 """`portfolio project`."""
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import OptionGroup, Settings, command
+from portfolio_app.cli.command import Settings, command
 from portfolio_app.cli.given import PORTFOLIO, given_from, refuse_beside_weights, strategy_options
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
 from portfolio_app.cli.values import AMOUNT, FRACTION
@@ -47,13 +48,13 @@ _PATHS = OptionGroup(
     options.TRADING.only("cost_bps", "cost_horizon", example="--cost-bps 10, for a strategy from --holdings"),
     options.METHOD,
     options.OUTPUT,
+    first="weights holdings cash contribution years inflation report",
 )
 def project(settings: Settings) -> None:
-    """Show what may become of a portfolio, with savings or withdrawals.
+    """Show what savings or withdrawals may make of a portfolio.
 
     It is --weights, --holdings or a strategy. Beside a strategy's options, --holdings gives the starting sum.
 
-    \b
     portfolio project --weights SPY=60% AGG=40% --start 2004 --cash 500000 --contribution=-2000 --inflation 2.5%
     portfolio project --holdings positions.csv --objective min-risk --contribution 500 --years 20
     """

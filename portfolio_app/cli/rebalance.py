@@ -8,13 +8,19 @@ from portfolio_app.support.arguments import flag
 from portfolio_app.support.text import listed
 
 
-@command(*options.PROBLEM, options.ORDERS, options.EVIDENCE, options.SOLVER, options.OUTPUT)
+@command(
+    *options.PROBLEM,
+    options.ORDERS,
+    options.EVIDENCE,
+    options.SOLVER,
+    options.OUTPUT,
+    first="holdings cash tickers prices objective targets",
+)
 def rebalance(settings: Settings) -> None:
     """List the orders that reach the target weights.
 
     The targets are the strategy's, or those in --targets. It places no order.
 
-    \b
     portfolio rebalance --tickers AAPL MSFT XOM --cash 10000
     portfolio rebalance --holdings positions.csv --targets targets.csv --cash 500 --no-sell
     """

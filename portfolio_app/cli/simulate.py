@@ -5,10 +5,11 @@ from pathlib import Path
 import click
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import OptionGroup, Settings, command
+from portfolio_app.cli.command import Settings, command
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.values import FILE
+from portfolio_app.display.terminal import as_message
 from portfolio_app.errors import InputError
-from portfolio_app.support.text import printable
 
 _MARKET = OptionGroup(
     "Market",
@@ -30,7 +31,6 @@ _OUTPUT = OptionGroup(
 def simulate(settings: Settings) -> None:
     """Write simulated daily returns to a file.
 
-    \b
     portfolio simulate --assets 50 --periods 2520 --output returns.csv
     """
     if not settings["output"]:
@@ -41,4 +41,6 @@ def simulate(settings: Settings) -> None:
     simulation.write(Path(settings["output"]), settings["dtype"] or "float64")
     if not settings["quiet"]:
         size = f"{simulation.periods:,} x {simulation.assets:,}"
-        click.echo(printable(f"Wrote {size} returns, {simulation.label}, to {settings['output']}."), err=True)
+        click.echo(
+            as_message(f"Wrote {size} returns, {simulation.label}, to {settings['output']}."), err=True
+        )

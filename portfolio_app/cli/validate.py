@@ -1,7 +1,8 @@
 """`portfolio validate`."""
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import OptionGroup, Settings, command
+from portfolio_app.cli.command import Settings, command
+from portfolio_app.cli.help import OptionGroup
 from portfolio_app.cli.output import emit, records
 from portfolio_app.errors import InputError
 from portfolio_app.support.arguments import flag
@@ -27,11 +28,10 @@ _SOLVER = OptionGroup(
 )
 
 
-@command(*options.PROBLEM, _SOLVER, _PAPER, options.OUTPUT)
+@command(*options.PROBLEM, _SOLVER, _PAPER, options.OUTPUT, first="simulate prices risk paper plot")
 def validate(settings: Settings) -> None:
     """Compare the solvers with cvxpy's optimum f*.
 
-    \b
     portfolio validate --simulate --plot curves.png
     portfolio validate --paper --quick
     """

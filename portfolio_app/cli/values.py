@@ -10,7 +10,7 @@ from portfolio_app.support.arguments import parse_fraction
 from portfolio_app.support.text import quoted
 
 
-class Fraction(click.ParamType[float]):
+class Fraction(click.ParamType):  # type: ignore[type-arg]
     name = "fraction"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
@@ -20,7 +20,7 @@ class Fraction(click.ParamType[float]):
             self.fail(f"{quoted(value)} is not a number such as 0.1 or 10%.", param, ctx)
 
 
-class Amount(click.ParamType[float]):
+class Amount(click.ParamType):  # type: ignore[type-arg]
     name = "amount"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:

@@ -9,6 +9,7 @@ from portfolio_app.data.matching import Matcher
 from portfolio_app.data.plausibility import check_table
 from portfolio_app.data.returns import day, describe, to_array
 from portfolio_app.errors import InputError
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import match_name
 
 
@@ -18,7 +19,7 @@ def benchmark_column(returns: pd.DataFrame, name: str) -> Any:
     return returns.columns[names.index(match_name(name, names, "--benchmark: the data has no column"))]
 
 
-def set_aside(returns: pd.DataFrame, name: str, notes: list[str]) -> "tuple[pd.DataFrame, pd.Series[float]]":
+def set_aside(returns: pd.DataFrame, name: str, notes: list[str]) -> tuple[pd.DataFrame, FloatSeries]:
     """The returns without the benchmark's column, and that column."""
     column = benchmark_column(returns, name)
     if returns.shape[1] == 1:
@@ -28,7 +29,7 @@ def set_aside(returns: pd.DataFrame, name: str, notes: list[str]) -> "tuple[pd.D
 
 
 def benchmark_history(
-    benchmark: "pd.Series[float]",
+    benchmark: FloatSeries,
     labels: "pd.Index[int] | pd.DatetimeIndex",
     history: History,
     start: int,

@@ -6,7 +6,7 @@ import pandas as pd
 from portfolio_app.data.frequency import LONG_WEEKEND, calendar_period, period_numbers, steps_in_days
 from portfolio_app.data.returns import day
 from portfolio_app.data.spans import Span
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support.arguments import parse_fraction
 from portfolio_app.support.arrays import Mask
 from portfolio_app.support.text import counted, listed
@@ -37,7 +37,9 @@ def without_young(
             f"No asset has --min-history {text}: the longest has {counted(int(lengths.max()), 'row')}. Lower it."
         )
     if young.any():
-        notes.append(f"Dropped {listed(table.columns[young], 30)}: less history than --min-history {text}.")
+        notes.append(
+            Caution(f"Dropped {listed(table.columns[young], 30)}: less history than --min-history {text}.")
+        )
     return table.drop(columns=table.columns[young]).dropna(how="all")
 
 
@@ -83,7 +85,7 @@ def refuse_mixed_frequencies(table: pd.DataFrame, accepted: bool, notes: list[st
                 f"The data mixes frequencies, such as daily and monthly: {fact}. Use one frequency. To keep only "
                 "the dates that such prices share, give --periods-per-year and no --missing fill."
             )
-        notes.append(f"The data mixes frequencies: {fact}.")
+        notes.append(Caution(f"The data mixes frequencies: {fact}."))
 
 
 def filled(table: pd.DataFrame, holds_prices: bool, notes: list[str]) -> pd.DataFrame:
@@ -92,8 +94,10 @@ def filled(table: pd.DataFrame, holds_prices: bool, notes: list[str]) -> pd.Data
     added = carried.notna() & table.isna()
     if added.any(axis=None):
         notes.append(
-            f"Filled {counted(int(added.to_numpy().sum()), 'gap')} in {listed(table.columns[added.any()])} by "
-            f"carrying the last price over at most {MOST_FILLED_ROWS} rows."
+            Caution(
+                f"Filled {counted(int(added.to_numpy().sum()), 'gap')} in {listed(table.columns[added.any()])} by "
+                f"carrying the last price over at most {MOST_FILLED_ROWS} rows."
+            )
         )
     return carried if holds_prices else table.mask(added, 0.0)
 
@@ -142,7 +146,9 @@ def common_dates(table: pd.DataFrame, notes: list[str], ragged: bool = False) ->
         raise InputError(f"The assets share {counted(int(kept.sum()), 'date')}, too few. {' '.join(causes)}")
     if causes:
         notes.append(
-            f"Kept the {kept.sum():,} of {len(table):,} rows that have every asset. {' '.join(causes)}"
+            Caution(
+                f"Kept the {kept.sum():,} of {len(table):,} rows that have every asset. {' '.join(causes)}"
+            )
         )
     return table.iloc[np.flatnonzero(kept)]
 
@@ -152,7 +158,9 @@ def note_long_steps(dates: pd.DatetimeIndex, notes: list[str]) -> None:
     if len(steps) > 2 and steps.max() > 3 * np.median(steps) + 10:
         k = int(steps.argmax())
         notes.append(
-            f"No date is left between {day(dates[k])} and {day(dates[k + 1])}, so one return spans that gap."
+            Caution(
+                f"No date is left between {day(dates[k])} and {day(dates[k + 1])}, so one return spans that gap."
+            )
         )
 
 

@@ -15,7 +15,7 @@ from portfolio_app.data.files.tables.opening import name_of
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.matching import Matcher, compounded
 from portfolio_app.data.returns import day, describe, to_array, to_vector
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support.arrays import Indices, Matrix, Vector
 from portfolio_app.support.text import counted, listed, quoted
 
@@ -72,7 +72,7 @@ def factor_table(given: Any, hints: Hints, notes: list[str]) -> pd.DataFrame:
         notes.append(f"Took {source} as prices, and worked out their returns.")
         table = table.dropna().pct_change()
     elif _are_percentages(table[[name for name in bare if name in names]]):
-        notes.append(f"Read {source} as percentages, as their size shows.")
+        notes.append(Caution(f"Read {source} as percentages, as their size shows."))
         table[bare] = table[bare] / 100
     table = table.dropna()
     for row, column in np.argwhere(~(np.abs(table.to_numpy()) < np.inf) | (table.to_numpy() <= -1))[:1]:
@@ -99,8 +99,10 @@ def on_rows_of(returns: pd.DataFrame, table: pd.DataFrame, notes: list[str]) -> 
     if not covered.all():
         span = labels[np.flatnonzero(covered)]
         notes.append(
-            f"The factors cover {covered.sum():,} of {counted(len(labels), 'return')}, from {day(span[0])} to "
-            f"{day(span[-1])}. The factor model uses those alone."
+            Caution(
+                f"The factors cover {covered.sum():,} of {counted(len(labels), 'return')}, from {day(span[0])} to "
+                f"{day(span[-1])}. The factor model uses those alone."
+            )
         )
     is_factor = table.columns.isin(names)
     return FactorReturns(

@@ -10,12 +10,12 @@ import pandas as pd
 from portfolio_app.data import frequency
 from portfolio_app.data.plausibility import check_table
 from portfolio_app.data.returns import DataInfo, day, to_array
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
 from portfolio_app.support.choices import REBALANCES
 from portfolio_app.support.text import counted, listed
 
-HINDSIGHT = "Assets picked today flatter the past: those that failed on the way are not among them."
+HINDSIGHT = "Assets picked today flatter the past: those that failed on the way are not among them (survivorship bias)."
 MORE_HISTORY = "more history: a longer file, or an earlier --start"
 
 
@@ -98,8 +98,10 @@ def history_of(
     gaps = int(np.sum(last - first) - np.isfinite(rows).sum())
     if gaps:
         notes.append(
-            f"{counted(gaps, 'missing return')} inside a history: the asset is held at its last price and not "
-            "traded, and those rows are left out of estimates."
+            Caution(
+                f"{counted(gaps, 'missing return')} inside a history: the asset is held at its last price and not "
+                "traded, and those rows are left out of estimates."
+            )
         )
     return history
 

@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from portfolio_app.data import calendar, plausibility
-from portfolio_app.data.files.quotes import from_array_file, from_price_files, from_returns_file
+from portfolio_app.data.files.quotes import from_array_file, from_price_files, from_returns_file, from_table
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import COLUMN_HINTS, Hints
+from portfolio_app.data.frames import is_table
 from portfolio_app.data.frequency import infer_periods_per_year
 from portfolio_app.data.quotes import Quotes, chosen_names, pick
 from portfolio_app.data.returns import DataInfo, day, describe, label
@@ -21,8 +22,9 @@ from portfolio_app.data.simulate import Simulation
 from portfolio_app.data.spans import date_range
 from portfolio_app.data.yahoo.currency import currency_code
 from portfolio_app.data.yahoo.quotes import from_yahoo
-from portfolio_app.errors import InputError
-from portfolio_app.support.arguments import check_choice, check_count, check_number, flag
+from portfolio_app.errors import Caution, InputError
+from portfolio_app.support.arguments import check_choice, check_count, check_kind, check_number, flag
+from portfolio_app.support.calls import defaults_of, public
 from portfolio_app.support.choices import DECIMALS, DUPLICATES, MISSING
 from portfolio_app.support.text import counted, listed
 
@@ -37,8 +39,8 @@ class Source:
     """
 
     tickers: Sequence[str] | str = ()
-    prices: Sequence[File] | File = ()
-    returns: File | None = None
+    prices: Sequence[File] | File | pd.DataFrame = ()
+    returns: File | pd.DataFrame | None = None
     simulate: bool = False
     assets: int | None = None
     periods: int | None = None
@@ -68,13 +70,7 @@ class Source:
     refresh: bool = False
 
     def __post_init__(self) -> None:
-        if any(isinstance(source, pd.DataFrame | pd.Series) for source in (self.prices, self.returns)):
-            raise InputError(
-                "prices and returns name files. A DataFrame of returns goes straight to optimize or backtest."
-            )
-        given = [
-            name for name, value in vars(self).items() if name in ("prices", "returns", "simulate") and value
-        ]
+        given = self._named()
         if len(given) > 1:
             raise InputError(f"{listed(map(flag, given))} are different sources. Give one.")
         stray = [name for name in ("assets", "periods", "model") if getattr(self, name) is not None]
@@ -88,10 +84,17 @@ class Source:
         if self.periods_per_year is not None:
             check_number("periods_per_year", self.periods_per_year, 0, 1e8, above=True)
 
+    def _named(self) -> list[str]:
+        return [
+            name
+            for name in ("prices", "returns", "simulate")
+            if is_table(value := getattr(self, name)) or value
+        ]
+
     @property
     def is_local(self) -> bool:
-        """Whether it names a file or a simulation. Tickers then pick columns, and are not downloaded."""
-        return bool(self.prices or self.returns or self.simulate)
+        """Whether it names a file, a table or a simulation. Tickers then pick columns, and are not downloaded."""
+        return bool(self._named())
 
     @property
     def is_named(self) -> bool:
@@ -124,7 +127,7 @@ class Source:
             raise InputError(
                 "Give a source: --tickers AAPL MSFT, --prices FILE, --returns FILE or --simulate."
             )
-        if self.percent and not self.returns:
+        if self.percent and self.returns is None:
             raise InputError("--percent describes a --returns file. Drop it.")
         start, end = date_range(self.start, self.end)
         quotes = self._open(start, end)
@@ -192,9 +195,16 @@ class Source:
     def _open(self, start: dt.date | None, end: dt.date | None) -> Quotes:
         tickers, exclude = _names(self.tickers), self.hints.exclude
         currency = None if self.currency is None else currency_code(self.currency)
-        if self.prices:
-            files = [self.prices] if isinstance(self.prices, str | PathLike) else list(self.prices)
+        if is_table(self.prices) or is_table(self.returns):
+            holds_prices = is_table(self.prices)
+            table = self.prices if holds_prices else self.returns
+            return from_table(table, holds_prices, tickers, self.hints, self.percent, currency)
+        if "prices" in self._named():
+            files: Any = [self.prices] if isinstance(self.prices, str | PathLike) else self.prices
+            check_kind("prices", files, list | tuple, "'prices.csv', a list of files or a DataFrame")
             return from_price_files(files, tickers, self.hints, currency)
+        check_kind("returns", self.returns, str | PathLike | None, "'returns.csv' or a DataFrame")
+        assert not isinstance(self.returns, pd.DataFrame)
         if self.simulate:
             sizes = {
                 name: value
@@ -222,7 +232,9 @@ class Source:
         table = quotes.values.dropna(how="all")
         if len(table) < len(quotes.values):
             notes.append(
-                f"Dropped {counted(len(quotes.values) - len(table), 'row')} with no value for any asset."
+                Caution(
+                    f"Dropped {counted(len(quotes.values) - len(table), 'row')} with no value for any asset."
+                )
             )
         if table.empty:
             return table
@@ -243,7 +255,9 @@ class Source:
         inferred = infer_periods_per_year(table.index) if isinstance(table.index, pd.DatetimeIndex) else None
         if self.periods_per_year and inferred and not 0.5 < self.periods_per_year / inferred < 2:
             notes.append(
-                f"--periods-per-year {self.periods_per_year:g} is used, but the dates suggest {inferred:g}."
+                Caution(
+                    f"--periods-per-year {self.periods_per_year:g} is used, but the dates suggest {inferred:g}."
+                )
             )
         known = self.periods_per_year or inferred
         if known is None and not (quotes.untouched or quotes.simulated):
@@ -264,8 +278,13 @@ def _names(typed: Sequence[str] | str) -> list[str]:
     ]
 
 
+@public(defaults_of(Source))
 def load_returns(*, ragged: bool = False, **source: Any) -> pd.DataFrame:
-    """Simple returns, a row per period and a column per asset. The keywords are the fields of `Source`.
+    """Simple returns, a row per period and a column per asset. Each keyword is the option of the same name.
+
+    Give one source: `tickers` to download, `prices`, `returns` or `simulate`. `prices` and `returns` are files, or
+    pandas, polars or Arrow tables; beside them, `tickers` picks columns. `start`, `end`, `missing`, `min_history` and
+    `exclude` choose the rows and assets, and the rest say how to read a file.
 
     Only dates that every asset has are kept. With `ragged`, as a backtest wants, an asset has NaN before its
     history begins and after it ends, and does not cut the others'. What was dropped, filled or converted is
@@ -278,6 +297,7 @@ def load_returns(*, ragged: bool = False, **source: Any) -> pd.DataFrame:
     return settings.to_returns(settings.quotes(), ragged)
 
 
+@public(defaults_of(Source))
 def load_prices(**source: Any) -> pd.DataFrame:
     """Each asset's latest unadjusted close, in the columns price and date. Keywords as for `load_returns`.
 

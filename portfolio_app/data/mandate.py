@@ -11,7 +11,7 @@ from portfolio_app.data.files.tables.headings import AMOUNTS
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.portfolio import read_weights
 from portfolio_app.data.returns import by_name
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support.text import listed, near_miss, percent, quoted
 
 
@@ -62,8 +62,11 @@ def market_weights_of(
         raise InputError(f"In {source}, {problem}. Give weights or capitalisations of 0 or more.")
     if (left_out := float(outside.clip(lower=0).sum())) > 0:
         notes.append(
-            f"{percent(left_out / (left_out + own.sum()))} of {source} is not among the assets, and is left out of the "
-            f"prior: {listed(outside.sort_values(ascending=False).index)}."
+            Caution(
+                f"{percent(left_out / (left_out + own.sum()))} of {source} is not among the assets, and "
+                "is left out of the "
+                f"prior: {listed(outside.sort_values(ascending=False).index)}."
+            )
         )
     # Summed in the assets' order, so that the file's has no say even in the rounding.
     return by_name(own[list(assets)] / own[list(assets)].sum())

@@ -16,8 +16,8 @@ from portfolio_app.data.frequency import (
     steps_in_days,
 )
 from portfolio_app.data.returns import day, to_vector
-from portfolio_app.errors import InputError
-from portfolio_app.support.arrays import Indices, Rows, Vector
+from portfolio_app.errors import Caution, InputError
+from portfolio_app.support.arrays import FloatSeries, Indices, Rows, Vector
 from portfolio_app.support.text import counted
 
 _PERIOD_NAMES = {"W": "week", "M": "month", "Q": "quarter", "Y": "year"}
@@ -34,7 +34,7 @@ class Matcher:
 
     def __init__(
         self,
-        series: "pd.Series[float]",
+        series: FloatSeries,
         labels: "pd.Index[int] | pd.DatetimeIndex",
         assets: Rows,
         start: int,
@@ -155,8 +155,11 @@ class Matcher:
         for when, correlation in shifted.items():
             if correlation > max(0.6, abs(self._fit(rows)) + _CLEARLY):
                 notes.append(
-                    f"The {self._noun} makes the assets' moves one row {when} (correlation {correlation:.2f}). If its "
-                    f"dates are off by a period, {self._figures} are wrong."
+                    Caution(
+                        f"The {self._noun} makes the assets' moves one row {when} (correlation "
+                        f"{correlation:.2f}). If its "
+                        f"dates are off by a period, {self._figures} are wrong."
+                    )
                 )
         return returns
 

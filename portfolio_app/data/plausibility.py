@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data.returns import day, was_loaded
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support.arrays import Rows
 from portfolio_app.support.text import counted, listed, percent, quoted
 
@@ -46,7 +46,9 @@ def checked_prices(prices: pd.DataFrame, name: str, notes: list[str]) -> pd.Data
         )
     zeros = values == 0
     notes.append(
-        f"Took {counted(int(zeros.sum()), 'price')} of 0 as gaps, in {listed(prices.columns[zeros.any(axis=0)])}."
+        Caution(
+            f"Took {counted(int(zeros.sum()), 'price')} of 0 as gaps, in {listed(prices.columns[zeros.any(axis=0)])}."
+        )
     )
     return prices.mask(zeros)
 
@@ -63,8 +65,10 @@ def in_one_unit(prices: pd.DataFrame, mend: bool, notes: list[str]) -> pd.DataFr
             "Earlier prices were restated; --keep-jumps leaves them" if mend else "It was kept as a real move"
         )
         notes.append(
-            f"{prices.columns[column]}: a likely 100x unit change, as between pence and pounds, on "
-            f"{listed(day(prices.index[row]) for row in rows)} ({before:g} to {after:g}). {action}."
+            Caution(
+                f"{prices.columns[column]}: a likely 100x unit change, as between pence and pounds, on "
+                f"{listed(day(prices.index[row]) for row in rows)} ({before:g} to {after:g}). {action}."
+            )
         )
     if not mend or not jumps.any():
         return prices
@@ -81,7 +85,9 @@ def note_large_moves(returns: pd.DataFrame, notes: list[str]) -> None:
             f"{returns.columns[column]} {percent(values[row, column])} on {day(returns.index[row])}"
             for row, column in zip(rows[order][:1000], columns[order], strict=False)
         ]
-        notes.append(f"Very large moves, kept as they are; check for unadjusted splits: {listed(moves, 4)}.")
+        notes.append(
+            Caution(f"Very large moves, kept as they are; check for unadjusted splits: {listed(moves, 4)}.")
+        )
 
 
 def note_stale_prices(returns: pd.DataFrame, notes: list[str]) -> None:
@@ -94,8 +100,10 @@ def note_stale_prices(returns: pd.DataFrame, notes: list[str]) -> None:
             f"{returns.columns[k]} (from {day(returns.index[int(runs[:, k].argmax())])})" for k in columns
         ]
         notes.append(
-            f"No move for {_STALE_ROWS} rows or more in {listed(spans, 4)}. If an old price was carried forward, "
-            "empty those cells: it looks safer than it is."
+            Caution(
+                f"No move for {_STALE_ROWS} rows or more in {listed(spans, 4)}. If an old price was carried forward, "
+                "empty those cells: it looks safer than it is."
+            )
         )
 
 
@@ -163,7 +171,8 @@ def check_table(frame: pd.DataFrame, rows: Rows) -> None:
     if column is not None:
         sample = listed([f"{value:g}" for value in frame.iloc[:, column].dropna()[:3]])
         raise InputError(
-            f"{quoted(frame.columns[column])} holds {sample}, which look like prices. Pass prices.pct_change()."
+            f"{quoted(frame.columns[column])} holds {sample}, which look like prices. Pass "
+            "load_returns(prices=table), or table.pct_change()."
         )
     for row, place in np.argwhere(np.isinf(rows))[:1]:
         where = f"{quoted(frame.columns[place])} on {day(frame.index[row])}"

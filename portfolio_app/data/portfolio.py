@@ -22,15 +22,17 @@ from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.load import Source
 from portfolio_app.data.returns import to_vector
-from portfolio_app.errors import InputError
-from portfolio_app.support.arrays import Rows, Vector
+from portfolio_app.errors import Caution, InputError
+from portfolio_app.objectives import OBJECTIVES
+from portfolio_app.support.arrays import FloatSeries, Rows, Vector
+from portfolio_app.support.calls import defaults_of, public
 from portfolio_app.support.text import ROUNDS_TO_ZERO, listed, percent, quoted, suggestion
 
 # Weights that miss 100% by no more than this were rounded, as 33% three times is.
 _ROUNDING = 0.0101
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Portfolio:
     """Checked `weights` by asset. What they leave of 1 is cash. `value` is its worth in money, if that is known.
 
@@ -38,9 +40,12 @@ class Portfolio:
     0.25
     """
 
-    weights: "pd.Series[float]"
+    weights: FloatSeries
     value: float | None = None
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Portfolio: {largest_holdings(self.weights, 4)}>"
 
     @property
     def cash(self) -> float:
@@ -75,22 +80,23 @@ class Portfolio:
         return replace(self, weights=weights[weights != 0] if weights.any() else weights)
 
 
-Weights: TypeAlias = "Portfolio | ByAsset | Sequence[float] | Vector"
+Weights: TypeAlias = Portfolio | ByAsset | Sequence[float] | Vector
+
+
+def largest_holdings(weights: FloatSeries, most: int) -> str:
+    held = weights[weights.abs() >= ROUNDS_TO_ZERO].sort_values(key=abs, ascending=False, kind="stable")
+    return listed((f"{name} {weight:.0%}" for name, weight in held.items()), most + 1) or "cash alone"
 
 
 def portfolio_of(given: Weights, assets: Sequence[str], what: str = "weights") -> Portfolio:
     """Any form of weights, matched to `assets`. Numbers without names are in their order."""
-    if isinstance(given, list | tuple | np.ndarray):
-        if np.shape(given) != (len(assets),):
-            raise InputError(
-                f"The {what} have no names, so there must be one for each of {listed(assets)}. Or give a dict."
-            )
-        given = dict(zip(assets, given, strict=True))
     if hasattr(type(given), "held_out"):
         raise InputError(
             "An allocation has seen these returns, so their past would flatter it. Pass its .strategy to backtest or "
             "project, or its .weights to go ahead anyway."
         )
+    if isinstance(given, str) and given in OBJECTIVES:
+        raise InputError(f"{quoted(given)} is no file of weights. Pass Strategy(objective={given!r}).")
     if not isinstance(given, Portfolio):
         given = read_weights(given, what, Hints(), assets)  # type: ignore[arg-type]
     return given.among(assets)
@@ -115,7 +121,7 @@ def read_weights(given: ByAsset, what: str, hints: Hints, assets: Sequence[str] 
         other = ", or name another column with --weight-column" * (where != f"the {what}")
         raise InputError(f"{subject} are all 0. Correct them{other}.")
     if abs(total / 100 - 1) <= _ROUNDING:
-        notes.append(f"{subject} total {total:g}, so they were read as percentages.")
+        notes.append(Caution(f"{subject} total {total:g}, so they were read as percentages."))
     elif abs(total - 1) > _ROUNDING:
         whole, hint = 100 if total > 10 else 1, ""
         if total < whole:
@@ -123,11 +129,12 @@ def read_weights(given: ByAsset, what: str, hints: Hints, assets: Sequence[str] 
             hint = f" To keep the rest as cash, add CASH with a weight of {rest}."
         raise InputError(f"{subject} total {percent(total / whole)}, not 100%. Correct them.{hint}")
     elif abs(total - 1) > 1e-12:
-        notes.append(f"{subject} total {100 * total:.6g}%, and were rescaled to 100%.")
+        notes.append(Caution(f"{subject} total {100 * total:.6g}%, and were rescaled to 100%."))
     is_cash = (weights.index.str.casefold() == "cash") & ~weights.index.isin(assets) | (weights.index == "")
     return Portfolio((weights / total)[~is_cash], None, tuple(notes))
 
 
+@public(defaults_of(Source))
 def load_holdings(
     holdings: ByAsset, prices: "pd.DataFrame | ByAsset | None" = None, *, cash: float = 0.0, **reading: Any
 ) -> Portfolio:
@@ -158,7 +165,9 @@ def valued(positions: Positions, assets: Sequence[str], prices: pd.DataFrame | N
     outside = table.index.difference(list(assets))
     amounts, total = values_of(replace(positions, table=table.drop(outside)), assets, prices, notes)
     if len(outside):
-        notes.append(f"Held, but not in the data, and so left out: {listed_with_share(table, outside)}")
+        notes.append(
+            Caution(f"Held, but not in the data, and so left out: {listed_with_share(table, outside)}")
+        )
     if total is not None:
         portfolio = Portfolio((amounts / total).rename(positions.source), total)
     else:

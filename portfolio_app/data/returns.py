@@ -1,20 +1,19 @@
 """The table of returns that every analysis starts from, and what is known about where it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files.tables.dates import looks_like_date, to_dates
-from portfolio_app.data.files.tables.table import Hints, Table
+from portfolio_app.data.frames import dated_frame
 from portfolio_app.data.frequency import infer_periods_per_year, step_before
 from portfolio_app.errors import InputError
 from portfolio_app.support.arguments import check_number
-from portfolio_app.support.arrays import Rows, Vector
+from portfolio_app.support.arrays import FloatSeries, Rows, Vector
 from portfolio_app.support.text import counted, quoted
 
-Returns: TypeAlias = "pd.DataFrame | pd.Series[float] | Rows"
+Returns: TypeAlias = pd.DataFrame | FloatSeries | Rows
 
 _ATTRIBUTE = "compfolio"
 _DEFAULT_PERIODS_PER_YEAR = 252
@@ -25,7 +24,7 @@ class DataInfo:
     """`start` and `end` are the ISO dates of the first and last return, or None. `periods` counts returns."""
 
     source: str
-    assets: tuple[str, ...]
+    assets: tuple[str, ...] = field(repr=False)
     start: str | None
     end: str | None
     periods: int
@@ -66,7 +65,7 @@ def describe(
     returns: Returns, periods_per_year: float | None = None
 ) -> tuple[pd.DataFrame, DataInfo, list[str]]:
     """Any table of returns as a DataFrame, oldest row first, with its description and its notes."""
-    frame = _as_frame(returns)
+    frame = dated_frame(returns)
     origin = frame.attrs.get(_ATTRIBUTE, {})
     notes = notes_of(frame)
     dates = frame.index if isinstance(frame.index, pd.DatetimeIndex) else None
@@ -129,41 +128,6 @@ def day(moment: object) -> str:
     return f"row {moment}"
 
 
-def _as_frame(returns: Returns) -> pd.DataFrame:
-    if isinstance(returns, pd.Series):
-        returns = returns.to_frame()
-    elif isinstance(returns, np.ndarray) and returns.ndim == 2:
-        returns = pd.DataFrame(returns, copy=False)
-    if not isinstance(returns, pd.DataFrame):
-        raise InputError(f"Returns must be a DataFrame or a 2-D array, not {type(returns).__name__}.")
-    if returns.shape[1] == 0 or len(returns) == 0:
-        raise InputError(
-            f"The table of returns is empty: {len(returns)} rows and {returns.shape[1]} columns."
-        )
-    if returns.shape[1] == 2 and returns.columns.tolist() == ["price", "date"]:
-        raise InputError(
-            "That is a table of last prices, from load_prices. Pass the table from load_returns."
-        )
-    if not returns.columns.is_unique:
-        repeated = returns.columns[returns.columns.duplicated()][0]
-        raise InputError(f"Two columns are named {quoted(repeated)}. Give each asset its own name.")
-    labels = returns.index
-    if labels.inferred_type in ("string", "date", "datetime") and looks_like_date(str(labels[0])):
-        texts = Table(
-            "The returns' index", [("date",)], [list(map(str, labels))], range(1, len(labels) + 1), Hints()
-        )
-        returns = returns.set_axis(to_dates(texts, 0))
-    if isinstance(returns.index, pd.DatetimeIndex) and returns.index.tz is not None:
-        returns = returns.tz_localize(None)
-    if isinstance(returns.index, pd.PeriodIndex):
-        returns = returns.set_axis(returns.index.to_timestamp(how="end").normalize())
-    if isinstance(returns.index, pd.DatetimeIndex) and not returns.index.is_monotonic_increasing:
-        if returns.index.hasnans:
-            raise InputError("A row of the returns has no date. Drop it, or give it one.")
-        returns = returns.sort_index()
-    return returns
-
-
 def _spacing(index: "pd.Index[Any]") -> float | None:
     """The usual step between dates, in seconds."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
@@ -175,11 +139,11 @@ def add_notes(frame: pd.DataFrame, notes: list[str]) -> None:
     frame.attrs.setdefault(_ATTRIBUTE, {}).setdefault("notes", []).extend(notes)
 
 
-def to_vector(series: "pd.Series[float]") -> Vector:
+def to_vector(series: FloatSeries) -> Vector:
     return np.asarray(series, dtype=np.float64)
 
 
-def by_name(series: "pd.Series[float]") -> dict[str, float]:
+def by_name(series: FloatSeries) -> dict[str, float]:
     return dict(zip(map(str, series.index), series.tolist(), strict=True))
 
 
@@ -213,5 +177,5 @@ def data_line(data: DataInfo) -> str:
     currency = f", in {data.currency}" if data.currency else ""
     return (
         f"Data: {data.source}; {counted(len(data.assets), 'asset')}, {counted(data.periods, 'return')}"
-        f"{span}, {data.periods_per_year:g} a year{currency}"
+        f"{span}{currency}; annualised with {counted(data.periods_per_year, 'period')} per year"
     )

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from portfolio_app.errors import InputError
+from portfolio_app.support.arguments import check_kind
 from portfolio_app.support.choices import PICTURE_ENDINGS
 from portfolio_app.support.storage import replacing
 from portfolio_app.support.text import listed, printable
@@ -26,11 +28,21 @@ GREY = "#8A8F98"
 
 
 class Chart(Figure):
-    """A matplotlib figure that shows itself in a notebook and saves atomically."""
+    """A matplotlib figure that shows itself in a notebook and saves atomically.
 
-    def __init__(self, width: float = 7.0, height: float = 3.8) -> None:
+    Given a `host`, its first panel and its legend are drawn on those axes instead.
+    """
+
+    def __init__(self, width: float = 7.0, height: float = 3.8, host: Axes | None = None) -> None:
+        check_kind("ax", host, Axes | None, "the axes from matplotlib.pyplot.subplots()")
         super().__init__(figsize=(width, height), layout="constrained")
+        self._host, self.panels = host, list[Axes]()
         self._key: tuple[Sequence[Artist], Sequence[str], bool] = (), (), False
+
+    @property
+    def drawn(self) -> Any:
+        """What a `plot` method returns."""
+        return self._host or self
 
     def panel(
         self,
@@ -39,7 +51,8 @@ class Chart(Figure):
         y: str = "",
         at: tuple[int, int, int | tuple[int, int]] = (1, 1, 1),
     ) -> Axes:
-        axes = self.add_subplot(*at)
+        axes = self._host if self._host and not self.panels else self.add_subplot(*at)
+        self.panels.append(axes)
         axes.set_title(title, loc="left", fontsize=11)
         axes.set(xlabel=x, ylabel=y, axisbelow=True)
         axes.set_prop_cycle(color=COLOURS)
@@ -52,7 +65,9 @@ class Chart(Figure):
         self._key = handles, names, below
         self.legends.clear()
         columns = int(self.get_figwidth() / (0.65 + 0.075 * max(map(len, names), default=0)))
-        if names:
+        if names and self._host:
+            self._host.legend(handles, names, frameon=False, fontsize=9)
+        elif names:
             self.legend(
                 handles,
                 names,

@@ -21,6 +21,10 @@ _PACKAGES = ("compfolio", "numpy", "pandas", "numba", "highspy", "cvxpy")
 _PHONE_INCHES = 4.0
 # A figure this wide has many panels. It scrolls on a phone, and is not drawn again.
 _WIDE_INCHES = 9.5
+# How many characters of a table fit a phone, a small tablet and the whole page.
+_PHONE_CHARACTERS, _TABLET_CHARACTERS, _PAGE_CHARACTERS = 40, 54, 84
+# Only a name with a longer word than this may be broken inside it.
+_LONGEST_WORD = 20
 
 
 @dataclass(frozen=True)
@@ -43,16 +47,22 @@ class Page:
     settings: Mapping[str, object] = field(default_factory=dict)
     simulated: bool = False
 
-    def write(self, path: str | os.PathLike[str], settings: Mapping[str, object]) -> None:
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        settings: Mapping[str, object],
+        steps: Sequence[tuple[str, str]] = (),
+    ) -> None:
+        """`steps` repeat the run: each is a sentence, and what to type or save."""
         environment = jinja2.Environment(
             autoescape=True,
             undefined=jinja2.StrictUndefined,
-            finalize=printable,
+            finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
             trim_blocks=True,
             lstrip_blocks=True,
         )
         environment.tests["grid"] = lambda part: isinstance(part, Grid)
-        environment.filters["pictures"] = _pictures
+        environment.filters |= {"pictures": _pictures, "parts": _parts, "layout": _layout}
         template = environment.from_string(
             resources.files(__package__).joinpath("page.html").read_text("utf-8")
         )
@@ -68,9 +78,33 @@ class Page:
         write_text(
             path,
             template.render(
-                page=self, settings=everything, versions=", ".join(versions), today=dt.date.today()
+                page=self,
+                steps=steps,
+                settings=everything,
+                versions=", ".join(versions),
+                today=dt.date.today(),
             ),
         )
+
+
+def _parts(grid: Grid) -> list[Grid]:
+    return [grid] if _is_prose(grid) else grid.parts(_PAGE_CHARACTERS, 2)
+
+
+def _is_prose(grid: Grid) -> bool:
+    return grid.header[-1] == "Reason"
+
+
+def _layout(grid: Grid) -> str:
+    """The table's classes. On a screen too narrow for it, each row becomes a card of labelled figures."""
+    if _is_prose(grid):
+        return "words"
+    least = grid.widths(narrowest_names=10)[0]
+    needed = min(least[0], _LONGEST_WORD) + sum(least[1:]) + len(least)
+    size = (
+        "wide" if needed + len(least) > _TABLET_CHARACTERS else "medium" if needed > _PHONE_CHARACTERS else ""
+    )
+    return f"{size} {'breakable' * (least[0] > _LONGEST_WORD)}".strip()
 
 
 def _pictures(chart: Chart) -> tuple[str, str | None]:

@@ -1,10 +1,12 @@
 """Plots of weights that several features share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
 
 from portfolio_app.display.chart import COLOURS, Chart, caption, in_percent
 from portfolio_app.support.text import FEW_ASSETS, ROUNDS_TO_ZERO
@@ -12,13 +14,15 @@ from portfolio_app.support.text import FEW_ASSETS, ROUNDS_TO_ZERO
 _MOST_BARS = 20
 
 
-def holding_bars(table: pd.DataFrame, main: str, ranges: pd.DataFrame | None = None) -> Chart:
+def holding_bars(
+    table: pd.DataFrame, main: str, ranges: pd.DataFrame | None = None, ax: Axes | None = None
+) -> Chart:
     """A bar for each column, for the assets with the longest. `ranges` gives the ends of whiskers on `main`."""
     sizes = pd.concat([table, ranges], axis=1).abs().max(axis=1)
     held = sizes if len(sizes) <= FEW_ASSETS else sizes[sizes >= ROUNDS_TO_ZERO]
     shown = table.loc[held.nlargest(_MOST_BARS).index]
     shown = shown.sort_values(main, key=abs, ascending=False, kind="stable")
-    chart = Chart(height=1.1 + 0.15 * shown.size)
+    chart = Chart(height=1.1 + 0.15 * shown.size, host=ax)
     axes = chart.panel(f"The {_MOST_BARS} largest of {len(held)} holdings" if len(held) > _MOST_BARS else "")
     height = 0.8 / shown.shape[1]
     for place, label in enumerate(shown.columns):
@@ -51,6 +55,37 @@ def correlation_map(table: pd.DataFrame, assets: int) -> Chart:
         colour = "w" if abs(value) > 0.6 else "k"
         axes.text(column, row, f"{value:z.2f}", ha="center", va="center", fontsize=8, color=colour)
     return chart
+
+
+def label_points(
+    axes: Axes, labels: Sequence[tuple[str, float, float]], colour: str, taken: list[Bbox]
+) -> None:
+    """Each beside its point, on the side where it overlaps least with those `taken`. The axes' limits must be final.
+
+    Sizes are shares of the axes as a phone draws them, since that is where labels collide.
+    """
+    to_axes = axes.transLimits.transform
+    for text, x, y in labels:
+        (across, up), width, height = to_axes((x, y)), 0.02 * len(text) + 0.012, 0.048
+        boxes = {
+            (right, above): Bbox.from_bounds(
+                across - width * (right < 0), up - height * (above < 0), width, height
+            )
+            for right, above in ((1, 1), (-1, 1), (1, -1), (-1, -1))
+        }
+        right, above = min(boxes, key=lambda side: _overlap(boxes[side], taken))
+        taken.append(boxes[right, above])
+        place: dict[str, Any] = {
+            "ha": "left" if right > 0 else "right",
+            "va": "bottom" if above > 0 else "top",
+        }
+        offset = 3 * right, 2 * above
+        axes.annotate(text, (x, y), offset, textcoords="offset points", fontsize=8, color=colour, **place)
+
+
+def _overlap(box: Bbox, others: Sequence[Bbox]) -> float:
+    shared = filter(None, (Bbox.intersection(box, other) for other in others))
+    return sum(each.width * each.height for each in shared) + max(box.x1 - 1, -box.x0, 0.0)
 
 
 def stack_weights(chart: Chart, axes: Axes, weights: pd.DataFrame, step: str | None = None) -> None:

@@ -10,13 +10,14 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from portfolio_app.display.chart import Chart, caption, in_percent
+from portfolio_app.support.arrays import FloatSeries
 
 _MONTHS = "JFMAMJJASOND"
 
 
 class Line(NamedTuple):
     name: str
-    values: "pd.Series[float]"
+    values: FloatSeries
     colour: str
 
 
@@ -56,7 +57,7 @@ def rolling_rows(rows: int, periods_per_year: float) -> int:
     return max(min(max(round(periods_per_year / 2), 12), rows // 3), 2)
 
 
-def monthly_map(returns: "pd.Series[float]", periods_per_year: float) -> Chart | None:
+def monthly_map(returns: FloatSeries, periods_per_year: float) -> Chart | None:
     """The return in each month of the last 50 years. None without dates, or with periods longer than a month."""
     if not isinstance(returns.index, pd.DatetimeIndex) or periods_per_year < 12:
         return None

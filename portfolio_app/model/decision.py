@@ -9,7 +9,7 @@ import numpy as np
 from compsolvers import Status
 from compsolvers.scenario import CertifiedPoint, LinearProgramError, Workspace
 from compsolvers.scenario import InfeasibleError as EmptySetError
-from portfolio_app.errors import InfeasibleError, SolverError
+from portfolio_app.errors import Caution, InfeasibleError, SolverError
 from portfolio_app.model.conflicts import explain
 from portfolio_app.model.descriptions import risk_figure
 from portfolio_app.model.formulation import Model
@@ -51,7 +51,7 @@ def decide(
         ) from error
     point, broken = decision.point, _broken_by(decision.point, model, aim)
     if broken:
-        decision = replace(decision, note=f"These weights break {listed(broken)}. Do not use them.")
+        decision = replace(decision, note=Caution(f"These weights break {listed(broken)}. Do not use them."))
         log.stopped_early = False
     objective, gap = point.objective + decision.constant, math.inf if broken else point.gap
     report = log.report(objective, gap, point.scale, decision.direct)

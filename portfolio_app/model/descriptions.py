@@ -1,16 +1,18 @@
 """A strategy and its solve in plain words."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict
 
 import pandas as pd
 
 from compsolvers.scenario import FigureKind
+from portfolio_app.constraints import Limit
 from portfolio_app.display.rounding import rounded_up
 from portfolio_app.model.solving import SolverReport
 from portfolio_app.strategy import Solver, Strategy, is_deviation, objective_of, risk_of, takes_confidence
 from portfolio_app.support.choices import SOLVERS
-from portfolio_app.support.text import ROUNDS_TO_ZERO, counted, listed, percent, percent_beyond
+from portfolio_app.support.text import counted, listed, percent, percent_beyond
 
 
 def risk_name(strategy: Strategy) -> str:
@@ -26,7 +28,7 @@ def risk_figure(strategy: Strategy, risk: float, periods_per_year: float) -> flo
 def risk_figure_name(strategy: Strategy) -> str:
     risk = risk_of(strategy)
     return {
-        FigureKind.SQUARED_DEVIATION: f"yearly {risk.root_title}",
+        FigureKind.SQUARED_DEVIATION: f"annualised {risk.root_title}",
         FigureKind.DEVIATION: f"{risk_name(strategy)} per period",
         FigureKind.LOSS: f"{risk_name(strategy)} per period",
         FigureKind.DRAWDOWN: risk_name(strategy),
@@ -76,10 +78,21 @@ def proof(solver: SolverReport) -> str:
 
 
 def settings_of(strategy: Strategy, solver: Solver) -> dict[str, object]:
-    """Every option that would repeat the solve."""
-    settings, constraints = asdict(strategy), strategy.constraints
-    limits, method = settings.pop("constraints"), asdict(solver)
-    limits["limit"] = "; ".join(map(str, constraints.limit)) or None
+    """Every option that had a say in the solve, for a reader."""
+    settings, constraints = dict(vars(strategy)), strategy.constraints
+    limits, method = dict(vars(settings.pop("constraints"))), asdict(solver)
+    limits["bounds"] = (
+        listed((f"{name} {_between(*ends)}" for name, ends in constraints.bounds.items()), 30) or None
+    )
+    groups = constraints.groups.items()
+    limits["groups"] = (
+        "; ".join(f"{n} ({listed(g.assets)}) {_between(g.min, g.max)}".strip() for n, g in groups) or None
+    )
+    idle = ["linkage"] * (strategy.objective != "hrp") + ["tau", "posterior_covariance"] * (
+        not strategy.posterior_covariance
+    )
+    settings |= dict.fromkeys(idle)
+    limits["limit"] = "; ".join(map(_limit_words, constraints.limit)) or None
     for name, noun in (("attributes", "column"), ("benchmark_weights", "weight")):
         limits[name] = counted(len(limits[name]), noun) if isinstance(limits[name], dict) else limits[name]
     settings["view"] = "; ".join(strategy.view) or None
@@ -92,6 +105,13 @@ def settings_of(strategy: Strategy, solver: Solver) -> dict[str, object]:
     return {**settings, **limits, "solver": method.pop("name"), **method}
 
 
-def largest_holdings(weights: "pd.Series[float]", most: int) -> str:
-    held = weights[weights.abs() >= ROUNDS_TO_ZERO].sort_values(key=abs, ascending=False, kind="stable")
-    return listed((f"{name} {weight:.0%}" for name, weight in held.items()), most + 1) or "cash alone"
+def _between(floor: float | None, cap: float | None, shown: Callable[[float], str] = percent) -> str:
+    ends = (("at least", floor), ("at most", cap))
+    return listed(f"{words} {shown(level)}" for words, level in ends if level is not None)
+
+
+def _limit_words(limit: str | Limit) -> str:
+    if isinstance(limit, str):
+        return limit
+    terms = listed((f"{coefficient:g}*{name}" for name, coefficient in limit.coefficients.items()), 8)
+    return f"the sum of {terms} {_between(limit.min, limit.max, '{:g}'.format)}"

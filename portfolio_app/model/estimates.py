@@ -9,7 +9,7 @@ import numpy as np
 
 from compsolvers.scenario import Ellipsoid, ScenarioProblem, Scenarios, Solution, Variance
 from portfolio_app.data.spans import Span
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.model.black_litterman import Posterior
 from portfolio_app.model.factors import FactorModel
 from portfolio_app.strategy import Strategy, objective_of, risk_of, takes_confidence, uses_factor_covariance
@@ -109,8 +109,10 @@ def estimate(
             raise InputError("One return cannot show any risk. Give at least two, and far better hundreds.")
         if takes_confidence(strategy) and strategy.confidence < 0.5:
             notes.append(
-                f"This tail holds most outcomes. For the worst {percent(strategy.confidence)}, use "
-                f"--confidence {1 - strategy.confidence:g}."
+                Caution(
+                    f"This tail holds most outcomes. For the worst {percent(strategy.confidence)}, use "
+                    f"--confidence {1 - strategy.confidence:g}."
+                )
             )
         if probabilities is not None and not risk_of(strategy).weighted:
             notes.append(
@@ -124,9 +126,8 @@ def estimate(
                 "Try --shrinkage ledoit-wolf" if risk_of(strategy).quadratic else "Use more history, or caps"
             )
             remedy = "Use more history, or --max-holdings" if objective_of(strategy).tracks else remedy
-            notes.append(
-                f"{rows_in_effect} are few for {counted(assets, 'asset')}, so risk will look too low. {remedy}."
-            )
+            few = f"{rows_in_effect} are few for {counted(assets, 'asset')}, so risk will look too low. {remedy}."
+            notes.append(Caution(few) if count < assets else few)
         elif takes_confidence(strategy) and count * (1 - strategy.confidence) < _TAIL_ROWS:
             notes.append(
                 f"Of {rows_in_effect}, under {_TAIL_ROWS} are in the tail. Use more, or a lower --confidence."

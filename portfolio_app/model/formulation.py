@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
-import pandas as pd
 
 from compsolvers.scenario import (
     Drawdown,
@@ -25,7 +24,7 @@ from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.data.spans import Span
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.model.estimates import Estimates
 from portfolio_app.model.market import Covariance, Market, market_from
 from portfolio_app.model.refinements import (
@@ -38,14 +37,14 @@ from portfolio_app.model.refinements import (
 from portfolio_app.model.rules import Rule, benchmark_vector, bounds_of, budget_of, feasible_set, rules_for
 from portfolio_app.strategy import Strategy, objective_of, refuse_unsupported, risk_of
 from portfolio_app.support.arguments import check_cost
-from portfolio_app.support.arrays import Vector
-from portfolio_app.support.text import quoted, suggestion
+from portfolio_app.support.arrays import FloatSeries, Vector
 
 
 class Inputs(TypedDict, total=False):
     """What `optimize`, `frontier` and `validate` take beside the returns. All are matched to assets by name.
 
-    `expected_returns` and `covariance` are yearly, and may be file names. `holdings` are the current weights, or
+    `expected_returns` and `covariance` are yearly. They may be files, or arrays in the order of the columns.
+    `holdings` are the current weights, or
     come from `load_holdings`. `max_turnover` and `cost_bps` are measured from them; what they leave of 100% is cash.
     `benchmark` is a Series of returns, or names a column, which is then not among the assets.
     """
@@ -55,8 +54,11 @@ class Inputs(TypedDict, total=False):
     covariance: Covariance | None
     holdings: "ByAsset | Portfolio | None"
     cost_bps: float
-    benchmark: "str | pd.Series[float] | None"
+    benchmark: str | FloatSeries | None
     hints: Hints
+
+
+INPUT_DEFAULTS = dict.fromkeys(Inputs.__annotations__) | {"cost_bps": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,14 +205,6 @@ def cost_per_period(strategy: Strategy, cost_bps: float, periods_per_year: float
 def formulate(
     returns: "Returns | None", strategy: Strategy, inputs: Inputs
 ) -> tuple[Model, Market, list[str]]:
-    for key in inputs.keys() - Inputs.__optional_keys__:
-        raise TypeError(
-            f"There is no keyword {quoted(key)}. {suggestion(key, sorted(Inputs.__optional_keys__))}"
-        )
-    if not isinstance(strategy, Strategy):
-        raise InputError(
-            f"The strategy must be a Strategy, as in Strategy(risk='cvar'), not {quoted(strategy)}."
-        )
     stated: dict[str, object] = {"returns": returns, **inputs, "cost_bps": inputs.get("cost_bps") or None}
     refuse_unsupported(strategy, [name for name, value in stated.items() if value is not None])
     market = market_from(
@@ -219,7 +213,7 @@ def formulate(
         inputs.get("periods_per_year"),
         inputs.get("expected_returns"),
         inputs.get("covariance"),
-        hints := inputs.get("hints", Hints()),
+        hints := inputs.get("hints") or Hints(),
         inputs.get("benchmark"),
     )
     notes, data, given = list(market.notes), market.data, inputs.get("holdings")
@@ -228,7 +222,9 @@ def formulate(
     cost = cost_per_period(strategy, inputs.get("cost_bps", 0.0), data.periods_per_year)
     if cost and not objective_of(strategy).needs_means:
         notes.append(
-            f"{strategy.objective} has no return to set a cost against. To limit trading, use --max-turnover."
+            Caution(
+                f"{strategy.objective} has no return to set a cost against. To limit trading, use --max-turnover."
+            )
         )
     holdings = (
         np.zeros(len(data.assets)) if given is None else to_vector(checked_weights(given, data.assets, notes))

@@ -1,6 +1,7 @@
 """From what the user gives (returns, their own means, a covariance) to checked estimates for named assets."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -16,15 +17,17 @@ from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.history import History
 from portfolio_app.data.returns import DataInfo, Returns, day, describe, to_array, to_vector, was_loaded
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.model.estimates import Estimates, GapError, estimate, scenarios_with, shrunk
 from portfolio_app.strategy import Strategy, aimed_at
-from portfolio_app.support.arrays import Matrix
+from portfolio_app.support.arrays import FloatSeries, Matrix
 from portfolio_app.support.text import counted, percent, quoted
 
-Covariance: TypeAlias = pd.DataFrame | File
+Covariance: TypeAlias = pd.DataFrame | Matrix | File
 # What printing a covariance to five digits can do to it, relative to its largest entries.
 _PRINTING = 1e-5
+# Yearly returns that are all below this are likelier to be daily or weekly ones.
+_SMALL_MEAN = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ def market_from(
     expected_returns: "ByAsset | None",
     covariance: Covariance | None,
     hints: Hints,
-    benchmark: "str | pd.Series[float] | None" = None,
+    benchmark: str | FloatSeries | None = None,
 ) -> Market:
     notes: list[str] = []
     estimates = history = series = None
@@ -77,7 +80,12 @@ def market_from(
     elif covariance is None:
         raise InputError("Give returns, or a covariance in their place.")
     if covariance is not None:
-        table = covariance_table(covariance, hints)
+        named = (
+            list(map(str, expected_returns.keys()))
+            if isinstance(expected_returns, pd.Series | Mapping)
+            else []
+        )
+        table = covariance_table(covariance, hints, named if estimates is None else data.assets)
         source = table.attrs.get("source", "the covariance")
         notes += table.attrs.get("notes", ())
         if estimates is None:
@@ -104,6 +112,13 @@ def market_from(
                 f"In {yearly.name}, a typical return is {percent(float(yearly.median()))} "
                 "a year. Write 8% as 8% or 0.08."
             )
+        if 0 < yearly.abs().max() < _SMALL_MEAN and yearly.abs().median() < _SMALL_MEAN / 3:
+            notes.append(
+                Caution(
+                    f"No return in {yearly.name} is above {percent(float(yearly.abs().max()))}, and they are taken "
+                    "as yearly. If they are daily, multiply them by 252; if weekly, by 52."
+                )
+            )
         means = to_vector(yearly[matched(yearly.index, data.assets, str(yearly.name), notes)])
         estimates = replace(estimates, means=means / data.periods_per_year)
     own = {
@@ -119,8 +134,8 @@ def market_from(
 
 
 def _with_benchmark(
-    frame: pd.DataFrame, data: DataInfo, benchmark: "str | pd.Series[float]", notes: list[str]
-) -> "tuple[pd.DataFrame, pd.Series[float]]":
+    frame: pd.DataFrame, data: DataInfo, benchmark: str | FloatSeries, notes: list[str]
+) -> tuple[pd.DataFrame, FloatSeries]:
     """The assets' returns, and the benchmark's for each of their rows."""
     if not frame.index.is_unique:
         repeated = day(frame.index[frame.index.duplicated()][0])
@@ -128,7 +143,7 @@ def _with_benchmark(
     if isinstance(benchmark, str):
         frame, benchmark = set_aside(frame, benchmark, notes)
         if missing := int(benchmark.isna().sum()):
-            notes.append(f"Dropped {counted(missing, 'row')} on which the benchmark has no return.")
+            notes.append(Caution(f"Dropped {counted(missing, 'row')} on which the benchmark has no return."))
             frame, benchmark = frame[benchmark.notna()], benchmark.dropna()
     history = History(to_array(frame), data.assets, frame.index, data.periods_per_year)
     lined_up = benchmark_history(benchmark, frame.index, history, 0, notes)
@@ -165,11 +180,15 @@ def _valid_covariance(table: pd.DataFrame, assets: tuple[str, ...], source: str,
     usual = math.sqrt(max(float(np.median(matrix.diagonal())), 0.0))
     if not 0.03 <= usual <= 1.5:
         notes.append(
-            f"A typical volatility in {source} is {percent(usual)}. It must be yearly, and not in percent squared."
+            Caution(
+                f"A typical volatility in {source} is {percent(usual)}. It must be yearly, and not in percent squared."
+            )
         )
     if len(matrix) > 1 and (matrix.diagonal() == 1).all():
         notes.append(
-            f"Every variance in {source} is 1. If it holds correlations, multiply them by the volatilities."
+            Caution(
+                f"Every variance in {source} is 1. If it holds correlations, multiply them by the volatilities."
+            )
         )
     return np.asarray(matrix)
 
@@ -185,7 +204,9 @@ def _without_gaps(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             )
     kept = frame.dropna(how="all")
     if len(kept) < len(frame):
-        notes.append(f"Dropped {counted(len(frame) - len(kept), 'row')} with no value for any asset.")
+        notes.append(
+            Caution(f"Dropped {counted(len(frame) - len(kept), 'row')} with no value for any asset.")
+        )
     return calendar.common_dates(kept, notes)
 
 
@@ -197,5 +218,7 @@ def _check_scale(frame: pd.DataFrame, scenarios: Scenarios, data: DataInfo, note
         plausibility.check_table(frame, scenarios.rows)
     if scenarios.usual_size * math.sqrt(data.periods_per_year) > 3:
         notes.append(
-            f"A typical return is {percent(scenarios.usual_size)}. If they are percentages, divide them by 100."
+            Caution(
+                f"A typical return is {percent(scenarios.usual_size)}. If they are percentages, divide them by 100."
+            )
         )

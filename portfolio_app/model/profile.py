@@ -10,7 +10,7 @@ import pandas as pd
 from compsolvers.scenario import ScenarioProblem, Solution
 from portfolio_app.data.returns import by_name
 from portfolio_app.model.formulation import Model
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import FloatSeries, Vector
 from portfolio_app.support.text import FEW_ASSETS, ROUNDS_TO_ZERO
 
 
@@ -22,8 +22,8 @@ class Profile:
     A drawdown in `risk` sums the returns, and `compounded_risk` compounds them. For other risks that is None.
     """
 
-    weights: "pd.Series[float]"
-    risk_shares: "pd.Series[float]"
+    weights: FloatSeries = field(repr=False)
+    risk_shares: FloatSeries = field(repr=False)
     expected_return: float | None
     volatility: float
     sharpe: float | None
@@ -74,7 +74,7 @@ def correlations(model: Model, places: list[int]) -> pd.DataFrame:
     return pd.DataFrame(table, names, names)
 
 
-def largest_places(weights: "pd.Series[float]") -> list[int]:
+def largest_places(weights: FloatSeries) -> list[int]:
     """Of the assets that a map of correlations has room for."""
     sizes = np.abs(weights.to_numpy())
     count = len(sizes)

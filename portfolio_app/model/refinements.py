@@ -17,7 +17,7 @@ from portfolio_app.data.files.tables.headings import AMOUNTS
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.mandate import market_weights_of, with_tables
 from portfolio_app.data.returns import by_name
-from portfolio_app.errors import InfeasibleError, InputError
+from portfolio_app.errors import Caution, InfeasibleError, InputError
 from portfolio_app.model.black_litterman import ContradictionError, View, posterior_of, views_of
 from portfolio_app.model.estimates import Estimates, scenarios_from_root, scenarios_with
 from portfolio_app.model.factors import FitError, fit
@@ -68,9 +68,11 @@ class Refinements:
         )
         if strategy.market_premium is None and posterior.premium > _HIGH_PREMIUM:
             notes.append(
-                f"At --risk-aversion {strategy.risk_aversion:g}, the prior has the market earn "
-                f"{percent(posterior.premium)} a year above the risk-free rate, which is high. For 5%, use "
-                f"--risk-aversion {strategy.risk_aversion * 0.05 / posterior.premium:.2g}."
+                Caution(
+                    f"At --risk-aversion {strategy.risk_aversion:g}, the prior has the market earn "
+                    f"{percent(posterior.premium)} a year above the risk-free rate, which is high. For 5%, use "
+                    f"--risk-aversion {strategy.risk_aversion * 0.05 / posterior.premium:.2g}."
+                )
             )
         refined = replace(estimates, means=posterior.means / periods_per_year, posterior=posterior)
         if not strategy.posterior_covariance:
@@ -102,7 +104,7 @@ class Refinements:
         try:
             return part.applied(estimates, strategy, periods_per_year, notes)
         except (FitError, ContradictionError) as error:
-            raise InfeasibleError(str(error)) from error
+            raise InfeasibleError(error.with_flags) from error
 
 
 NO_REFINEMENTS = Refinements()

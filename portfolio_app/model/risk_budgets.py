@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.model.linear_limits import Vocabulary
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.expressions import Relation, Term
@@ -62,13 +62,13 @@ def budgets_of(
     budgets += [RiskBudget(_REST, frozenset(others), rest or 0.0)] * bool(others)
     total = sum(budget.share for budget in budgets)
     if abs(total / 100 - 1) <= _ROUNDING:
-        notes.append(f"The risk budgets total {total:g}, so they were read as percentages.")
+        notes.append(Caution(f"The risk budgets total {total:g}, so they were read as percentages."))
     elif abs(total - 1) > _ROUNDING:
         raise InputError(
             f"The risk budgets total {percent(total / (100 if total > 10 else 1))}, not 100%. Correct them."
         )
     elif abs(total - 1) > 1e-12:
-        notes.append(f"The risk budgets total {100 * total:.6g}%, and were rescaled to 100%.")
+        notes.append(Caution(f"The risk budgets total {100 * total:.6g}%, and were rescaled to 100%."))
     return tuple(budget._replace(share=budget.share / total) for budget in budgets)
 
 
@@ -78,4 +78,4 @@ def shares_among(budgets: Sequence[RiskBudget], assets: Sequence[str]) -> Vector
     for budget in budgets:
         present = [places[asset] for asset in budget.members if asset in places]
         shares[present] = budget.share / max(len(present), 1)
-    return shares / (float(shares.sum()) or 1.0)
+    return np.asarray(shares / (shares.sum() or 1.0))

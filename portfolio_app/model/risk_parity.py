@@ -106,4 +106,6 @@ def _on_misses(model: Model, wanted: Vector, parts: Vector, x: Vector, balanced:
     stretched = (
         " Even the assets that no limit touches miss theirs, since the weights must reach their total."
     )
-    return f"Within {limits}, the shares of risk miss their budgets: {figures}." + stretched * (not balanced)
+    return f"Within {limits}, the risk contributions miss their budgets: {figures}." + stretched * (
+        not balanced
+    )

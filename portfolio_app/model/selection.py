@@ -196,7 +196,7 @@ def _search(
         return search
     if search.bound == math.inf:
         raise failure or EmptySetError("no point meets all the limits")
-    nearest = f" So far, {str(failure).partition(': ')[2].partition('. ')[0]}." if failure else ""
+    nearest = f" So far, {failure.with_flags.partition(': ')[2].partition('. ')[0]}." if failure else ""
     raise SolverError(
         f"The search for holdings stopped at {clock.option}, with no portfolio that meets the request and no proof "
         f"that there is none.{nearest} Loosen the request, or raise {clock.option}."
@@ -258,7 +258,7 @@ def _on_stopping(model: Model, aim: str, search: SparseSearch, solver: Solver) -
         proven = f"a tracking error below {percent_beyond(math.sqrt(year * bound), -1)}"
     elif aim in ("min-risk", "target-return") and bound > 0:
         proven = (
-            f"a {risk_figure_name(strategy)} below {percent_beyond(risk_figure(strategy, bound, year), -1)}"
+            f"its {risk_figure_name(strategy)} below {percent_beyond(risk_figure(strategy, bound, year), -1)}"
         )
     elif aim == "target-risk" and bound > -math.inf:
         proven = f"a yearly return above {percent_beyond(year * (model.base_return - bound), 1)}"

@@ -28,7 +28,7 @@ def risk_shortfall(model: Model, least: float, known: str = "possible") -> Infea
     least = risk_figure(model.strategy, least, model.periods_per_year)
     asked, possible = percents_apart(model.strategy.target or 0.0, least)
     return InfeasibleError(
-        f"No portfolio within {_limits(model)} has a {risk_figure_name(model.strategy)} of {asked}: the least "
+        f"No portfolio within {_limits(model)} has its {risk_figure_name(model.strategy)} at {asked}: the least "
         f"{known} is {possible}. {_target_remedy(least, 1)}"
     )
 

@@ -8,10 +8,12 @@ from portfolio_app.display.timelines import log_scale
 from portfolio_app.projection.record import ProjectionRecord
 
 
-def fan_figure(result: ProjectionRecord) -> Chart:
+def fan_figure(result: ProjectionRecord, ax: Axes | None = None) -> Chart:
     risky = result.terms.contribution < 0 or result.success < 1
-    chart, fan = Chart(height=4.2 + 1.8 * risky), result.percentiles
-    axes = chart.panel("Value in today's money", "" if risky else "Years from now", at=(2 + risky, 1, (1, 2)))
+    chart, fan = Chart(height=4.2 + 1.8 * risky, host=ax), result.percentiles
+    axes = chart.panel(
+        "Value in today's money", "" if risky and ax is None else "Years from now", at=(2 + risky, 1, (1, 2))
+    )
     for low, high, shade in ((5, 95, 0.18), (25, 75, 0.35)):
         label = f"{low}% to {high}%"
         axes.fill_between(
@@ -25,7 +27,7 @@ def fan_figure(result: ProjectionRecord) -> Chart:
         below.plot(fan.index, result.lasting, color=COLOURS[1], linewidth=1.8)
         below.set_ylim(min(result.success, 0.9) - 0.02, 1.01)
         in_percent(below.yaxis)
-    for panel in chart.axes:
+    for panel in chart.panels:
         panel.margins(x=0)
         panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     return chart

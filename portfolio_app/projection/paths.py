@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_app.support import progress
-from portfolio_app.support.arguments import check_choice, check_count, check_number, check_rate
+from portfolio_app.support.arguments import (
+    check_choice,
+    check_count,
+    check_number,
+    check_rate,
+    read_fractions,
+)
 from portfolio_app.support.arrays import Matrix, Vector
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES, TIMINGS
 
@@ -36,6 +42,7 @@ class Terms:
     seed: int
 
     def __post_init__(self) -> None:
+        read_fractions(self, "inflation")
         check_count("years", self.years, 1, _MOST_YEARS)
         check_count("paths", self.paths, 1, _MOST_PATHS)
         check_number("contribution", self.contribution, -1e15, 1e15)

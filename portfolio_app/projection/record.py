@@ -8,6 +8,7 @@ import pandas as pd
 from portfolio_app.allocation.result import Allocation
 from portfolio_app.data.returns import DataInfo, by_name
 from portfolio_app.projection.paths import Terms
+from portfolio_app.support.arrays import FloatSeries
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,14 @@ class Draws:
     held_out: bool
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ProjectionRecord:
     """`Projection` without its plots and report, which are drawn from this. The fields are described there."""
 
     percentiles: pd.DataFrame = field(repr=False)
-    lasting: "pd.Series[float]" = field(repr=False)
+    lasting: FloatSeries = field(repr=False)
     safe_withdrawal: float
-    weights: "pd.Series[float]"
+    weights: FloatSeries
     draws: Draws
     terms: Terms
     data: DataInfo

@@ -2,31 +2,30 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
+from portfolio_app import display
 from portfolio_app.allocation.result import Allocation, optimize
 from portfolio_app.data.bootstrap import block_rows
 from portfolio_app.data.history import HINDSIGHT, MORE_HISTORY
 from portfolio_app.data.portfolio import Portfolio, Weights, held_returns
 from portfolio_app.data.returns import Returns, describe, to_vector
+from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InputError
-from portfolio_app.model.formulation import Inputs, formulate
+from portfolio_app.model.formulation import INPUT_DEFAULTS, Inputs, formulate
 from portfolio_app.projection.paths import PERCENTILES, Terms, simulate
 from portfolio_app.projection.record import Draws, ProjectionRecord
 from portfolio_app.projection.tables import fan_grid
 from portfolio_app.strategy import Solver, Strategy
-from portfolio_app.support.arguments import check_rate, flag
+from portfolio_app.support.arguments import check_rate, flag, fraction
 from portfolio_app.support.arrays import Vector
+from portfolio_app.support.calls import public
 from portfolio_app.support.choices import FOLDS, STARTING_SUM
-from portfolio_app.support.text import listed, percent
-
-if TYPE_CHECKING:
-    from portfolio_app.display.chart import Chart
-    from portfolio_app.display.page import Page
+from portfolio_app.support.text import counted, listed, percent
 
 _MOST_DRAWS = 2_000_000_000
 
@@ -43,21 +42,26 @@ class Projection(ProjectionRecord, Reportable):
     5.783
     """
 
-    def plot(self) -> "Chart":
+    def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """The fan of values; with withdrawals, above the share of paths that still have money."""
         from portfolio_app.projection.figures import fan_figure
 
-        return fan_figure(self)
+        return fan_figure(self, ax)
 
-    def _page(self) -> "Page":
+    def _page(self) -> "display.Page":
         from portfolio_app.projection.page import projection_page
 
         return projection_page(self)
 
-    def _repr_html_(self) -> str:
-        return fan_grid(self).to_html()
+    def _brief(self) -> str:
+        median = self.percentiles[50].iloc[-1]
+        return f"{counted(self.terms.years, 'year')}; median {median:,.0f}; {self.success:.0%} of paths last"
+
+    def _grid(self) -> Grid:
+        return fan_grid(self)
 
 
+@public(INPUT_DEFAULTS)
 def project(
     returns: "Returns | None",
     weights_or_strategy: "Weights | Strategy | None" = None,
@@ -101,7 +105,7 @@ def project(
         inflation=inflation,
         seed=seed,
     )
-    if expected_return is not None:
+    if (expected_return := fraction("expected_return", expected_return)) is not None:
         check_rate("expected_return", expected_return)
     allocation = None
     if isinstance(given, Strategy):

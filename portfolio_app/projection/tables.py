@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from portfolio_app.data.portfolio import largest_holdings
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import money
-from portfolio_app.model.descriptions import aim, largest_holdings
+from portfolio_app.model.descriptions import aim
 from portfolio_app.projection.paths import PERCENTILES, UNSAFE
 from portfolio_app.projection.record import ProjectionRecord
 from portfolio_app.support.text import counted, percent

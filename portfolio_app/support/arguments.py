@@ -51,6 +51,29 @@ def parse_fraction(text: str) -> float:
     return value
 
 
+def fraction(setting: str, value: Any) -> Any:
+    """Text such as "30%" as a number. Anything else comes back as it is, to be checked."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return parse_fraction(value)
+    except ValueError as error:
+        raise InputError(
+            f"{flag(setting)} must be a number such as 0.1 or 10%, not {quoted(value)}."
+        ) from error
+
+
+def read_fractions(settings: object, *names: str) -> None:
+    """In place, for a frozen dataclass that is being made."""
+    for name in names:
+        object.__setattr__(settings, name, fraction(name, getattr(settings, name)))
+
+
+def check_kind(setting: str, value: object, kind: Any, example: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{setting} must be such as {example}, not {quoted(value)}.")
+
+
 def check_cost(cost_bps: float) -> None:
     """A cost of half the trade or more is surely a slip, and no trade could pay it."""
     check_number("cost_bps", cost_bps, 0, 5000)

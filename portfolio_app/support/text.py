@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -46,8 +47,8 @@ def listed(items: Iterable[object], most: int = 6, last_word: str = "and") -> st
     return f"{', '.join(words[:-1])} {last_word} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.12g} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(fraction: float) -> str:
@@ -96,3 +97,22 @@ def percent_beyond(fraction: float, direction: int) -> str:
 def capitalised(text: str) -> str:
     """Unlike `str.capitalize`, it leaves CVaR as it is."""
     return text[:1].upper() + text[1:]
+
+
+def width_of(text: str) -> int:
+    """In a terminal's cells: 2 for a wide East Asian character, and 0 for a combining one."""
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    """Broken only at spaces, so a longer word has a line to itself. `indent` begins each line but the first."""
+    first, *words = re.findall(r" *[^ ]+", text) or [""]
+    lines = [first]
+    for word in words:
+        if width_of(lines[-1] + word) <= width:
+            lines[-1] += word
+        else:
+            lines.append(indent + word.lstrip(" "))
+    return lines

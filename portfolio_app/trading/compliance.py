@@ -12,6 +12,7 @@ from portfolio_app.data.files.names import Universe
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.mandate import with_tables
 from portfolio_app.data.returns import to_vector
+from portfolio_app.errors import Caution
 from portfolio_app.model.refinements import loadings_of
 from portfolio_app.model.rules import Rule, rules_for
 from portfolio_app.support.arrays import Vector
@@ -58,5 +59,5 @@ def checked_limits(
         judged = weights["wanted" if rule.kind == "total" else "after"]
         if rule.excess_at(figure := reached(rule, judged)) > _LEEWAY:
             shown = f"{figure:.3%}" if rule.in_percent else rule.shown(figure)
-            notes.append(f"After these orders, {rule} is broken: the figure is {shown}.")
+            notes.append(Caution(f"After these orders, {rule} is broken: the figure is {shown}."))
     return standings(rules, {when: partial(reached, x=x) for when, x in weights.items()})

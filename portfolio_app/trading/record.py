@@ -9,10 +9,11 @@ import pandas as pd
 from portfolio_app.allocation.limits import Standing, as_frame, as_records
 from portfolio_app.allocation.result import Allocation
 from portfolio_app.data.returns import DataInfo
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.trading.comparison import Comparison
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class OrdersRecord:
     """`Orders` without its plots and report, which are drawn from this. The fields are described there."""
 
@@ -34,7 +35,7 @@ class OrdersRecord:
         return as_frame(self._standings)
 
     @property
-    def weights_after(self) -> "pd.Series[float]":
+    def weights_after(self) -> FloatSeries:
         return self.positions["after"]
 
     @property

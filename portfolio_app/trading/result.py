@@ -1,11 +1,12 @@
 """The orders that take holdings to target weights. Nothing here places them."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from portfolio_app import display
 from portfolio_app.allocation.result import Allocation
 from portfolio_app.constraints import Constraints
 from portfolio_app.data.files.named import ByAsset
@@ -13,19 +14,17 @@ from portfolio_app.data.files.positions import Positions, positions_from, price_
 from portfolio_app.data.load import Source
 from portfolio_app.data.portfolio import Portfolio, read_weights
 from portfolio_app.data.returns import Returns, to_vector
+from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
-from portfolio_app.support.arguments import check_cost, check_number
-from portfolio_app.support.text import listed
+from portfolio_app.support.arguments import check_cost, check_kind, check_number
+from portfolio_app.support.calls import defaults_of, public
+from portfolio_app.support.text import counted, listed
 from portfolio_app.trading.comparison import compare
 from portfolio_app.trading.compliance import checked_limits
 from portfolio_app.trading.lots import Terms, nearest_orders
 from portfolio_app.trading.record import OrdersRecord
 from portfolio_app.trading.tables import orders_grid
-
-if TYPE_CHECKING:
-    from portfolio_app.display.chart import Chart
-    from portfolio_app.display.page import Page
 
 _FINEST_LOT = 1e-6
 
@@ -40,21 +39,25 @@ class Orders(OrdersRecord, Reportable):
     10.0
     """
 
-    def plot(self) -> "Chart":
+    def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """Weights before, wanted and after."""
         from portfolio_app.trading.figures import orders_figure
 
-        return orders_figure(self)
+        return orders_figure(self, ax)
 
-    def _page(self) -> "Page":
+    def _page(self) -> "display.Page":
         from portfolio_app.trading.page import orders_page
 
         return orders_page(self)
 
-    def _repr_html_(self) -> str:
-        return orders_grid(self).to_html()
+    def _brief(self) -> str:
+        return f"{counted(len(self.orders), 'order')} on a value of {self.value_before:,.2f}"
+
+    def _grid(self) -> Grid:
+        return orders_grid(self)
 
 
+@public(defaults_of(Source))
 def rebalance(
     holdings: "ByAsset | Positions | None",
     targets: "Allocation | Portfolio | ByAsset",
@@ -85,6 +88,7 @@ def rebalance(
     {'A': -5.0, 'B': 10.0}
     """
     check_cost(cost_bps)
+    check_kind("constraints", constraints, Constraints | None, "Constraints(max_weight=0.4)")
     for name, value in (("lot", lot), ("min_trade", min_trade), ("fee", fee)):
         check_number(name, value, 0, 1e15)
     allocation = targets if isinstance(targets, Allocation) else None

@@ -69,7 +69,7 @@ def comparison_blocks(comparison: Comparison) -> Blocks:
     ]
     header = (
         f"Over the last {counted(comparison.data.periods, 'return')}",
-        "Yearly return",
+        "Annualised return",
         "Volatility",
         "Sharpe",
     )

@@ -1,5 +1,7 @@
 """Curves of f - f*."""
 
+from matplotlib.axes import Axes
+
 from portfolio_app.display.chart import COLOURS, GREY, Chart
 from portfolio_app.support.choices import METHODS
 from portfolio_app.validation.record import ReproductionRecord, ValidationRecord
@@ -7,8 +9,8 @@ from portfolio_app.validation.record import ReproductionRecord, ValidationRecord
 _COLOUR = dict(zip(METHODS, COLOURS, strict=False)) | {"cvxpy": "black"}
 
 
-def convergence(validation: ValidationRecord, stacked: bool = False) -> Chart:
-    chart = Chart(7, 7) if stacked else Chart(9, 4)
+def convergence(validation: ValidationRecord, ax: Axes | None = None, stacked: bool = False) -> Chart:
+    chart = Chart(7, 7) if stacked else Chart(9, 4, ax)
     for place, (column, title) in enumerate((("oracle_calls", "Oracle calls"), ("seconds", "Seconds")), 1):
         axes = chart.panel(x=title, y="f - f*", at=(1 + stacked, 2 - stacked, place))
         for run in validation.solvers:
@@ -23,16 +25,16 @@ def convergence(validation: ValidationRecord, stacked: bool = False) -> Chart:
                 if place == 1
                 else None,
             )
-    chart.key(*chart.axes[0].get_legend_handles_labels())
+    chart.key(*chart.panels[0].get_legend_handles_labels())
     return chart
 
 
-def paper_figures(reproduction: ReproductionRecord) -> Chart:
+def paper_figures(reproduction: ReproductionRecord, ax: Axes | None = None) -> Chart:
     """A row for each size and covariance shape, and a column for each kappa_cov."""
     outcomes = reproduction.outcomes
     columns = len({outcome.case.kappa for outcome in outcomes})
     rows = len(outcomes) // columns
-    chart = Chart(max(3.2 * columns, 7), 2.6 * rows + 0.5)
+    chart = Chart(max(3.2 * columns, 7), 2.6 * rows + 0.5, ax)
     for place, outcome in enumerate(outcomes):
         case = outcome.case
         axes = chart.panel(
@@ -51,5 +53,5 @@ def paper_figures(reproduction: ReproductionRecord) -> Chart:
                     alpha=1.0 if typical else 0.25,
                     label=name if typical and place == 0 else None,
                 )
-    chart.key(*chart.axes[0].get_legend_handles_labels())
+    chart.key(*chart.panels[0].get_legend_handles_labels())
     return chart

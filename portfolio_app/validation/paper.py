@@ -1,33 +1,38 @@
 """The experiment of Lian, Wang and Liu (2017), run on all cores, with a verdict on each of its claims."""
 
-from typing import TYPE_CHECKING
-
 from compsolvers.paper import Case, Outcome, cases, run_case, verdicts
+from portfolio_app import display
+from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.support.arguments import check_count
+from portfolio_app.support.calls import public
 from portfolio_app.support.parallel import run_tasks
 from portfolio_app.validation.record import ReproductionRecord
-
-if TYPE_CHECKING:
-    from portfolio_app.display.chart import Chart
-    from portfolio_app.display.page import Page
+from portfolio_app.validation.tables import paper_summary
 
 
 class Reproduction(ReproductionRecord, Reportable):
     """`outcomes` has the runs of each case, and `verdicts` says which of the paper's claims they bear out."""
 
-    def _page(self) -> "Page":
+    def _brief(self) -> str:
+        return f"{sum(verdict.holds for verdict in self.verdicts)} of {len(self.verdicts)} verdicts hold"
+
+    def _grid(self) -> Grid:
+        return next(block for block in paper_summary(self) if isinstance(block, Grid))
+
+    def _page(self) -> "display.Page":
         from portfolio_app.validation.page import paper_page
 
         return paper_page(self)
 
-    def plot(self) -> "Chart":
+    def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """The paper's Figures 1 and 2. Each faint line is another seed."""
         from portfolio_app.validation.figures import paper_figures
 
-        return paper_figures(self)
+        return paper_figures(self, ax)
 
 
+@public()
 def reproduce_paper(*, quick: bool = False, seed: int = 0, jobs: int = -1) -> Reproduction:
     """Run the paper's Figures 1 and 2 on `jobs` cores. That takes minutes, and the miniature `quick` seconds.
 

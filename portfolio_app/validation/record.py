@@ -49,7 +49,7 @@ def reference_dict(reference: Reference) -> dict[str, Any]:
     return {"solver": reference.solver, "objective": reference.objective, "seconds": reference.seconds}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ValidationRecord:
     """`Validation` without its plots and report, which are drawn from this. The fields are described there."""
 
@@ -72,7 +72,7 @@ class ValidationRecord:
         }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ReproductionRecord:
     """`Reproduction` without its plots and report, which are drawn from this. The fields are described there."""
 

@@ -3,33 +3,36 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from compsolvers import method_class
 from compsolvers.reference import Reference, ReferenceFailedError, optimum
 from compsolvers.scenario import ScenarioProblem
+from portfolio_app import display
 from portfolio_app.data.returns import Returns
+from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InputError, SolverError
 from portfolio_app.model.decision import decide
-from portfolio_app.model.formulation import Inputs, formulate
+from portfolio_app.model.formulation import INPUT_DEFAULTS, Inputs, formulate
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.solving import run_alone
 from portfolio_app.strategy import (
     Solver,
     Strategy,
+    as_solver,
+    as_strategy,
     objective_of,
     only_finish_solves,
     refuse_unoptimised,
     repeatable,
 )
 from portfolio_app.support import progress
+from portfolio_app.support.arguments import check_kind
+from portfolio_app.support.calls import public
 from portfolio_app.support.choices import METHODS
 from portfolio_app.validation.record import SolverRun, ValidationRecord
-
-if TYPE_CHECKING:
-    from portfolio_app.display.chart import Chart
-    from portfolio_app.display.page import Page
+from portfolio_app.validation.tables import solvers_grid
 
 
 class Validation(ValidationRecord, Reportable):
@@ -42,18 +45,25 @@ class Validation(ValidationRecord, Reportable):
     True
     """
 
-    def _page(self) -> "Page":
+    def _brief(self) -> str:
+        return ", ".join(f"{run.name} {run.status}" for run in self.solvers)
+
+    def _grid(self) -> Grid:
+        return solvers_grid(self)
+
+    def _page(self) -> "display.Page":
         from portfolio_app.validation.page import validation_page
 
         return validation_page(self)
 
-    def plot(self) -> "Chart":
+    def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """f - f* against oracle calls and against time."""
         from portfolio_app.validation.figures import convergence
 
-        return convergence(self)
+        return convergence(self, ax)
 
 
+@public(INPUT_DEFAULTS)
 def validate(
     returns: "Returns | None",
     strategy: Strategy | None = None,
@@ -71,7 +81,8 @@ def validate(
     >>> validate(load_returns(simulate=True, assets=4), solvers=["csvrg2"]).table["status"].tolist()
     ['optimal']
     """
-    strategy, settings = strategy or Strategy(), settings or Solver()
+    strategy, settings = as_strategy(strategy), as_solver(Solver() if settings is None else settings)
+    check_kind("solvers", solvers, str | list | tuple, "['csvrg2', 'scgd']")
     chosen = [replace(settings, name=name) for name in ([solvers] if isinstance(solvers, str) else solvers)]
     if only_finish_solves(strategy) and any(solver.name in METHODS for solver in chosen):
         raise InputError(

@@ -19,7 +19,7 @@ def solvers_grid(validation: ValidationRecord) -> Grid:
         )
         for run in validation.solvers
     ]
-    return Grid(("Solver", "Status", "f - f*", "Proven gap", "Oracle calls", "Seconds"), rows)
+    return Grid(("Solver", "Status", "f - f*", "Duality gap", "Oracle calls", "Seconds"), rows)
 
 
 def validation_summary(validation: ValidationRecord) -> Blocks:

@@ -12,6 +12,7 @@ from portfolio_app.data.plausibility import LooksLikeReturnsError
 from portfolio_app.data.quotes import Quotes
 from portfolio_app.data.returns import add_notes, describe, notes_of
 from portfolio_app.errors import InputError
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import match_name
 
 # A benchmark is read this far past the assets' dates, or a whole period if that is longer.
@@ -20,7 +21,7 @@ _MARGIN = pd.Timedelta(days=40)
 
 def load_benchmark(
     settings: Source, quotes: Quotes, returns: pd.DataFrame, benchmark: str
-) -> "str | pd.Series[float]":
+) -> str | FloatSeries:
     """The returns of a column, a file of prices or a ticker; or the name of a column that `returns` has."""
     if settings.is_local and (settings.tickers or settings.exclude):
         others = [name for name in settings.hints.exclude if name.casefold() != benchmark.casefold()]

@@ -12,12 +12,13 @@ from portfolio_app.cli.inputs.portfolio import load_portfolios
 from portfolio_app.data.load import Source
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.errors import InputError
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import listed
 
 
 def load_runs(
     source: dict[str, Any], benchmark: str | None, given: Sequence[Given]
-) -> "tuple[pd.DataFrame, str | pd.Series[float] | None, list[Portfolio]]":
+) -> tuple[pd.DataFrame, str | FloatSeries | None, list[Portfolio]]:
     """For a backtest. `source` holds the keywords of `load_returns`."""
     settings, quotes, portfolios = load_portfolios(Source(**source), given)
     returns = settings.to_returns(quotes, ragged=True)
@@ -31,14 +32,14 @@ def load_runs(
 
 def load_history(
     source: dict[str, Any], benchmark: str | None
-) -> "tuple[pd.DataFrame, str | pd.Series[float] | None]":
+) -> tuple[pd.DataFrame, str | FloatSeries | None]:
     """`load_runs` with no given portfolio, for programs that call it by this name."""
     return load_runs(source, benchmark, ())[:2]
 
 
 def load_held(
     source: dict[str, Any], given: Given, benchmark: str | None = None
-) -> "tuple[pd.DataFrame, Portfolio, pd.Series[float] | None]":
+) -> tuple[pd.DataFrame, Portfolio, FloatSeries | None]:
     """The returns of the held assets alone, so that no other column's gaps cost a row, and the benchmark's."""
     settings, quotes, (portfolio,) = load_portfolios(Source(**source), [given])
     held = portfolio.weights.index.tolist() or quotes.values.columns.tolist()

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,13 @@ from portfolio_app.data.files.tables.opening import File, name_of
 from portfolio_app.data.files.tables.reader import read_sections, read_square
 from portfolio_app.data.files.tables.sections import Section, numbered, outside_note
 from portfolio_app.data.files.tables.table import Hints, Table, text_of
-from portfolio_app.errors import InputError
+from portfolio_app.data.frames import by_first_text
+from portfolio_app.errors import Caution, InputError
+from portfolio_app.support.arguments import parse_fraction
+from portfolio_app.support.arrays import FloatSeries, Matrix
 from portfolio_app.support.text import listed, near_miss, quoted
 
-ByAsset: TypeAlias = "pd.Series[float] | Mapping[str, float] | File"
+ByAsset: TypeAlias = FloatSeries | Mapping[str, float] | File
 
 # In a list of weights, the name of all that is not an asset.
 CASH = "CASH"
@@ -33,7 +36,7 @@ def by_asset(
     hints: Hints,
     notes: list[str],
     assets: Sequence[str] = (),
-) -> "pd.Series[float]":
+) -> FloatSeries:
     """One number for each asset, from a file or a mapping. `names` are its column's usual headings, folded.
 
     The result's name says where it came from. A file of weights has its cash and unnamed rows added up under `CASH`.
@@ -41,10 +44,7 @@ def by_asset(
     if isinstance(given, str | PathLike):
         values = _read_column(given, what, names, hints, Universe(assets), notes)
     else:
-        try:
-            values = pd.Series(given, dtype=np.float64).rename(index=str).rename(f"the {what}")
-        except (TypeError, ValueError) as error:
-            raise InputError(f"The {what} must map each asset's name to a number: {error}.") from error
+        values = _from_program(given, what, assets).rename(index=str).rename(f"the {what}")
     if not np.isfinite(values).all():
         raise InputError(
             f"In {values.name}, {listed(values.index[~np.isfinite(values)])} has no number. Give it one."
@@ -55,6 +55,30 @@ def by_asset(
             f"In {values.name}, {listed(conflicts.index[conflicts])} has two different values. Keep one."
         )
     return values[~values.index.duplicated()]
+
+
+def _from_program(given: Any, what: str, assets: Sequence[str]) -> FloatSeries:
+    """Numbers without names are in the order of the assets."""
+    given = by_first_text(given)
+    if isinstance(given, pd.DataFrame) and 1 in given.shape:
+        given = given.iloc[:, 0] if given.shape[1] == 1 else given.iloc[0]
+    if isinstance(given, list | tuple | np.ndarray) and len(assets):
+        if np.shape(given) != (len(assets),):
+            raise InputError(
+                f"The {what} have no names, so there must be one for each of {listed(assets)}. Or give a dict."
+            )
+        given = dict(zip(assets, given, strict=True))
+    if not isinstance(given, pd.Series | Mapping):
+        raise InputError(
+            f"The {what} must map each asset's name to a number, and not be a {type(given).__name__}."
+        )
+    try:
+        values = pd.Series(given)
+        if not pd.api.types.is_numeric_dtype(values):
+            values = values.map(lambda value: parse_fraction(value) if isinstance(value, str) else value)
+        return values.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {what} must map each asset's name to a number: {error}.") from error
 
 
 def matched(index: Collection[str], assets: Sequence[str], source: str, notes: list[str]) -> list[str]:
@@ -73,12 +97,27 @@ def matched(index: Collection[str], assets: Sequence[str], source: str, notes: l
     return names
 
 
-def covariance_table(given: "pd.DataFrame | File", hints: Hints) -> pd.DataFrame:
-    """With its source and any notes in `attrs`."""
-    if isinstance(given, pd.DataFrame):
-        return given
+def covariance_table(
+    given: pd.DataFrame | Matrix | File, hints: Hints, assets: Sequence[str] = ()
+) -> pd.DataFrame:
+    """With its source and any notes in `attrs`. An array is in the order of `assets`, if there are any."""
+    if isinstance(given, np.ndarray):
+        count = len(assets) or len(np.atleast_1d(given))
+        if given.shape != (count, count) or given.dtype.kind not in "fiu":
+            raise InputError(
+                f"The covariance is an array of {given.dtype} with the shape {given.shape}. It must be {count} x "
+                f"{count} numbers, in the order of the assets, or else a DataFrame labelled by asset."
+            )
+        return pd.DataFrame(np.asarray(given), list(assets) or None, list(assets) or None)
+    if isinstance(table := by_first_text(given), pd.DataFrame):
+        unlabelled = (
+            table is not given and isinstance(table.index, pd.RangeIndex) and len(table) == table.shape[1]
+        )
+        return table.set_axis(table.columns) if unlabelled else table
     if not isinstance(given, str | PathLike):
-        raise InputError("The covariance must be a DataFrame labelled by asset, or the name of a file.")
+        raise InputError(
+            "The covariance must be a DataFrame labelled by asset, an array, or the name of a file."
+        )
     notes: list[str] = []
     table = _read_covariance(given, hints, notes)
     table.attrs = {"source": name_of(given), "notes": notes}
@@ -128,7 +167,7 @@ class _Candidate(NamedTuple):
 
 def _read_column(
     file: File, what: str, names: Sequence[str], hints: Hints, universe: Universe, notes: list[str]
-) -> "pd.Series[float]":
+) -> FloatSeries:
     sections, weights = read_sections(file, hints, notes), AMOUNTS["weight"][0] in names
     tables = [section for section in sections if section.number]
     asked = numbered(tables, hints, notes)
@@ -174,9 +213,11 @@ def _read_column(
         notes.append(f"{table.name}: counted {listed(labels[cash])} as cash.")
     if unnamed.any():
         notes.append(
-            f"{table.name}: no symbol is given for {listed(labels[unnamed])}, so that weight stays in cash."
+            Caution(
+                f"{table.name}: no symbol is given for {listed(labels[unnamed])}, so that weight stays in cash."
+            )
         )
-    read: pd.Series[float] = values[kept].rename(name_of(file))
+    read: FloatSeries = values[kept].rename(name_of(file))
     if weights and (shares, value) != (None, None) and not read.index.is_unique:  # a fund's lots, not a slip
         notes.append(
             f"{table.name}: added up the rows of {listed(read.index[read.index.duplicated()].unique())}."
@@ -213,7 +254,7 @@ def _candidate(section: Section, names: Sequence[str], weights: bool, universe: 
     return _Candidate(section, asset, matches, column, list(numbers))
 
 
-def _across(table: Table) -> "pd.Series[float] | None":
+def _across(table: Table) -> FloatSeries | None:
     """A row of names above one row of numbers."""
     if len(table.lines) > 1 or not all(map(any, table.headings)):
         return None

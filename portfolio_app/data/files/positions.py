@@ -15,8 +15,9 @@ from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.opening import name_of
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.returns import notes_of
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support.arguments import check_number
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import listed, near_miss, percent, quoted
 
 _STALE = pd.Timedelta(days=7)
@@ -58,7 +59,7 @@ class Positions:
                 "of 0; to invest only new money, give --cash alone."
             )
 
-    def priced(self, wanted: "pd.Series[float]", prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    def priced(self, wanted: FloatSeries, prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         """The shares, price and price's date of each of the assets with a target that is priced, held or wanted."""
         assets = wanted.index.tolist()
         held = self.named_as(assets)
@@ -67,7 +68,7 @@ class Positions:
         notes += [*self.notes, *notes_of(prices)]
         outside = held.index.difference(assets)
         if len(outside):
-            notes.append(_left_alone(held, outside))
+            notes.append(Caution(_left_alone(held, outside)))
         table = respelled(prices[["price", "date"]], assets)
         table = table[~table.index.duplicated()].reindex(assets)
         inside = held.reindex(assets)
@@ -150,7 +151,7 @@ def positions_from(
 
 def values_of(
     positions: Positions, assets: Sequence[str], prices: pd.DataFrame | None, notes: list[str]
-) -> "tuple[pd.Series[float], float | None]":
+) -> tuple[FloatSeries, float | None]:
     """Each asset's value, and their total with the cash. If the file gives only weights: those, and None."""
     table = positions.named_as(assets)
     notes += positions.notes
@@ -163,7 +164,7 @@ def values_of(
             )
         return table["weight"].rename(positions.source), None
     if len(outside):
-        notes.append(_left_alone(table, outside))
+        notes.append(Caution(_left_alone(table, outside)))
     table = table.drop(outside)
     price = table["price"]
     if prices is not None:
@@ -185,7 +186,7 @@ def values_of(
     return values, total
 
 
-def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> "pd.Series[float]":
+def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> FloatSeries:
     """Current weights for each of the assets. What they leave of 100% is cash."""
     weights = by_asset(given, "holdings", headings.AMOUNTS["weight"], Hints(), notes, assets)
     if weights.sum() >= 10:
@@ -196,7 +197,9 @@ def checked_weights(given: ByAsset, assets: Sequence[str], notes: list[str]) -> 
     table = Positions(weights.to_frame("weight").reindex(columns=list(AMOUNTS))).named_as(assets)
     outside = table.index.difference(list(assets))
     if len(outside):
-        notes.append(f"Held, but not among the assets, and so counted as cash: {listed(outside, 20)}.")
+        notes.append(
+            Caution(f"Held, but not among the assets, and so counted as cash: {listed(outside, 20)}.")
+        )
     return table["weight"].reindex(list(assets), fill_value=0.0)
 
 
@@ -205,17 +208,19 @@ def _note_old_prices(dates: "pd.Series[str]", used: "pd.Index[str]", notes: list
     moments = pd.to_datetime(dates, format="ISO8601", errors="coerce")
     stale = dates[(moments < moments.max() - _STALE) & dates.index.isin(used)]
     if len(stale):
-        notes.append(f"Old prices: {listed(f'{name} ({date})' for name, date in stale.items())}.")
+        notes.append(Caution(f"Old prices: {listed(f'{name} ({date})' for name, date in stale.items())}."))
 
 
-def _note_far_prices(held: pd.DataFrame, prices: "pd.Series[float]", source: str, notes: list[str]) -> None:
+def _note_far_prices(held: pd.DataFrame, prices: FloatSeries, source: str, notes: list[str]) -> None:
     own = (held["value"] / held["shares"]).abs().fillna(held["price"])
     far = held.index[(own > _FAR * prices) | ((own > 0) & (_FAR * own < prices))]
     if len(far):
         pairs = listed((f"{name} ({own[name]:,.6g} against {prices[name]:,.6g})" for name in far), 4)
         notes.append(
-            f"The value of a share in {source} is far from its last price, for {pairs}. Look for a split, or for "
-            "another currency or unit, such as pence. Cash is taken to be in the unit of the prices."
+            Caution(
+                f"The value of a share in {source} is far from its last price, for {pairs}. Look for a split, or for "
+                "another currency or unit, such as pence. Cash is taken to be in the unit of the prices."
+            )
         )
 
 

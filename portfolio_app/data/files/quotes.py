@@ -13,10 +13,12 @@ from portfolio_app.data.files.series import Series, to_series
 from portfolio_app.data.files.tables.opening import File, name_of
 from portfolio_app.data.files.tables.reader import read_series
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.frames import dated_frame
 from portfolio_app.data.frequency import infer_periods_per_year
 from portfolio_app.data.quotes import Quotes, pick
+from portfolio_app.data.returns import to_array
 from portfolio_app.data.simulate import NPY_TRAILER, names_for
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support import progress
 from portfolio_app.support.text import listed, quoted
 
@@ -55,7 +57,9 @@ def from_price_files(
         )
     if codes and not set.intersection(*codes):
         notes.append(
-            f"{source} mixes {listed(signs)}. Files are not converted, so exchange rates are left out."
+            Caution(
+                f"{source} mixes {listed(signs)}. Files are not converted, so exchange rates are left out."
+            )
         )
     elif currency:
         notes.append(f"The prices are taken to be in {currency} already: only downloads are converted.")
@@ -85,6 +89,49 @@ def from_returns_file(
         )
         returns = pd.concat([returns.drop(columns=bare), fractions], axis=1)[returns.columns]
     return Quotes(returns, False, source, notes=notes)
+
+
+def from_table(
+    given: object,
+    holds_prices: bool,
+    tickers: Sequence[str],
+    hints: Hints,
+    percent: bool | None,
+    currency: str | None,
+) -> Quotes:
+    """From a program's own table. It gets the checks that a file does."""
+    source, notes = "DataFrame", list[str]()
+    table = dated_frame(given, "prices" if holds_prices else "returns")
+    if isinstance(table.columns, pd.MultiIndex):  # as yfinance gives it
+        pairs = ((name, level) for name in ("Adj Close", "Close") for level in range(table.columns.nlevels))
+        name, level = next(
+            (pair for pair in pairs if pair[0] in table.columns.get_level_values(pair[1])), ("", 0)
+        )
+        if not name:
+            raise InputError("The table has several levels of column labels. Keep one column for each asset.")
+        table = pd.DataFrame(table.xs(name, axis=1, level=level))
+    elif {"Open", "High", "Low", "Close"} <= set(table.columns) and not tickers:
+        raise InputError("The table holds one asset's open, high, low and close. Pass table[['Close']].")
+    table = pick(table.rename(columns=str), tickers, source, hints.exclude)
+    table = pd.DataFrame(to_array(table).astype(np.float64), table.index, table.columns)
+    if np.isinf(table.to_numpy()).any():
+        raise InputError(
+            f"{listed(name for name in table.columns if np.isinf(table[name]).any())} has a value that is infinite. Correct it."
+        )
+    table = merge_repeats(table, source, hints.duplicates, merges := list[str]())
+    notes += [f"{source}: {merge}." for merge in merges]
+    if holds_prices:
+        table = plausibility.checked_prices(table, source, notes)
+        return Quotes(table, True, source, table, currency, notes)
+    year = infer_periods_per_year(table.index) if isinstance(table.index, pd.DatetimeIndex) else None
+    return Quotes(
+        plausibility.as_fractions(table, source, percent, year or 12, "", notes),
+        False,
+        source,
+        None,
+        currency,
+        notes,
+    )
 
 
 def as_written(

@@ -19,7 +19,7 @@ from portfolio_app.data.files.tables.reader import read_sections
 from portfolio_app.data.files.tables.sections import Section, numbered, outside_note
 from portfolio_app.data.files.tables.table import Hints, Table, text_of
 from portfolio_app.errors import InputError
-from portfolio_app.support.arrays import Mask, Vector
+from portfolio_app.support.arrays import FloatSeries, Mask, Vector
 from portfolio_app.support.text import counted, listed, quoted
 
 
@@ -218,7 +218,7 @@ def _positions(candidate: _Candidate, universe: Universe, notes: list[str]) -> _
     return _Part(rows[held], float(np.nansum(cash[kinds.cash])) if known else None, worth, totals)
 
 
-def _in_percent(table: Table, column: int, weights: "pd.Series[float]") -> bool:
+def _in_percent(table: Table, column: int, weights: FloatSeries) -> bool:
     """Whether weights with no percent sign are percentages all the same."""
     bare = "%" not in numbers_among(table, column).units and weights.abs().sum() > 10
     return bool(bare and ("%" in table.heading(column) or abs(weights.sum() - 100) <= 1.01))

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import quoted
 
 _TIMEOUT_SECONDS = 10
@@ -221,7 +222,7 @@ def _history(symbol: str, table: pd.DataFrame, metadata: Any, start: dt.date, en
     return PriceHistory(symbol, _entry(metadata, "currency"), bars[usable], tuple(notes), unsettled)
 
 
-def following(rates: "pd.Series[float]") -> "pd.Series[float]":
+def following(rates: FloatSeries) -> FloatSeries:
     """For each bar, the rate of the next one that has any, if that comes within a week."""
     known = rates[rates > 0]
     later = known.reindex(

@@ -10,6 +10,7 @@ import pandas as pd
 from portfolio_app.data.yahoo.client import Cause, FetchError, PriceHistory
 from portfolio_app.data.yahoo.download import Downloader
 from portfolio_app.errors import DownloadError, InputError
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import counted, listed, quoted
 
 # Yahoo's labels for fractions of a currency. Their letter case matters: GBp is not GBP.
@@ -66,7 +67,7 @@ def in_one_currency(
     return converted, base
 
 
-def _dollars_per(code: str, downloader: Downloader) -> "pd.Series[float] | None":
+def _dollars_per(code: str, downloader: Downloader) -> FloatSeries | None:
     """None for the dollar itself. Minor crosses may not exist, so every rate goes through it."""
     if code == "USD":
         return None
@@ -83,7 +84,7 @@ def _dollars_per(code: str, downloader: Downloader) -> "pd.Series[float] | None"
     raise DownloadError(f"Could not download the exchange rate of {code} ({symbol}). {reason}.")
 
 
-def _on(rates: "pd.Series[float] | None", dates: "pd.Index[pd.Timestamp]") -> "pd.Series[float]":
+def _on(rates: FloatSeries | None, dates: "pd.Index[pd.Timestamp]") -> FloatSeries:
     """The latest rate on or before each date."""
     if rates is None:
         return pd.Series(1.0, dates)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_app.data.yahoo import cache
 from portfolio_app.data.yahoo.client import Cause, FetchError, PriceHistory, fetch
-from portfolio_app.errors import DownloadError
+from portfolio_app.errors import Caution, DownloadError
 from portfolio_app.support import progress
 from portfolio_app.support.text import counted, listed
 
@@ -63,7 +63,9 @@ class Downloader:
                 raise FetchError(Cause.NOT_CACHED)
             if not entry.covers(self.start, self.end):
                 self.notes.append(
-                    f"{symbol}: the cache covers only {entry.start} to {entry.end}, as of {entry.fetched.date()}."
+                    Caution(
+                        f"{symbol}: the cache covers only {entry.start} to {entry.end}, as of {entry.fetched.date()}."
+                    )
                 )
         elif entry is None or self.refresh or not entry.covers(self.start, self.end):
             if blocked:

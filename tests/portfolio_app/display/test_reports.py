@@ -1,12 +1,14 @@
 """HTML reports, as text and in headless Chromium."""
 
 import html
+import re
+import shlex
 import shutil
 
 import pandas as pd
 import pytest
 
-from portfolio_app import Constraints, Strategy, optimize
+from portfolio_app import Constraints, Group, Strategy, frontier, optimize
 from portfolio_app.allocation.binding import binding_limits
 from tests.markets import market, uncorrelated
 
@@ -15,7 +17,7 @@ COMMANDS = {
     "optimize": (
         ["--max-weight", "40%"],
         [
-            "Yearly return, held out",
+            "Annualised return, held out",
             "Correlations",
             "frontier",
             "--max-weight (40%)",
@@ -35,6 +37,22 @@ COMMANDS = {
     "rebalance": (["--cash", 1e6], ["No order has been placed", "Wanted"]),
     "validate": (["--max-epochs", 20], ["Oracle calls"]),
 }
+# Tables that are cut off or scroll, and words or numbers of ordinary length that run over two lines.
+FAULTS = """() => {
+  const faults = [...document.querySelectorAll('.scroll:has(table)')]
+    .filter(box => box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
+    .map(box => box.innerText.slice(0, 60));
+  const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range();
+  for (let text; (text = texts.nextNode()); ) {
+    if (!text.parentElement.closest('td, th, .figures') || text.parentElement.closest('.breakable')) continue;
+    for (const word of text.data.matchAll(/-?[\\w.,%]+/g)) {
+      range.setStart(text, word.index + word[0].startsWith('-') * (word.index > 0));
+      range.setEnd(text, word.index + word[0].length);
+      if (range.getClientRects().length > 1) faults.push(word[0]);
+    }
+  }
+  return faults;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -63,21 +81,18 @@ def report(portfolio, write, tmp_path):
     return make
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_what_each_report_holds(report, command):
-    text = report(command, 3).read_text(encoding="utf-8")
-    assert "<script" not in text
-    assert "http" not in text.replace("http-equiv", "").split("base64")[0]
-    for words in (*COMMANDS[command][1], "<dt>seed</dt><dd>7</dd>", "numpy", "299 returns"):
-        assert words in html.unescape(text)
-
-
 @pytest.mark.parametrize(
     ("command", "assets"), [(c, n) for c in COMMANDS for n in (3, 500) if (c, n) != ("validate", 500)]
 )
 def test_it_opens_offline_and_fits_a_phone(browser, report, command, assets):
     path = report(command, assets)
     assert path.stat().st_size < 2e6
+    if assets == 3:
+        text = path.read_text(encoding="utf-8")
+        assert "<script" not in text
+        assert "http" not in text.replace("http-equiv", "").split("base64")[0]
+        for words in (*COMMANDS[command][1], "<dt>seed</dt><dd>7</dd>", "numpy", "299 returns"):
+            assert words in html.unescape(text)
     for width in (1200, 360):
         page, events = browser.new_page(viewport={"width": width, "height": 800}), []
         for event in ("request", "dialog", "pageerror"):
@@ -85,6 +100,7 @@ def test_it_opens_offline_and_fits_a_phone(browser, report, command, assets):
         page.goto(path.as_uri())
         assert [event.url for event in events if not event.url.startswith("data:")] == [path.as_uri()]
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(FAULTS) == []
         drawn = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert drawn
         assert all(0 < pixels <= (700 if width == 360 else 1100) for pixels in drawn)
@@ -92,6 +108,77 @@ def test_it_opens_offline_and_fits_a_phone(browser, report, command, assets):
             assert NAMES[0] in page.inner_text("table >> nth=1")
             assert page.pdf().startswith(b"%PDF")
         page.close()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "backtest --sweep risk_aversion=1,5 --sweep shrinkage=0.1,ledoit-wolf --contribution 100000 --cash 90000000",
+        "backtest --sweep risk=variance,semivariance --rebalance yearly --benchmark SIM1",
+        "optimize --risk max-drawdown --resample 3 --folds 2 --benchmark SIM1 --objective risk-parity --factors 1",
+    ],
+)
+def test_wide_tables_fit_every_screen(browser, portfolio, tmp_path, words):
+    portfolio(*words.split(), "--simulate", "--assets=4", "--periods=900", "--report", tmp_path / "r.html")
+    page = browser.new_page()
+    page.goto((tmp_path / "r.html").as_uri())
+    for width in (320, 390, 550, 768, 840, 1200):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert (page.evaluate(FAULTS), page.evaluate("document.documentElement.scrollWidth")) == ([], width)
+    page.close()
+
+
+def code_in(report):
+    return [html.unescape(code) for code in re.findall("<code>(.*?)</code>", report.read_text(), re.DOTALL)]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["optimize", "--limit", "A + B <= 30%", "--tickers", "A", "B", "C d's", "--max-weight=80%"],
+        ["backtest", "--window", "100", "--cost-bps", "5", "--rebalance", "quarterly"],
+    ],
+    ids=lambda words: words[0],
+)
+def test_the_command_at_its_foot_repeats_the_run(portfolio, write, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    write("my returns.csv", market(200, 4).rename(columns={"C": "C d's"}))
+    config = write(
+        "run.toml", 'returns = "my returns.csv"\r\n[groups.pair]\r\n\tassets = ["A", "B"]\r\nmin = "25%"\r\n'
+    )
+    first = portfolio(*words, "--config", "run.toml", "--format=csv", "--report", "r.html").stdout
+    command, saved = code_in(tmp_path / "r.html")
+    assert "pair (A and B) at least 25%" in (tmp_path / "r.html").read_text()
+    config.write_text(saved)
+    assert "r.html" not in command
+    assert portfolio(*shlex.split(command)[1:]).stdout == first
+
+
+def test_the_call_at_its_foot_repeats_the_run(tmp_path):
+    returns, holdings = market(200, 4), pd.Series(0.25, list("ABCD"))
+    limits = Constraints(
+        max_turnover="30%", bounds={"A": (0.1, None)}, groups={"g": Group(["B", "C"], max=0.45)}
+    )
+    first = optimize(returns, Strategy(risk_aversion=9, constraints=limits), holdings=holdings, folds=0)
+    first.report(tmp_path / "r.html")
+    (call,) = code_in(tmp_path / "r.html")
+    again = eval(call, globals(), {"returns": returns, "holdings": holdings})
+    assert (again.strategy, again.weights.tolist()) == (first.strategy, first.weights.tolist())
+
+
+def test_the_frontier_s_dots_are_named():
+    result = frontier(market(200, 20), points=5)
+    labels = {text.get_text() for text in result.plot().axes[0].texts}
+    assert labels == {*result.data.assets, *"12345"}
+
+
+def test_a_bound_on_many_assets_is_loosened_for_the_one_that_gains_most():
+    returns = uncorrelated([0.04] * 4, means=[0.5, 0.0, -0.3, -0.1])
+    (binding,) = binding_limits(
+        optimize(returns, Strategy(constraints=Constraints(bounds={"A": (None, 2)}), risk_aversion=1))
+    )
+    assert (binding.assets, binding.eased) == (["B", "C", "D"], "C")
+    assert binding.loosened.weights.tolist() == pytest.approx([1.01, 0, -0.01, 0])
 
 
 def test_what_a_limit_costs():

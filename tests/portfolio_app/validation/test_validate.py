@@ -14,6 +14,14 @@ def returns(write):
     return table, write("returns.csv", table)
 
 
+def test_with_kinks_every_method_gets_the_finish_or_none_does(portfolio, tmp_path):
+    words = "validate", "--simulate", "--assets=5", "--periods=200", "--risk=cvar", "--max-epochs=6"
+    finished = portfolio.json(*words, "--report", tmp_path / "r.html")["solvers"]
+    assert {(run["polished"], run["status"]) for run in finished} == {(True, "optimal")}
+    assert "quickest" not in (tmp_path / "r.html").read_text()
+    assert not any(run["polished"] for run in portfolio.json(*words, "--no-finish")["solvers"])
+
+
 def test_all_six_are_measured_against_the_optimum(portfolio, returns, tmp_path):
     table, path = returns
     reply = portfolio.json(

@@ -1,0 +1,111 @@
+"""Any table that a program hands us, as a pandas DataFrame: arrays, Series, and polars or Arrow tables."""
+
+import datetime as dt
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.data.files.tables.dates import looks_like_date, to_dates
+from portfolio_app.data.files.tables.table import Hints, Table
+from portfolio_app.errors import InputError
+from portfolio_app.support.text import quoted
+
+
+def is_table(given: object) -> bool:
+    return isinstance(given, pd.DataFrame | pd.Series | np.ndarray) or _is_foreign(given)
+
+
+def to_pandas(given: Any) -> Any:
+    """A polars or Arrow table or column, through the Arrow stream protocol. Anything else comes back as it is."""
+    if not _is_foreign(given):
+        return given
+    import pyarrow
+
+    stream = pyarrow.chunked_array(given.collect() if hasattr(given, "collect") else given)
+    if not pyarrow.types.is_struct(stream.type):
+        return stream.to_pandas().rename(getattr(given, "name", None))
+    return pyarrow.Table.from_struct_array(stream).to_pandas(date_as_object=False)
+
+
+def by_first_text(given: Any) -> Any:
+    """As `to_pandas`. Such a table has no index, so its first column of text names its rows."""
+    table = to_pandas(given)
+    if table is given or not isinstance(table, pd.DataFrame):
+        return table
+    texts = [name for name in table.columns if not pd.api.types.is_numeric_dtype(table[name])]
+    return table.set_index(texts[0]) if texts else table
+
+
+def dated_frame(given: Any, noun: str = "returns") -> pd.DataFrame:
+    """With a column for each asset, any dates in the index, and the oldest row first."""
+    frame = to_pandas(given)
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame()
+    elif isinstance(frame, np.ndarray) and frame.ndim == 2:
+        frame = pd.DataFrame(frame, copy=False)
+    if not isinstance(frame, pd.DataFrame):
+        hint = " To read a file, use load_returns(prices=FILE)." * (
+            isinstance(frame, str) or hasattr(frame, "stem")
+        )
+        raise InputError(f"The {noun} must be a DataFrame or a 2-D array, not {type(frame).__name__}.{hint}")
+    if frame.shape[1] == 0 or len(frame) == 0:
+        raise InputError(f"The table of {noun} is empty: {len(frame)} rows and {frame.shape[1]} columns.")
+    _check_layout(frame, noun)
+    return _by_date(frame, noun)
+
+
+def _is_foreign(given: object) -> bool:
+    kind = type(given)
+    streams = hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "collect_schema")
+    return streams and not isinstance(given, pd.DataFrame | pd.Series)
+
+
+def _check_layout(frame: pd.DataFrame, noun: str) -> None:
+    if frame.shape[1] == 2 and frame.columns.tolist() == ["price", "date"]:
+        raise InputError(
+            "That is a table of last prices, from load_prices. Pass the table from load_returns."
+        )
+    if isinstance(frame.index, pd.MultiIndex):
+        raise InputError(
+            f"The {noun} have {frame.index.nlevels} levels of row labels, as after stack(). They need a row for each "
+            "date and a column for each asset: use unstack()."
+        )
+    if frame.shape[1] > 1 and all(map(_is_date, frame.columns[[0, -1]])):
+        raise InputError(
+            f"The columns of the {noun} are dates, such as {quoted(frame.columns[0])}. They need a row for each date "
+            "and a column for each asset: transpose them with .T."
+        )
+    if not frame.columns.is_unique:
+        repeated = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f"Two columns are named {quoted(repeated)}. Give each asset its own name.")
+
+
+def _is_date(label: object) -> bool:
+    """Not a number such as 200112, which may be a ticker."""
+    written = (
+        isinstance(label, str) and re.match(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)", label) and looks_like_date(label)
+    )
+    return isinstance(label, dt.date | pd.Period) or bool(written)
+
+
+def _by_date(frame: pd.DataFrame, noun: str) -> pd.DataFrame:
+    if isinstance(frame.index, pd.RangeIndex):
+        places = (k for k in {0, frame.shape[1] - 1} if _is_date(frame.iat[0, k]) and frame.shape[1] > 1)
+        frame = next((frame.set_index(frame.columns[k]) for k in places), frame)
+    labels = frame.index
+    if labels.inferred_type in ("string", "date", "datetime") and looks_like_date(str(labels[0])):
+        texts = Table(
+            f"The {noun}' index", [("date",)], [list(map(str, labels))], range(1, len(labels) + 1), Hints()
+        )
+        frame = frame.set_axis(to_dates(texts, 0))
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.tz is not None:
+        frame = frame.tz_localize(None)
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.set_axis(frame.index.to_timestamp(how="end").normalize())
+    if isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_monotonic_increasing:
+        if frame.index.hasnans:
+            raise InputError(f"A row of the {noun} has no date. Drop it, or give it one.")
+        frame = frame.sort_index()
+    return frame

@@ -1,0 +1,121 @@
+"""A scikit-learn estimator, for grid searches and cross-validation. It needs the extra: `compfolio[sklearn]`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.allocation.result import optimize
+from portfolio_app.constraints import Constraints
+from portfolio_app.data.returns import Returns, describe, to_array
+from portfolio_app.errors import InputError
+from portfolio_app.strategy import Solver, Strategy, needs_benchmark
+from portfolio_app.support.arrays import FloatSeries
+from portfolio_app.support.text import listed
+
+try:
+    from sklearn.base import BaseEstimator
+    from sklearn.utils.validation import check_is_fitted
+except ImportError as error:
+    raise ImportError("portfolio_app.sklearn needs scikit-learn: pip install 'compfolio[sklearn]'") from error
+
+_LIMIT = "constraints__"
+
+
+class Optimizer(BaseEstimator):  # type: ignore[misc]
+    """Its parameters are the fields of `Strategy`, and `solver` and `periods_per_year` as for `optimize`.
+
+    A grid may name a limit as in `constraints__max_weight`. `fit` sets `weights_`, a Series, and `allocation_`.
+
+    >>> from portfolio_app import load_returns
+    >>> returns = load_returns(simulate=True, assets=4)
+    >>> Optimizer(objective="min-risk").fit(returns[:1000]).predict(returns[1000:]).shape
+    (260,)
+    """
+
+    def __init__(
+        self,
+        *,
+        objective: str = Strategy.objective,
+        risk: str = Strategy.risk,
+        risk_aversion: float = Strategy.risk_aversion,
+        target: float | str | None = None,
+        confidence: float | str = Strategy.confidence,
+        risk_free: float | str = Strategy.risk_free,
+        shrinkage: str | float = Strategy.shrinkage,
+        mean: str = Strategy.mean,
+        half_life: str | int | None = None,
+        cost_horizon: str | int = Strategy.cost_horizon,
+        constraints: Constraints | None = None,
+        risk_budgets: Any = None,
+        linkage: str = Strategy.linkage,
+        market_weights: Any = None,
+        market_premium: float | str | None = None,
+        view: str | Sequence[str] = (),
+        tau: float | str = Strategy.tau,
+        posterior_covariance: bool = False,
+        factors: Any = None,
+        solver: Solver | str = Solver.name,
+        periods_per_year: float | None = None,
+    ) -> None:
+        # scikit-learn wants each kept as it was given, under its own name.
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
+
+    def set_params(self, **parameters: Any) -> Self:
+        limits = {
+            name.removeprefix(_LIMIT): parameters.pop(name)
+            for name in list(parameters)
+            if name.startswith(_LIMIT)
+        }
+        super().set_params(**parameters)
+        if limits:
+            super().set_params(
+                constraints=replace(self.get_params()["constraints"] or Constraints(), **limits)
+            )
+        return self
+
+    def fit(self, X: Returns, y: FloatSeries | None = None) -> Self:
+        """`X` has the assets' returns. `y` has a benchmark's, and is used only by a strategy that tracks one."""
+        given = self.get_params(deep=False)
+        given["constraints"] = given["constraints"] or Constraints()
+        strategy = Strategy(**{field.name: given[field.name] for field in fields(Strategy)})
+        benchmark = y if needs_benchmark(strategy) else None
+        if benchmark is not None and not isinstance(benchmark, pd.Series):
+            benchmark = pd.Series(np.ravel(benchmark), describe(X)[0].index)
+        self.allocation_ = optimize(
+            X,
+            strategy,
+            solver=given["solver"],
+            periods_per_year=given["periods_per_year"],
+            benchmark=benchmark,
+        )
+        self.weights_ = self.allocation_.weights
+        self.n_features_in_ = len(self.weights_)
+        self.feature_names_in_ = np.array(self.allocation_.data.assets, dtype=object)
+        return self
+
+    def predict(self, X: Returns) -> FloatSeries:
+        """The portfolio's return in each row, at constant weights and with the interest on any cash."""
+        check_is_fitted(self)
+        frame, allocation = describe(X)[0].rename(columns=str), self.allocation_
+        if isinstance(X, np.ndarray) and X.shape[1] == self.n_features_in_:
+            frame = frame.set_axis(allocation.data.assets, axis=1)
+        held = self.weights_.rename(index=str).loc[lambda weights: weights != 0]
+        if absent := [name for name in held.index if name not in frame]:
+            raise InputError(f"These returns have no column for {listed(absent)}, which the portfolio holds.")
+        interest = allocation.cash * allocation.strategy.risk_free / allocation.data.periods_per_year
+        return pd.Series(
+            to_array(frame[held.index]) @ held.to_numpy() + interest, frame.index, name="portfolio"
+        )
+
+    def score(self, X: Returns, y: FloatSeries | None = None) -> float:
+        """The annualised Sharpe ratio of `predict`, as a backtest works it out. NaN if the returns never vary."""
+        returns, year = self.predict(X), self.allocation_.data.periods_per_year
+        excess, deviation = (
+            year * float(returns.mean()) - self.allocation_.strategy.risk_free,
+            float(returns.std()),
+        )
+        return excess / (deviation * math.sqrt(year)) if deviation > 0 else math.nan
