@@ -24,6 +24,8 @@ except ImportError as error:
 
 _LIMIT = "constraints__"
 
+__all__ = ["Optimizer"]
+
 
 class Optimizer(BaseEstimator):  # type: ignore[misc]
     """Its parameters are the fields of `Strategy`, and `solver` and `periods_per_year` as for `optimize`.

@@ -54,11 +54,17 @@ def panels(real_data):
     return {20: daily.pct_change().iloc[1:], 457: weekly.pct_change().iloc[1:]}
 
 
+# Before 8.2, click's runner has to be told to keep standard error apart.
+APART = {"mix_stderr": False} if hasattr(CliRunner(), "mix_stderr") else {}
+
+
 class Portfolio:
     """The command, run in this process."""
 
     def __call__(self, *words, status=0, stdin=None):
-        result = CliRunner().invoke(main, [str(word) for word in words], input=stdin, catch_exceptions=False)
+        result = CliRunner(**APART).invoke(
+            main, [str(word) for word in words], input=stdin, catch_exceptions=False
+        )
         assert result.exit_code == status, result.output
         return result
 

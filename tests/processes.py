@@ -12,7 +12,7 @@ def run(*words, before="", stdout=subprocess.PIPE, **environment):
     program = f"{before}\nfrom portfolio_app.cli import run\nrun()"
     return subprocess.run(
         [sys.executable, "-c", program, *words],
-        env=os.environ | environment,
+        env={name: value for name, value in os.environ.items() if name != "COLUMNS"} | environment,
         stdout=stdout,
         stderr=subprocess.PIPE,
         text=True,

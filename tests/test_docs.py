@@ -1,6 +1,7 @@
 """The examples in the docs, and the notebooks, run as written."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -41,7 +42,7 @@ def test_examples_run(page, portfolio, yahoo, tmp_path, monkeypatch):
     prices = 100 * (1 + market(len(days), 5).set_axis(days) + 4e-4).cumprod()
     for symbol, column in zip(("AAPL", "MSFT", "XOM", "SPY", "JNJ"), prices, strict=True):
         yahoo.charts[symbol] = chart(prices[column])
-    for line in commands(page):
+    for line in commands(page) if page.name != "walkthrough.md" else ():  # the next test runs those
         expected = re.search(r"# exit (\d)", line)
         portfolio(*shlex.split(line, comments=True)[1:], status=int(expected[1]) if expected else 0)
     namespace = {}
@@ -66,8 +67,18 @@ def test_the_walk_through_finds_what_it_says(portfolio, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_reference_is_as_the_source_would_write_it():
+    for file, page in runpy.run_path(ROOT / "docs/make_reference.py")["PAGES"].items():
+        stored = (ROOT / "docs" / file).read_text(encoding="utf-8")
+        assert stored == "\n".join(page()) + "\n", "run python docs/make_reference.py"
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)

@@ -29,6 +29,10 @@ def plans_for(
         plan = replace(base, name=str(name), strategy=plain_like(first))
         if isinstance(entry, Strategy):
             plan = replace(plan, strategy=entry)
+        elif entry is Strategy:
+            raise InputError(
+                "Strategy is the class itself. Pass Strategy(), with any settings in the brackets."
+            )
         elif callable(entry):
             plan = replace(plan, given=entry)
         else:
@@ -52,7 +56,12 @@ def _is_named(given: object) -> bool:
     """A mapping to numbers is weights."""
     if not isinstance(given, Mapping):
         return False
-    numbers = [hasattr(value, "__float__") and not hasattr(value, "__len__") for value in given.values()]
+    numbers = [
+        value.endswith("%")
+        if isinstance(value, str)
+        else hasattr(value, "__float__") and not hasattr(value, "__len__")
+        for value in given.values()
+    ]
     if any(numbers) and not all(numbers):
         raise InputError(
             "The strategy maps some names to numbers and others not. Give weights, or named strategies."
@@ -67,10 +76,8 @@ def _has_settings(entry: object) -> bool:
 def _name_of(given: object) -> str:
     if isinstance(given, Strategy):
         any_risk = objective_of(given).needs_returns and objective_of(given).risks is None
-        any_risk &= (given.objective, given.risk) != (
-            "risk-parity",
-            "variance",
-        )  # programs know it by that name
+        # Programs know parity of variance by the bare name.
+        any_risk &= (given.objective, given.risk) != ("risk-parity", "variance")
         return f"{given.objective} ({given.risk})" if any_risk else given.objective
     if callable(given):
         return str(getattr(given, "__name__", type(given).__name__)).replace("<lambda>", "function")

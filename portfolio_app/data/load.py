@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -271,6 +271,7 @@ class Source:
 
 
 def _names(typed: Sequence[str] | str) -> list[str]:
+    check_kind("A list of assets", typed, Iterable, "['AAPL', 'XOM']")
     return [
         name
         for each in (typed.split(",") if isinstance(typed, str) else typed)

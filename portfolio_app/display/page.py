@@ -22,7 +22,7 @@ _PHONE_INCHES = 4.0
 # A figure this wide has many panels. It scrolls on a phone, and is not drawn again.
 _WIDE_INCHES = 9.5
 # How many characters of a table fit a phone, a small tablet and the whole page.
-_PHONE_CHARACTERS, _TABLET_CHARACTERS, _PAGE_CHARACTERS = 40, 54, 84
+_PHONE_CHARACTERS, _TABLET_CHARACTERS, _PAGE_CHARACTERS = 36, 54, 84
 # Only a name with a longer word than this may be broken inside it.
 _LONGEST_WORD = 20
 

@@ -115,9 +115,8 @@ def from_table(
     table = pick(table.rename(columns=str), tickers, source, hints.exclude)
     table = pd.DataFrame(to_array(table).astype(np.float64), table.index, table.columns)
     if np.isinf(table.to_numpy()).any():
-        raise InputError(
-            f"{listed(name for name in table.columns if np.isinf(table[name]).any())} has a value that is infinite. Correct it."
-        )
+        infinite = listed(table.columns[np.isinf(table.to_numpy()).any(axis=0)])
+        raise InputError(f"{infinite} has a value that is infinite. Correct it.")
     table = merge_repeats(table, source, hints.duplicates, merges := list[str]())
     notes += [f"{source}: {merge}." for merge in merges]
     if holds_prices:

@@ -50,7 +50,7 @@ def test_every_risk_objective_and_limit_is_held_out_as_it_is_solved(seed):
     try:
         earned = [out @ optimize(kept, strategy, **inputs).weights for kept, out in folds_of(returns, 3)]
     except InfeasibleError as error:
-        assert str(error) in allocation.held_out_reason  # noqa: PT017
+        assert error.with_flags in allocation.held_out_reason  # noqa: PT017
     else:
         np.testing.assert_allclose(allocation.held_out.returns, pd.concat(earned), atol=2e-5)
     assert allocation.to_dict()["current"]["weights"] == pytest.approx(inputs["holdings"].to_dict())
@@ -210,7 +210,7 @@ def test_refusals(portfolio, words, message):
 
 
 def test_a_covariance_cannot_be_resampled():
-    with pytest.raises(InputError, match="no meaning with --covariance"):
+    with pytest.raises(InputError, match="no meaning with covariance"):
         optimize(None, Strategy(objective="min-risk"), covariance=market(50, 2).cov(), resample=5)
 
 

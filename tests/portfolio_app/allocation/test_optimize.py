@@ -111,7 +111,7 @@ def test_any_table_of_returns_will_do():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda r: r.reset_index(), "'date' does not hold numbers"),
+        (lambda r: r.assign(kind="stock"), "'kind' does not hold numbers"),
         (lambda r: pd.concat([r, r], axis=1), "Two columns are named 'A'"),
         (lambda r: r.iloc[:0], "empty"),
     ],

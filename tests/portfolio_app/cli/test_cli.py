@@ -49,7 +49,8 @@ def test_the_table_adds_up_to_exactly_100(portfolio, write):
     weights = re.findall(r"^[ABC] +([\d.]+)%", result.stdout, re.MULTILINE)
     assert sorted(weights) == ["33.33", "33.33", "33.34"]
     assert re.search(
-        r"in-sample.*volatility 11.55%.*\n.*2020-01-01 to 2020-01-10.*\nProven within", result.stdout
+        r"in-sample.*volatility 11.55%.*2020-01-01 to 2020-01-10.*Proven within",
+        " ".join(result.stdout.split()),
     )
 
 

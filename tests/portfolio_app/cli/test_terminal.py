@@ -70,7 +70,8 @@ def test_assets_at_zero_take_one_line(portfolio, write):
 def test_help_fits_and_has_every_option_once(portfolio, command):
     text = portfolio(command, "--help").stdout
     assert widest(text) <= 80
-    listed = [line.split()[0] for line in text.splitlines() if line.startswith("  --")]
+    options = text.split("Most used:")[-1]
+    listed = [line.split()[0] for line in options.splitlines() if line.startswith("  --")]
     assert sorted(listed) == sorted(option.opts[0] for option in main.commands[command].params)
     assert command == "simulate" or "Most used:" in text.splitlines()[:16]
 

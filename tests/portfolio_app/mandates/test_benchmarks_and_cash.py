@@ -215,7 +215,7 @@ def test_what_has_no_meaning_is_refused_by_name(portfolio, write, command, words
 
 
 def test_a_series_cannot_be_set_against_a_covariance():
-    with pytest.raises(InputError, match="Give --benchmark-weights"):
+    with pytest.raises(InputError, match="Give benchmark_weights"):
         optimize(MARKET, TRACKER, covariance=252 * MARKET.cov(), benchmark=MARKET @ MIX)
     with pytest.raises(InputError, match="The data has no 'Z', named in the benchmark weights"):
         optimize(MARKET, Strategy(constraints=Constraints(benchmark_weights={"A": 0.5, "Z": 0.5})))

@@ -144,7 +144,7 @@ def test_each_takes_part_in_the_explanation_and_its_remedy_works(aim, limits, na
 
     with pytest.raises(InfeasibleError) as raised:
         solve(aim, limits)
-    message = str(raised.value)
+    message = raised.value.with_flags
     assert [words for words in named if words not in message] == []
     remedies = re.findall(r"--([a-z-]+) must be at (least|most) (-?[\d.]*\d%?)", message)
     assert remedies or "the --limit floor on sector" in message
@@ -166,5 +166,5 @@ def test_a_limit_on_each_label_is_loosened_as_it_was_typed():
 
 
 def test_risk_parity_accepts_only_the_mandates_that_it_meets():
-    with pytest.raises(InfeasibleError, match=r"--max-holdings \(3\) would have to be 6"):
+    with pytest.raises(InfeasibleError, match=r"max_holdings \(3\) would have to be 6"):
         optimize(MARKET, Strategy(objective="risk-parity", constraints=Constraints(max_holdings=3)))

@@ -110,7 +110,7 @@ def test_a_label_stays_text_in_a_report(tmp_path):
         ("A <= 5", "5 means 500% of the portfolio"),
         ("esg >= 70%", "own units, as 70 or 0.7"),
         ("sector:* + esg:* <= 1", "only one column can have"),
-        ("active(A) <= 1%", "Add --benchmark-weights"),
+        ("active(A) <= 1%", "Add benchmark_weights"),
     ],
 )
 def test_a_mistake_gets_its_place_and_the_nearest_name(text, words):

@@ -133,7 +133,7 @@ def test_the_finish_alone(risk, name):
         ("validate --risk cdar", "none can on --risk cdar"),
         ("optimize --solver finish --no-finish", "--solver finish has no meaning with --no-finish"),
         ("optimize --risk mad --objective target-risk --target=-1%", "--target"),
-        ("optimize --risk cdar --objective risk-parity", "--risk cdar"),
+        ("optimize --risk cdar --objective hrp", "--risk cdar"),
         ("optimize --risk mad --unconstrained", "--unconstrained has no meaning with --risk mad"),
         ("optimize --risk worst-loss --shrinkage 0.1", "--risk worst-loss"),
     ],

@@ -45,10 +45,7 @@ THREE = uncorrelated([0.04, 0.04, 0.04], [0.01, 0.02, 0.015])
         ),
         ('objective = "target-return"\ntarget = 0.03', ["most possible is 2%"]),
         ('objective = "max-sharpe"\nrisk_free = 0.03', ["Nothing beats the risk-free rate of 3%", "is 2%"]),
-        (
-            'objective = "risk-parity"\n[bounds]\nA = {max = 0.2}',
-            ["the cap on A (20%) would have to be 33.34%"],
-        ),
+        ('objective = "risk-parity"\nmax_weight = 0.3', ["caps total 90%"]),
         ('objective = "max-sharpe"\nrisk = "cvar"\nmax_weight = 0.3', ["caps total 90%"]),
         ('objective = "target-return"\ntarget = 0.01\nmax_weight = 0.3', ["caps total 90%"]),
         ('objective = "equal-weight"\nmax_weight = 0.3', ["caps total 90%"]),
@@ -102,7 +99,10 @@ def test_a_riskless_asset_is_named(objective):
         ("[bounds]\nA = 0.3", "table of min, max"),
         ("[bounds]\nA = {max = 30}", "write 30%"),
         ('risk = "cvar"\nshrinkage = "ledoit-wolf"', "--shrinkage is defined for variance only"),
-        ('risk = "cvar"\nobjective = "risk-parity"', "risk-parity is defined for variance only"),
+        (
+            'risk = "cvar"\nobjective = "max-diversification"',
+            "max-diversification is defined for variance only",
+        ),
         ('risk = "evar"\nunconstrained = true', "--unconstrained has no meaning with --risk evar"),
         ('objective = "target-risk"', "needs --target"),
         ("target = 0.1", "--target has no meaning"),

@@ -182,8 +182,8 @@ def test_a_least_position_is_a_floor():
             "gives A a share twice",
         ),
         (None, {"max_weight": 0.1}, InfeasibleError, "caps total 50%"),
-        (None, {"min_position": 0.3}, InfeasibleError, "--min-position must be at most 20%"),
-        ({"A": 0, "REST": 1}, {"max_weight": 0.2}, InfeasibleError, "--max-weight must be at least 25%"),
+        (None, {"min_position": 0.3}, InfeasibleError, "min_position must be at most 20%"),
+        ({"A": 0, "REST": 1}, {"max_weight": 0.2}, InfeasibleError, "max_weight must be at least 25%"),
         (None, {"min_weight": -1, "limit": "A <= -10%"}, InfeasibleError, "none short"),
     ],
 )

@@ -77,7 +77,7 @@ def test_evar_is_proven_beside_a_stale_fund(seed):
 def test_an_impossible_target_is_refused_at_any_tolerance(tol):
     returns = hedged(120, 1)
     strategy = Strategy(objective="target-risk", risk="evar", target=-0.000304)
-    with pytest.raises(InfeasibleError, match=r"of -0.0304%: the least possible is -0.03%"):
+    with pytest.raises(InfeasibleError, match=r"at -0.0304%: the least possible is -0.03%"):
         optimize(returns, strategy, solver=Solver(tol=tol))
 
 

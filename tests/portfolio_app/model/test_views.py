@@ -211,10 +211,10 @@ def test_a_config_file_the_table_and_the_reports(portfolio, write, tmp_path):
             {"constraints": Constraints(attributes={"esg": dict.fromkeys("ABCDE", 1)})},
             "holds numbers",
         ),
-        (["A = 1%"], {"market_weights": None}, "Add --market-weights"),
+        (["A = 1%"], {"market_weights": None}, "Add market_weights"),
         ([], {"market_weights": {"A": 1}}, "nothing for B, C, D and E"),
         ([], {"market_weights": CAPS | {"B": -1}}, "B is below 0"),
-        ([], {"risk": "cvar"}, "--market-premium 5%"),
+        ([], {"risk": "cvar"}, "market_premium='5%'"),
         ([], {"risk": "semivariance", "posterior_covariance": True}, "variance only"),
         ([], {"mean": "james-stein"}, "each give the expected returns"),
     ],
@@ -240,7 +240,7 @@ def test_the_other_commands():
     ranges = optimize(MARKET, strategy, resample=4).weight_ranges
     assert 0 < (ranges["high"] - ranges["low"]).max() < 0.2
     for command in (backtest, project):
-        with pytest.raises(InputError, match="--view"):
+        with pytest.raises(InputError, match=r"^view has no"):
             command(MARKET, strategy)
     walked = backtest(MARKET, Strategy(market_weights=CAPS), window=200)
     np.testing.assert_allclose(walked.runs[0].targets - WEIGHTS, 0, atol=1e-4)

@@ -96,7 +96,7 @@ def test_the_table_is_named_and_can_be_chosen(portfolio, write):
     assert "read table 3" in read(write("h.csv", SECTIONS))[2]
     path = write("h.csv", ACCOUNTS)
     assert read(path, table=2)[:2] == ({"KO": 10, "MO": 8}, 5)
-    with pytest.raises(InputError, match="has no --table 3"):
+    with pytest.raises(InputError, match="has no table=3"):
         read(path, table=3)
 
 
@@ -134,7 +134,7 @@ def test_what_is_not_counted_is_named(write, text, told):
         ("Symbol,Current Price,Quantity,Type\nKO,60,30,BUY\nKO,60,5,SELL", "lists trades"),
         ("Symbol,Current Price,Quantity,Type\nKO,60,30,BUY\nMO,45,5,SHORT", "lists trades"),
         ("Symbol,Price,Quantity,Type\nKO,60,30,BUY\nMO,45,8,BUY", "lists trades"),
-        ("Symbol,Value,Kpl\nKO,1500,30\nMO,300,8", "--shares-column 'Kpl'"),
+        ("Symbol,Value,Kpl\nKO,1500,30\nMO,300,8", "shares_column='Kpl'"),
         (
             "Trade Date,Text,Symbol,Quantity\n3/3/2025,Purchase ,KO,30\n3/4/2025,Withdrawal,--,--",
             "lists trades",
