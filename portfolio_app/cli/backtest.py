@@ -1,12 +1,13 @@
 """`portfolio backtest`."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from portfolio_app.cli import options
-from portfolio_app.cli.command import Settings, command, typed_options
+from portfolio_app.cli.command import Settings, command, stored_in, typed_options
 from portfolio_app.cli.compare import compared, portfolio_in, run_settings
 from portfolio_app.cli.given import PORTFOLIO, given_from, refuse_beside_weights
 from portfolio_app.cli.help import OptionGroup
@@ -16,7 +17,7 @@ from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Strategy
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
-from portfolio_app.support.text import quoted
+from portfolio_app.support.text import listed, quoted
 
 if TYPE_CHECKING:
     from portfolio_app.backtesting.result import Backtest
@@ -82,7 +83,7 @@ def backtest(settings: Settings) -> None:
     portfolio backtest --weights SPY=60% AGG=40% --band 5% --contribution 500 --inflation 2%
     portfolio backtest --prices prices.csv --sweep risk=variance,cvar --report backtest.html
     """
-    notes = []
+    notes = list(_on_todays_estimates(settings))
     if settings["holdings"] and "holdings" not in typed_options():
         # A config file that names them for rebalance also serves to backtest its strategy.
         notes.append("The config file's holdings play no part. To backtest them, type --holdings FILE.")
@@ -125,6 +126,16 @@ def backtest(settings: Settings) -> None:
     runs = {name: (entries[name], run_settings(own)) for name, own in files.items()}
     result = portfolio_app.backtest(returns, alone or runs, **terms)
     emit(settings, result, as_csv=lambda: _rows(result), as_table=lambda: backtest_summary(result))
+
+
+def _on_todays_estimates(settings: Settings) -> Iterator[str]:
+    """A config file may have them for optimize, whose weights then differ from those that are walked forward."""
+    for file in filter(None, (settings["config"], *(settings["compare"] or ()))):
+        if keys := sorted(stored_in(Path(file)).keys() & {"expected_returns", "covariance"}):
+            yield (
+                f"The backtest leaves out the {listed(keys)} in {file}, which would be look-ahead. It estimates "
+                "from each window instead."
+            )
 
 
 def _strategy(settings: Settings, sweep: dict[str, list[str]]) -> Strategy:

@@ -157,14 +157,16 @@ def typed_options() -> set[str]:
     return {name for name in ctx.params if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE}
 
 
+def stored_in(path: Path) -> Settings:
+    """One config file may serve several commands, so any command's option is a known key."""
+    commands = _commands(click.get_current_context()).values()
+    known = {str(option.name) for command in commands for option in command.params} - {"config"}
+    return read_config(path, sorted(known.union(TABLES)))
+
+
 def with_file(settings: Settings, path: Path, despite_flags: Sequence[str] = ()) -> Settings:
     """With a config file's values in place of all that were not typed."""
-    ctx = click.get_current_context()
-    # One file may serve several commands, so any command's option is a known key.
-    known = {str(option.name) for command in _commands(ctx).values() for option in command.params} - {
-        "config"
-    }
-    stored = read_config(path, sorted(known.union(TABLES)))
+    ctx, stored = click.get_current_context(), stored_in(path)
     merged = settings | {name: stored[name] for name in TABLES if name in stored}
     typed = typed_options().difference(despite_flags)
     for rivals in (_SOURCES, _PORTFOLIOS):

@@ -125,7 +125,7 @@ def _typed(value: Any, stand_in: Callable[[str, object], str]) -> str | None:
     if isinstance(value, PathLike):
         return repr(fspath(value))
     if value is None or isinstance(value, str | Number):
-        return repr(value.item() if hasattr(value, "item") else value)
+        return repr(getattr(value, "item", lambda: value)())  # NumPy's numbers as plain ones
     if type(value).__name__ in _HOMES.values():
         changed = (
             f"{field.name}={_source(getattr(value, field.name), field.name, stand_in)}"

@@ -57,5 +57,5 @@ def test_it_works_with_every_objective_and_command(monkeypatch):
         assert best.solver.objective == pytest.approx(best.reference.objective, rel=1e-6)
     assert "Annualised deviation" in frontier(returns, Strategy(risk="upside"), points=3)._repr_html_()
     assert not backtest(returns, Strategy(risk="upside"), window=100).runs[0].unsolved
-    with pytest.raises(InputError, match="not for --risk upside"):
+    with pytest.raises(InputError, match="not for risk='upside'"):
         Strategy(risk="upside", shrinkage=0.1)

@@ -51,6 +51,13 @@ def test_a_config_file_with_holdings_still_backtests_its_strategy(portfolio, wri
     assert any("type --holdings" in note for note in reply["notes"])
 
 
+@pytest.mark.parametrize("option", ["--config", "--compare"])
+def test_it_says_that_a_config_files_own_estimates_are_left_out(portfolio, write, option):
+    config = write("c.toml", 'expected_returns = "m.csv"\ncovariance = "c.csv"\nsimulate = true')
+    notes = portfolio.json("backtest", option, config)["notes"]
+    assert any("leaves out the covariance and expected_returns" in note for note in notes)
+
+
 def test_it_waits_for_a_held_asset_and_keeps_an_ended_ones_weight_in_cash(monthly):
     run = monthly({"A": [1, 1, 1, 1, 2], "B": [None, 1, 1, None, None]}, *HALVES, "--lag", 0)
     assert list(run["wealth"].items())[::3] == [("2020-02-29", 1), ("2020-05-31", pytest.approx(1.5))]

@@ -239,8 +239,8 @@ def test_the_other_commands():
     assert frontier(MARKET, strategy, points=3).to_dict()["views"][0]["view"] == 0.09
     ranges = optimize(MARKET, strategy, resample=4).weight_ranges
     assert 0 < (ranges["high"] - ranges["low"]).max() < 0.2
-    for command in (backtest, project):
-        with pytest.raises(InputError, match=r"^view has no"):
+    for command, refusal in ((backtest, "^view has no"), (project, "With view it has none")):
+        with pytest.raises(InputError, match=refusal):
             command(MARKET, strategy)
     walked = backtest(MARKET, Strategy(market_weights=CAPS), window=200)
     np.testing.assert_allclose(walked.runs[0].targets - WEIGHTS, 0, atol=1e-4)
