@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.transforms import Bbox
 
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tracing import FrontierRecord
@@ -11,6 +10,7 @@ from portfolio_app.display.chart import COLOURS, GREY, Chart, caption, in_percen
 from portfolio_app.display.plots import correlation_map, holding_bars, label_points, stack_weights
 from portfolio_app.model.descriptions import risk_figure, risk_figure_name
 from portfolio_app.model.profile import correlations, largest_places
+from portfolio_app.support.arrays import Matrix
 from portfolio_app.support.text import FEW_ASSETS, capitalised
 
 # Of more assets than this, the frontier's figure names only its largest holdings.
@@ -59,7 +59,7 @@ def frontier_figure(
         axes.plot(*held, "D", markersize=7, color=COLOURS[2], label="Current holdings")
     axes.margins(0.08)
     axes.autoscale_view()
-    taken: list[Bbox] = []
+    taken: list[Matrix] = []
     if mark is None:  # they are numbered as the rows of its table are
         numbered = [(str(number), x, y) for number, (x, y) in enumerate(zip(*curve, strict=True), 1)]
         label_points(axes, numbered[:: -(-len(numbered) // 7)], COLOURS[0], taken)

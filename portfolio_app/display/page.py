@@ -5,11 +5,13 @@ import datetime as dt
 import io
 import os
 import platform
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata, resources
 
 import jinja2
+from markupsafe import Markup
 from PIL import Image
 
 from portfolio_app.display.chart import Chart
@@ -25,6 +27,8 @@ _WIDE_INCHES = 9.5
 _PHONE_CHARACTERS, _TABLET_CHARACTERS, _PAGE_CHARACTERS = 36, 54, 84
 # Only a name with a longer word than this may be broken inside it.
 _LONGEST_WORD = 20
+# Flags, dates and numbers such as 1e-08, which a browser would break at a hyphen.
+_HYPHENATED = re.compile(r"(?<![\w-])(--[a-z][a-z-]{1,22}|\d{4}-\d\d-\d\d|\d[\d.]{0,15}e-\d{1,3})(?![\w-])")
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,12 @@ class Page:
             lstrip_blocks=True,
         )
         environment.tests["grid"] = lambda part: isinstance(part, Grid)
-        environment.filters |= {"pictures": _pictures, "parts": _parts, "layout": _layout}
+        environment.filters |= {
+            "pictures": _pictures,
+            "parts": _parts,
+            "layout": _layout,
+            "unbroken": _unbroken,
+        }
         template = environment.from_string(
             resources.files(__package__).joinpath("page.html").read_text("utf-8")
         )
@@ -87,6 +96,12 @@ class Page:
         )
 
 
+def _unbroken(text: str) -> Markup:
+    pieces = _HYPHENATED.split(printable(text))
+    whole = Markup('<span class="whole">{}</span>')
+    return Markup().join(whole.format(piece) if k % 2 else piece for k, piece in enumerate(pieces))
+
+
 def _parts(grid: Grid) -> list[Grid]:
     return [grid] if _is_prose(grid) else grid.parts(_PAGE_CHARACTERS, 2)
 
@@ -104,7 +119,8 @@ def _layout(grid: Grid) -> str:
     size = (
         "wide" if needed + len(least) > _TABLET_CHARACTERS else "medium" if needed > _PHONE_CHARACTERS else ""
     )
-    return f"{size} {'breakable' * (least[0] > _LONGEST_WORD)}".strip()
+    classes = size, "breakable" * (least[0] > _LONGEST_WORD), "fours" * (len(grid.header) == 5)
+    return " ".join(filter(None, classes))
 
 
 def _pictures(chart: Chart) -> tuple[str, str | None]:

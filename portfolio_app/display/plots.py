@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.transforms import Bbox
 
-from portfolio_app.display.chart import COLOURS, Chart, caption, in_percent
+from portfolio_app.display.chart import COLOURS, GREY, Chart, caption, in_percent
+from portfolio_app.support.arrays import Matrix
 from portfolio_app.support.text import FEW_ASSETS, ROUNDS_TO_ZERO
 
 _MOST_BARS = 20
@@ -58,34 +58,36 @@ def correlation_map(table: pd.DataFrame, assets: int) -> Chart:
 
 
 def label_points(
-    axes: Axes, labels: Sequence[tuple[str, float, float]], colour: str, taken: list[Bbox]
+    axes: Axes, labels: Sequence[tuple[str, float, float]], colour: str, taken: list[Matrix]
 ) -> None:
-    """Each beside its point, on the side where it overlaps least with those `taken`. The axes' limits must be final.
+    """Each beside its point, or further off with a line, clear of those `taken`. The axes' limits must be final.
 
-    Sizes are shares of the axes as a phone draws them, since that is where labels collide.
+    A box is its lower left and upper right corner, in shares of the axes as a phone draws them: labels collide there.
     """
-    to_axes = axes.transLimits.transform
-    for text, x, y in labels:
-        (across, up), width, height = to_axes((x, y)), 0.02 * len(text) + 0.012, 0.048
-        boxes = {
-            (right, above): Bbox.from_bounds(
-                across - width * (right < 0), up - height * (above < 0), width, height
-            )
-            for right, above in ((1, 1), (-1, 1), (1, -1), (-1, -1))
-        }
-        right, above = min(boxes, key=lambda side: _overlap(boxes[side], taken))
-        taken.append(boxes[right, above])
-        place: dict[str, Any] = {
+    points = axes.transLimits.transform([(x, y) for _, x, y in labels] or np.zeros((0, 2)))
+    taken += [np.array([point - 0.01, point + 0.01]) for point in points]
+    # Upper left comes first, since a frontier has nothing there.
+    sides = np.tile([(-1, 1), (1, 1), (1, -1), (-1, -1)], (4, 1))
+    reaches = np.repeat([0.01, 0.05, 0.09, 0.13], 4)
+    for (text, x, y), point in zip(labels, points, strict=True):
+        corners = point + reaches[:, None] * sides
+        boxes = np.sort([corners, corners + sides * (0.02 * len(text) + 0.012, 0.048)], axis=0).swapaxes(0, 1)
+        best = int(np.argmin([_overlap(box, np.array(taken)) for box in boxes]))
+        (right, above), corner, reach = sides[best], corners[best], reaches[best]
+        taken.append(boxes[best])
+        line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "patchA": None, "shrinkA": 0}
+        style: dict[str, Any] = {
             "ha": "left" if right > 0 else "right",
             "va": "bottom" if above > 0 else "top",
+            "arrowprops": line | {"relpos": (right < 0, above < 0)} if reach > 0.01 else None,
         }
-        offset = 3 * right, 2 * above
-        axes.annotate(text, (x, y), offset, textcoords="offset points", fontsize=8, color=colour, **place)
+        axes.annotate(text, (x, y), corner, textcoords="axes fraction", fontsize=8, color=colour, **style)
 
 
-def _overlap(box: Bbox, others: Sequence[Bbox]) -> float:
-    shared = filter(None, (Bbox.intersection(box, other) for other in others))
-    return sum(each.width * each.height for each in shared) + max(box.x1 - 1, -box.x0, 0.0)
+def _overlap(box: Matrix, others: Matrix) -> float:
+    """With what sticks out of the axes. It is rounded, so that boxes which only touch are as good as free ones."""
+    shared = np.minimum(box[1], others[:, 1]) - np.maximum(box[0], others[:, 0])
+    return round(float(shared.clip(min=0).prod(axis=1).sum() + max(box.max() - 1, -box.min(), 0.0)), 9)
 
 
 def stack_weights(chart: Chart, axes: Axes, weights: pd.DataFrame, step: str | None = None) -> None:

@@ -1,5 +1,7 @@
 """Curves of f - f*."""
 
+import math
+
 from matplotlib.axes import Axes
 
 from portfolio_app.display.chart import COLOURS, GREY, Chart
@@ -25,6 +27,10 @@ def convergence(validation: ValidationRecord, ax: Axes | None = None, stacked: b
                 if place == 1
                 else None,
             )
+        # Within two powers of ten matplotlib also labels 2, 3, 4 and 6, which run into each other on a phone.
+        low, high = axes.get_xlim()
+        axes.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     chart.key(*chart.panels[0].get_legend_handles_labels())
     return chart
 

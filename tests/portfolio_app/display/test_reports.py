@@ -51,6 +51,15 @@ FAULTS = """() => {
       if (range.getClientRects().length > 1) faults.push(word[0]);
     }
   }
+  for (const block of document.querySelectorAll('p, li, code')) {
+    for (const text of [...block.childNodes].map(node => node.firstChild ?? node)) {
+      for (const word of text.data.matchAll(/--[a-z-]+|\\d{4}-\\d\\d-\\d\\d/g)) {
+        range.setStart(text, word.index);
+        range.setEnd(text, word.index + word[0].length);
+        if (range.getClientRects().length > 1) faults.push(word[0]);
+      }
+    }
+  }
   return faults;
 }"""
 
@@ -129,7 +138,8 @@ def test_wide_tables_fit_every_screen(browser, portfolio, tmp_path, words):
 
 
 def code_in(report):
-    return [html.unescape(code) for code in re.findall("<code>(.*?)</code>", report.read_text(), re.DOTALL)]
+    codes = re.findall("<code>(.*?)</code>", report.read_text(), re.DOTALL)
+    return [html.unescape(re.sub("<[^>]*>", "", code)) for code in codes]
 
 
 @pytest.mark.parametrize(

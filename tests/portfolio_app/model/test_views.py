@@ -234,6 +234,15 @@ def test_a_view_on_a_riskless_asset_is_refused():
         black_litterman("cash = 4%", returns=MARKET.assign(cash=1e-4), market_weights=CAPS | {"cash": 0})
 
 
+def test_it_names_the_aversion_that_gives_the_market_back():
+    strategy = Strategy(market_weights=CAPS, market_premium="5%", risk_aversion=50)
+    (note,) = (note for note in optimize(MARKET, strategy).notes if "takes less risk" in note)
+    aversion = float(note.rstrip(".").split()[-1])
+    followed = optimize(MARKET, Strategy(market_weights=CAPS, market_premium="5%", risk_aversion=aversion))
+    np.testing.assert_allclose(followed.weights, WEIGHTS, atol=2e-3)
+    assert not any("Even with no views" in note for note in followed.notes)
+
+
 def test_the_other_commands():
     strategy = Strategy(market_weights=CAPS, view="A = 9%")
     assert frontier(MARKET, strategy, points=3).to_dict()["views"][0]["view"] == 0.09
