@@ -80,6 +80,26 @@ def on_aversion(model: Model, x: Vector, risk: float) -> list[str]:
     ]
 
 
+def on_market_aversion(model: Model) -> list[str]:
+    """People expect the market weights back, and take any move from them for the work of their views."""
+    strategy, market = model.strategy, model.refinements.market_weights
+    if (
+        market is None
+        or not strategy.market_premium
+        or strategy.objective != "utility"
+        or not risk_of(strategy).quadratic
+    ):
+        return []
+    variance = model.periods_per_year * float(market @ model.estimates.covariance_with(market))
+    own, of_market = strategy.risk_aversion, strategy.market_premium / (2 * variance)
+    if abs(own / of_market - 1) < 0.1:
+        return []
+    return [
+        f"Even with no views, --risk-aversion {own:g} takes {'less' if own > of_market else 'more'} risk than the "
+        f"market does at this premium. To start from the market weights, use --risk-aversion {of_market:.3g}."
+    ]
+
+
 def _against_equal_weight(model: Model, ours: HeldOut, seeks_return: bool) -> str | None:
     """An objective that ignores returns is judged by its risk."""
     equal = ours.equal_weight

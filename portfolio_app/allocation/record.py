@@ -222,6 +222,7 @@ class AllocationRecord:
         affordable = self.solver.usable and not self._evidence.too_large(model)
         notes = caveats.on_aversion(model, x, self.risk) if affordable else []
         notes += caveats.on_noise(model, market, x, held_out, least_risk=bool(notes))
+        notes += caveats.on_market_aversion(model)
         if self.held_out_reason and self._evidence.folds != 0:
             notes.append(self.held_out_reason)
         if held_out and held_out.fallbacks:

@@ -69,14 +69,11 @@ class Refinements:
         if strategy.market_premium is None and posterior.premium > _HIGH_PREMIUM:
             notes.append(
                 Caution(
-                    f"At --risk-aversion {strategy.risk_aversion:g}, the prior has the market earn "
-                    f"{percent(posterior.premium)} a year above the risk-free rate, which is high. For 5%, use "
-                    f"--risk-aversion {strategy.risk_aversion * 0.05 / posterior.premium:.2g}."
+                    f"At a risk aversion of {strategy.risk_aversion:g}, the prior has the market earn "
+                    f"{percent(posterior.premium)} a year above the risk-free rate, which is high. Try "
+                    "--market-premium 5%."
                 )
             )
-        if strategy.market_premium and strategy.objective == "utility" and risk_of(strategy).quadratic:
-            variance = periods_per_year * self.market_weights @ estimates.covariance_with(self.market_weights)
-            notes += _on_aversions(strategy.risk_aversion, strategy.market_premium / (2 * float(variance)))
         refined = replace(estimates, means=posterior.means / periods_per_year, posterior=posterior)
         if not strategy.posterior_covariance:
             return refined
@@ -159,16 +156,6 @@ def loadings_of(estimates: Estimates) -> Mapping[str, Vector]:
     """By factor, for limits to name."""
     model = estimates.factors
     return {} if model is None else dict(zip(model.names, model.loadings.T, strict=True))
-
-
-def _on_aversions(own: float, of_market: float) -> list[str]:
-    """People expect the market weights back, and take any move from them for the work of their views."""
-    if abs(own / of_market - 1) < 0.1:
-        return []
-    return [
-        f"Even with no views, --risk-aversion {own:g} takes {'less' if own > of_market else 'more'} risk than the "
-        f"market does at this premium. To start from the market weights, use --risk-aversion {of_market:.3g}."
-    ]
 
 
 def _on_idle_settings(strategy: Strategy) -> list[str]:

@@ -236,11 +236,13 @@ def test_a_view_on_a_riskless_asset_is_refused():
 
 def test_it_names_the_aversion_that_gives_the_market_back():
     strategy = Strategy(market_weights=CAPS, market_premium="5%", risk_aversion=50)
-    (note,) = (note for note in optimize(MARKET, strategy).notes if "takes less risk" in note)
+    (note,) = (note for note in optimize(MARKET, strategy).caveats if "takes less risk" in note)
     aversion = float(note.rstrip(".").split()[-1])
     followed = optimize(MARKET, Strategy(market_weights=CAPS, market_premium="5%", risk_aversion=aversion))
     np.testing.assert_allclose(followed.weights, WEIGHTS, atol=2e-3)
-    assert not any("Even with no views" in note for note in followed.notes)
+    assert not any("Even with no views" in note for note in followed.caveats)
+    for each in (strategy, Strategy(market_weights=CAPS, risk_aversion=50)):  # frontier has no such option
+        assert not any("--risk-aversion" in note for note in frontier(MARKET, each, points=2).notes)
 
 
 def test_the_other_commands():
