@@ -51,9 +51,12 @@ class _Differentiated:
         def mean_of(function: Any, shape: tuple[int, ...]) -> Any:
             def mean(at: Any, rows: Any, batch: Any) -> Any:
                 drawn = jax.tree.map(lambda column: column[batch], rows)
-                return jax.vmap(lambda row: jax.numpy.asarray(function(at, row)).reshape(shape))(drawn).mean(
-                    axis=0
-                )
+                values = jax.vmap(lambda row: jax.numpy.asarray(function(at, row)))(drawn).mean(axis=0)
+                if not shape and values.size != 1:
+                    raise TypeError(
+                        f"outer must give one number, not the shape {values.shape}: sum its terms"
+                    )
+                return values.reshape(shape)
 
             return mean
 

@@ -1,5 +1,6 @@
 """Checks a problem's derivatives and batching against its own values."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -39,6 +40,8 @@ def check_gradients(
             "each entry of G, or the function v -> J.T @ v"
         )
     outer: Callable[[Vector, Indices], float] | None = getattr(problem, "outer", None)
+    if outer is None:
+        warnings.warn("outer_gradient is not checked, since the problem has no outer", stacklevel=2)
     errors = [0.0]
 
     def compare(claim: str, ours: Any, expected: Any, size: float = 0.0) -> None:

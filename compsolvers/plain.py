@@ -15,6 +15,8 @@ from compsolvers.state import ROUNDING, Assessment, SolveState
 _REQUIRED = ("dimension", "inner_count", "outer_count", "inner", "inner_jacobian", "outer_gradient")
 _POWER_ITERATIONS = 6
 _NOISE_SAMPLES = 24
+# A start nearer the answer than this counts as that far, or the gradient would have to fall below its own rounding.
+_NEAR = 1e-5
 
 
 class PlainState(SolveState):
@@ -33,13 +35,20 @@ class PlainState(SolveState):
         self._sampler = Sampler(shape, rng)
         self._iterate = self._previous = Iterate(self._oracle.descend(x0, np.zeros_like(x0), 0.0))
         self.method = method.sized(shape)
+        if not np.isfinite(Snapshot(self._monitor, self.x).gradient).all():
+            raise ValueError(
+                "f or its gradient is not finite at the starting point, which is prox(x0) and by default 0: give an "
+                "x0 at which they are"
+            )
+        self._least_slope = 0.0
         if self.method.step is None:
             curvature, noise = _measure(self._oracle, self.method, self.x, self._sampler)
+            self._least_slope = _NEAR * curvature * float(np.linalg.norm(self.x))
             self.method = method.tuned(curvature, noise).sized(shape)
         if self.method.needs_strong_convexity:
             convexity = least_curvature(_hessian_at(self._oracle, self.x), shape.dimension)
             self.method = self.method.with_defaults(strong_convexity=convexity)
-        self._knows_objective = hasattr(problem, "outer") and (
+        self._knows_objective = getattr(problem, "outer", None) is not None and (
             hasattr(problem, "penalty") or _projects(problem)
         )
         self.oracle_calls = self._oracle.calls
@@ -69,7 +78,7 @@ class PlainState(SolveState):
         objective = _objective(monitor, snapshot) if self._knows_objective else None
         merit = slope if objective is None else objective
         if self._first is None:
-            self._first = (slope, merit)
+            self._first = (max(slope, self._least_slope), merit)
         first_slope, first_merit = self._first
         if objective is None:
             leeway = 2 * slope  # the gradient's norm is not monotone even on a good path

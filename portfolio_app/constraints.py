@@ -105,6 +105,11 @@ class Constraints:
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), 0)
                 _weight(name, getattr(self, name), most)
+        if isinstance(self.bounds, tuple | list):
+            raise InputError(
+                "bounds must be a table by asset, such as {'AAPL': (0, 0.3)}. For all assets alike, use --min-weight "
+                "and --max-weight."
+            )
         object.__setattr__(self, "bounds", dict(_bounds(_table("bounds", self.bounds))))
         groups = {str(name): _group(str(name), spec) for name, spec in _table("groups", self.groups).items()}
         object.__setattr__(self, "groups", groups)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from portfolio_app.allocation.result import optimize
 from portfolio_app.constraints import Constraints
+from portfolio_app.data.plausibility import check_table
 from portfolio_app.data.returns import Returns, describe, to_array
 from portfolio_app.errors import InputError
 from portfolio_app.strategy import Solver, Strategy, needs_benchmark
@@ -108,10 +109,10 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         held = self.weights_.rename(index=str).loc[lambda weights: weights != 0]
         if absent := [name for name in held.index if name not in frame]:
             raise InputError(f"These returns have no column for {listed(absent)}, which the portfolio holds.")
+        rows = to_array(frame[held.index])
+        check_table(frame[held.index], rows)
         interest = allocation.cash * allocation.strategy.risk_free / allocation.data.periods_per_year
-        return pd.Series(
-            to_array(frame[held.index]) @ held.to_numpy() + interest, frame.index, name="portfolio"
-        )
+        return pd.Series(rows @ held.to_numpy() + interest, frame.index, name="portfolio")
 
     def score(self, X: Returns, y: FloatSeries | None = None) -> float:
         """The annualised Sharpe ratio of `predict`, as a backtest works it out. NaN if the returns never vary."""

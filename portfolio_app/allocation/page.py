@@ -1,5 +1,6 @@
 """What the reports of an allocation and of a frontier say."""
 
+from portfolio_app.allocation.basis import basis_of, tracking_basis
 from portfolio_app.allocation.binding import binding_limits
 from portfolio_app.allocation.figures import correlation_figure, frontier_figure, weights_figure
 from portfolio_app.allocation.record import AllocationRecord
@@ -28,12 +29,14 @@ from portfolio_app.strategy import Solver, repeatable
 from portfolio_app.support.text import capitalised
 
 _FRONTIER_POINTS = 15
-_IN_SAMPLE = "In-sample figures describe the data that chose the weights, and so flatter them."
+_FLATTERED = (
+    "In-sample and modelled figures rest on the estimates that chose the weights, and so flatter them."
+)
 
 
 def allocation_page(allocation: AllocationRecord) -> Page:
     strategy, held_out = allocation.strategy, allocation.held_out
-    shown, basis = (allocation, "in-sample") if held_out is None else (held_out, "held out")
+    shown, basis = (allocation, basis_of(allocation)) if held_out is None else (held_out, "held out")
     figures = {
         f"Annualised return, {basis}": figure(shown.expected_return, ".1%"),
         **({} if held_out is None else {"Standard error": f"± {held_out.standard_error:.1%}"}),
@@ -41,17 +44,18 @@ def allocation_page(allocation: AllocationRecord) -> Page:
         f"Sharpe ratio, {basis}": figure(shown.sharpe, ".2f"),
     }
     if shown.tracking_error is not None:
-        figures[f"Tracking error, {basis}"] = figure(shown.tracking_error, ".2%")
+        label = basis if held_out else tracking_basis(allocation)
+        figures[f"Tracking error, {label}"] = figure(shown.tracking_error, ".2%")
     limits, weights = standings_grid(allocation), weights_grid(allocation)
     sections = [
-        Section("Return and risk", [*outlook(allocation), _IN_SAMPLE, *allocation.caveats]),
+        Section("Return and risk", [*outlook(allocation), _FLATTERED, *allocation.caveats]),
         Section(
             "Weights and risk contributions",
             [weights_figure(allocation), weights, *not_held(allocation, weights)],
         ),
         *([Section("Totals beside their limits", [limits])] if limits else []),
         *(Section(title, blocks) for title, blocks in inputs_shown(allocation).items()),
-        Section("Its place on the frontier, in-sample", [_frontier_round(allocation)]),
+        Section(f"Its place on the frontier, {basis_of(allocation)}", [_frontier_round(allocation)]),
         Section("Correlations", [correlation_figure(allocation)]),
         Section("Limits that bind", _limits(allocation)),
         Section("The proof", proof_paragraphs(allocation)),
@@ -87,8 +91,8 @@ def frontier_page(frontier: FrontierRecord) -> Page:
     }
     sections = [
         Section(
-            "The frontier, in-sample",
-            [_IN_SAMPLE, frontier_figure(frontier), frontier_grid(frontier)],
+            f"The frontier, {basis_of(safest)}",
+            [_FLATTERED, frontier_figure(frontier), frontier_grid(frontier)],
         ),
         Section(
             "The proof, for the least certain point",

@@ -21,7 +21,7 @@ _MOST_POINTS = 2000
 
 
 class Allocation(AllocationRecord, Reportable):
-    """Weights, with figures that are in-sample: they describe the data that chose the weights.
+    """Weights, with figures that are in-sample, or those of any model: both rest on what chose the weights.
 
     `expected_return`, `volatility` and `sharpe` are yearly; `sharpe` is None without volatility, and both are
     None with a covariance alone. `risk` is the strategy's measure, per period, and `risk_shares` splits it among

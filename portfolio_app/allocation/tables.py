@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from portfolio_app.allocation.basis import basis_lines, basis_of, tracking_basis
 from portfolio_app.allocation.limits import limits_grid
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.allocation.tracing import FrontierRecord
@@ -110,23 +111,26 @@ def allocation_summary(allocation: AllocationRecord) -> Blocks:
 
 
 def outlook(allocation: AllocationRecord) -> Blocks:
-    """What to expect, then the in-sample figures, and then what leaving the holdings buys."""
+    """What to expect, then the in-sample or modelled figures, and then what leaving the holdings buys."""
     strategy, year, current = allocation.strategy, allocation.data.periods_per_year, allocation.current
     if allocation.held_out is not None:
         yield from (held_out_grid(allocation), "", held_out_line(allocation))
-    yield f"Annualised, in-sample: {performance(allocation, strategy, year)}"
+    basis = basis_of(allocation)
+    yield f"Annualised, {basis}: {performance(allocation, strategy, year)}"
+    yield from basis_lines(allocation)
     if strategy.objective == "max-diversification":
-        yield f"Diversification ratio, in-sample: {figure(allocation.diversification_ratio, '.3f')}"
+        yield f"Diversification ratio, {basis}: {figure(allocation.diversification_ratio, '.3f')}"
     if allocation.tracking_error is not None:
         yield benchmark_line(allocation)
     if current is not None:
-        yield f"Current holdings, in-sample: {performance(current, strategy, year)}"
+        yield f"Current holdings, {basis}: {performance(current, strategy, year)}"
         yield turnover_line(allocation)
 
 
 def benchmark_line(allocation: AllocationRecord) -> str:
     model, market, _ = allocation._origin
-    words = f"Against {market.benchmark or 'the benchmark'}, in-sample: tracking error {allocation.tracking_error:.2%}"
+    basis = tracking_basis(allocation)
+    words = f"Against {market.benchmark or 'the benchmark'}, {basis}: tracking error {allocation.tracking_error:.2%}"
     words += f" (current holdings {model.tracking_error(model.holdings):.2%})" if allocation.current else ""
     return words + (
         "" if allocation.active_share is None else f", active share {allocation.active_share:.2%}"
@@ -178,12 +182,12 @@ def turnover_line(allocation: AllocationRecord) -> str:
     if held_out and held_out.current and held_out.sharpe is not None and held_out.current.sharpe is not None:
         changes.append(f"{held_out.sharpe - held_out.current.sharpe:+z.2f} held out")
     if allocation.sharpe is not None and current.sharpe is not None:
-        changes.append(f"{allocation.sharpe - current.sharpe:+z.2f} in-sample")
+        changes.append(f"{allocation.sharpe - current.sharpe:+z.2f} {basis_of(allocation)}")
     bought = f" It changes the Sharpe ratio by {listed(changes)}." if changes else ""
     if held_out and held_out.current:
         risks = f"{held_out.current.volatility:.2%} to {held_out.volatility:.2%} held out"
     else:
-        risks = f"{current.volatility:.2%} to {allocation.volatility:.2%} in-sample"
+        risks = f"{current.volatility:.2%} to {allocation.volatility:.2%} {basis_of(allocation)}"
     return f"Turnover from the holdings: {allocation.turnover:.2%}.{bought} The volatility goes from {risks}."
 
 
@@ -218,7 +222,8 @@ def frontier_grid(frontier: FrontierRecord) -> Grid:
 
 
 def frontier_summary(frontier: FrontierRecord) -> Blocks:
-    yield from ("From the least risk to the most return, in-sample", "", frontier_grid(frontier), "")
+    title = f"From the least risk to the most return, {basis_of(frontier.points[0])}"
+    yield from (title, "", frontier_grid(frontier), "")
     if frontier.black_litterman:
         yield from (*frontier.black_litterman.blocks(), "")
     yield data_line(frontier.data)

@@ -15,7 +15,7 @@ from portfolio_app.constraints import Constraints
 from portfolio_app.data.history import History
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import InputError
-from portfolio_app.strategy import Strategy, as_solver
+from portfolio_app.strategy import Strategy, as_solver, objective_of
 from portfolio_app.support.arguments import parse_fraction
 from portfolio_app.support.text import quoted, suggestion
 
@@ -75,6 +75,9 @@ def with_settings(plan: Plan, settings: Mapping[str, Any]) -> Plan:
         for keys in (_OWN_KEYS, _LIMIT_KEYS, _STRATEGY_KEYS)
     )
     own["solver"] = as_solver(own.get("solver", plan.solver))
+    objective, its_own = plan.strategy.objective, objective_of(plan.strategy).own_setting
+    if its_own and aims.get("objective", objective) != objective:
+        aims.setdefault(its_own, getattr(Strategy, its_own))
     strategy = replace(plan.strategy, **aims, constraints=replace(plan.strategy.constraints, **limits))
     return replace(plan, **own, strategy=strategy)
 

@@ -15,6 +15,7 @@ from portfolio_app.cli.options import option
 from portfolio_app.cli.output import emit
 from portfolio_app.cli.values import AMOUNT, FILE, FRACTION, ListOption
 from portfolio_app.errors import InputError
+from portfolio_app.objectives import OBJECTIVES
 from portfolio_app.strategy import Strategy
 from portfolio_app.support.choices import CONTRIBUTION_CALENDARS, REBALANCES
 from portfolio_app.support.text import listed, quoted
@@ -147,6 +148,10 @@ def _strategy(settings: Settings, sweep: dict[str, list[str]]) -> Strategy:
         settings = settings | paired | {"target": FRACTION.convert(paired["target"], None, None)}
     elif settings.get("target") is not None:
         settings = settings | paired
+    elif "objective" in paired:  # likewise the one that --linkage or --risk-budgets is meant for
+        for name in (name for name in sweep["objective"] if name in OBJECTIVES):
+            if (own := OBJECTIVES[name].own_setting) and settings.get(own):
+                settings = settings | {"objective": name}
     return options.strategy_from(settings)
 
 

@@ -157,6 +157,12 @@ def typed_options() -> set[str]:
     return {name for name in ctx.params if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE}
 
 
+def config_notes() -> list[str]:
+    """What this run has to say about its config files. `emit` prints them."""
+    notes: list[str] = click.get_current_context().meta.setdefault("compfolio.notes", [])
+    return notes
+
+
 def stored_in(path: Path) -> Settings:
     """One config file may serve several commands, so any command's option is a known key."""
     commands = _commands(click.get_current_context()).values()
@@ -180,6 +186,10 @@ def with_file(settings: Settings, path: Path, despite_flags: Sequence[str] = ())
     for option in ctx.command.params:
         if option.name in stored and option.name not in typed:
             merged[option.name] = _stored_value(ctx, option, stored[option.name], path)
+        elif option.name in ("limit", "view") and stored.get(option.name):  # people expect these to add up
+            config_notes().append(
+                f"The typed {option.opts[0]} replaces every {option.name} in {path}. To keep those too, add it there."
+            )
     return merged
 
 

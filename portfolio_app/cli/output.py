@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import click
 
-from portfolio_app.cli.command import Settings
+from portfolio_app.cli.command import Settings, config_notes
 from portfolio_app.cli.repeat import steps_to_repeat
 from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
@@ -40,7 +40,8 @@ def emit(
     as_csv: Callable[[], Iterable[Sequence[object]]],
     as_table: Callable[[], Iterable[str | Grid]],
 ) -> None:
-    notes, data = (*result.notes, *getattr(result, "caveats", ())), getattr(result, "data", None)
+    notes = *config_notes(), *result.notes, *getattr(result, "caveats", ())
+    data = getattr(result, "data", None)
     if not settings.get("quiet"):
         for note in notes:
             click.echo(as_message(f"Note: {note}"), err=True)

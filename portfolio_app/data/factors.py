@@ -22,6 +22,8 @@ from portfolio_app.support.text import counted, listed, quoted
 _MOST_FACTORS = 200
 # No factor is this volatile in a year, and none that is written in percent is less so.
 _IN_PERCENT = 1.2
+# US Treasury bills have never paid this much over a year.
+_HIGH_RATE = 0.2
 _SOURCE = "factor_source"
 
 
@@ -80,6 +82,14 @@ def factor_table(given: Any, hints: Hints, notes: list[str]) -> pd.DataFrame:
             f"In {source}, {quoted(table.columns[column])} has the return {table.to_numpy()[row, column]:g} on "
             f"{day(table.index[row])}. Correct it."
         )
+    for name in table.columns.difference(names):
+        if (rate := float(table[name].mean()) * _rows_a_year(table)) > _HIGH_RATE:
+            notes.append(
+                Caution(
+                    f"In {source}, {quoted(name)} comes to {rate:.0%} a year. If it is an annual rate, alpha is wrong: "
+                    "give the return for each row, or remove it and use --risk-free."
+                )
+            )
     table.attrs = {_SOURCE: source}
     return table
 
@@ -127,10 +137,13 @@ def _factor_names(table: pd.DataFrame) -> list[str]:
     return [name for name in table.columns if fold(name) not in BARS["risk_free"]]
 
 
-def _are_percentages(table: pd.DataFrame) -> bool:
+def _rows_a_year(table: pd.DataFrame) -> float:
     dates = table.index
-    year = frequency.infer_periods_per_year(dates) if isinstance(dates, pd.DatetimeIndex) else None
-    return bool(table.size and table.std(ddof=0).median() * np.sqrt(year or 12) > _IN_PERCENT)
+    return (frequency.infer_periods_per_year(dates) if isinstance(dates, pd.DatetimeIndex) else None) or 12
+
+
+def _are_percentages(table: pd.DataFrame) -> bool:
+    return bool(table.size and table.std(ddof=0).median() * np.sqrt(_rows_a_year(table)) > _IN_PERCENT)
 
 
 def _matched(returns: pd.DataFrame, table: pd.DataFrame, notes: list[str]) -> Matrix:

@@ -266,7 +266,9 @@ class Source:
                 "252 for daily rows, 52 for weekly, 12 for monthly. For dates of an unusual form, give --date-format."
             )
         if known is None:
-            notes.append(f"There are no dates, so yearly figures assume --periods-per-year {_TRADING_DAYS}.")
+            notes.append(
+                Caution(f"With no dates, annualised figures assume --periods-per-year {_TRADING_DAYS}.")
+            )
         return known or _TRADING_DAYS
 
 

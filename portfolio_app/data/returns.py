@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_app.data.frames import dated_frame
 from portfolio_app.data.frequency import infer_periods_per_year, step_before
-from portfolio_app.errors import InputError
+from portfolio_app.errors import Caution, InputError
 from portfolio_app.support.arguments import check_number
 from portfolio_app.support.arrays import FloatSeries, Rows, Vector
 from portfolio_app.support.text import counted, quoted
@@ -79,7 +79,9 @@ def describe(
     if periods_per_year is None:
         periods_per_year = _DEFAULT_PERIODS_PER_YEAR
         notes.append(
-            f"The returns have no dates, so yearly figures assume {periods_per_year} periods a year."
+            Caution(
+                f"The returns have no dates, so annualised figures assume --periods-per-year {periods_per_year}."
+            )
         )
     start, end = (None, None) if dates is None else (day(dates[0]), day(dates[-1]))
     info = DataInfo(

@@ -147,3 +147,21 @@ def test_asc_pg_s_schedule_for_a_nonlinear_inner_function():
 def test_the_least_curvature(dimension):
     values = np.geomspace(1, 50, dimension)
     assert 1 - 1e-9 < least_curvature(lambda v: values * v, dimension) < (1.5 if dimension > 30 else 1 + 1e-9)
+
+
+def test_a_start_at_the_answer_has_converged():
+    answer = np.linalg.solve(2 * np.cov(ROWS.T, ddof=0), ROWS.mean(axis=0))
+    result = solve(MeanVariance(ROWS), x0=answer)
+    assert (result.success, result.epochs) == (True, 0)
+
+
+def test_slips_in_a_problem_are_named():
+    logarithm = from_functions(lambda x, row: x * row, lambda y, row: -jnp.log(y[0]), [1.0, 3.0], dimension=1)
+    with pytest.raises(ValueError, match="give an x0"):
+        solve(logarithm)
+    with pytest.raises(TypeError, match="outer must give one number"):
+        from_functions(lambda x, row: x * row, lambda y, row: y**2, ROWS, dimension=5)
+    problem = MeanVariance(ROWS)
+    problem.outer = None
+    with pytest.warns(UserWarning, match="outer_gradient is not checked"):
+        check_gradients(problem)

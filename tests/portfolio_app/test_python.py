@@ -287,3 +287,17 @@ def test_a_grid_search_walks_forward(table):
     equal = RETURNS.mean(axis=1).iloc[80:]
     assert search.cv_results_["split1_test_score"][0] == pytest.approx(equal.mean() / equal.std() * 252**0.5)
     assert len(set(search.cv_results_["mean_test_score"].round(9))) == 3
+
+
+def test_slips_of_people_who_know_other_libraries():
+    returns = market(200, 3)
+    with pytest.raises(InputError, match="Several strategies need names"):
+        backtest(returns, [Strategy(), Strategy(risk="cvar")])
+    with pytest.raises(InputError, match="takes no estimator"):
+        backtest(returns, Optimizer())
+    with pytest.raises(InputError, match="use min_weight and max_weight"):
+        Constraints(bounds=(0, 0.3))
+    with pytest.raises(InputError, match="look like prices"):
+        Optimizer(objective="min-risk").fit(returns).score(100 * (1 + returns).cumprod())
+    with pytest.warns(PortfolioWarning, match="assume periods_per_year=252"):
+        optimize(returns.to_numpy())

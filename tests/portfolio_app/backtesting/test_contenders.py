@@ -272,3 +272,11 @@ def test_a_function_that_gives_fixed_weights_is_those_weights_under_any_terms(se
     )
     np.testing.assert_allclose(result.value["fixed"], result.value["function"])
     assert result.value.min().min() >= 0
+
+
+def test_a_sweep_of_objectives_gives_a_setting_to_the_one_that_takes_it(portfolio):
+    words = "backtest", "--simulate", "--rebalance", "yearly", "--linkage", "ward"
+    runs = portfolio.json(*words, "--sweep", "objective=risk-parity,hrp")["runs"]
+    wealth = {run["name"]: run["wealth"] for run in runs}
+    assert wealth["objective=hrp"] == portfolio.json(*words, "--objective", "hrp")["runs"][0]["wealth"]
+    assert wealth["objective=risk-parity"] != wealth["objective=hrp"]

@@ -158,3 +158,9 @@ def test_hundreds_of_assets_need_no_list():
     weights = least_risk(returns, limit="8% <= sector:* <= 10%", attributes=sectors).weights
     totals = weights.groupby(sectors).sum()
     assert (totals.min(), totals.max()) == pytest.approx((0.08, 0.10), abs=1e-9)
+
+
+def test_a_typed_limit_says_that_it_replaces_the_config_files(portfolio, write):
+    words = "optimize", "--config", write("c.toml", 'simulate = true\nlimit = ["SIM01 <= 10%"]'), "--folds", 0
+    assert not any("replaces" in note for note in portfolio.json(*words)["notes"])
+    assert "replaces every limit in" in portfolio.json(*words, "--limit", "SIM02 <= 10%")["notes"][0]

@@ -258,3 +258,25 @@ def test_config_files_sweeps_and_reports(portfolio, write, tmp_path):
 def test_refusals(settings, message):
     with pytest.raises(InputError, match=message):
         optimize(RETURNS, Strategy(**settings))
+
+
+@pytest.mark.parametrize(
+    ("words", "model"),
+    [
+        (["--factors", 1], "the factors' covariance"),
+        (["--shrinkage", 0.5, "--half-life", 50], "a shrunk covariance and a half-life"),
+        (["--market-weights", *(f"{name}=1" for name in "ABCDEF")], "Black-Litterman returns"),
+    ],
+)
+def test_modelled_figures_are_not_called_in_sample(portfolio, write, words, model):
+    words = "optimize", "--returns", write("r.csv", RETURNS), "--folds", 0, *words
+    past = RETURNS @ pd.Series(portfolio.json(*words)["weights"])
+    text = " ".join(portfolio(*words).stdout.split())
+    plain = f"return {252 * past.mean():.2%} and volatility {252**0.5 * past.std(ddof=0):.2%}"
+    assert "Annualised, as modelled" in text
+    assert f"Modelled with {model}. In-sample, these weights had {plain}" in text
+
+
+def test_an_annual_rate_as_rf_gets_a_note():
+    notes = analyze(RETURNS, WEIGHTS, factors=FACTORS.assign(RF=0.02)).notes
+    assert any("'RF' comes to 504% a year" in note for note in notes)
