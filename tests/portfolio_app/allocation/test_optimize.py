@@ -105,7 +105,7 @@ def test_any_table_of_returns_will_do():
     )
     for table in tables:
         np.testing.assert_allclose(optimize(table).weights, expected, atol=1e-7)
-    assert "assume 252" in optimize(returns.to_numpy()).notes[0]
+    assert "assume --periods-per-year 252" in optimize(returns.to_numpy()).notes[0]
 
 
 @pytest.mark.parametrize(

@@ -167,7 +167,7 @@ def test_running_out_leads_and_ends_the_lines(portfolio, write, tmp_path):
     assert reply["notes"][1].startswith("The withdrawals emptied the account on 2020-07-31")
     assert portfolio(*words).stdout.startswith("The money ran out on 2020-07-31")
     lead = re.search('class="lead">(.*)<', (tmp_path / "r.html").read_text())[1]
-    assert lead.startswith("The money ran out on 2020-07-31")
+    assert re.sub("<[^>]*>", "", lead).startswith("The money ran out on 2020-07-31")
     assert "grew" not in lead
 
 
