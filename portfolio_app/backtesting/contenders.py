@@ -33,6 +33,8 @@ def plans_for(
             raise InputError(
                 "Strategy is the class itself. Pass Strategy(), with any settings in the brackets."
             )
+        elif callable(entry):
+            plan = replace(plan, given=entry)
         elif isinstance(entry, list | tuple) and any(isinstance(each, Strategy) for each in entry):
             raise InputError(
                 "Several strategies need names. Pass a dict, as in {'safe': first, 'bold': second}."
@@ -42,8 +44,6 @@ def plans_for(
                 "A backtest takes no estimator. Pass a Strategy with the same settings, or a function of the past "
                 "returns that fits it and gives its weights_."
             )
-        elif callable(entry):
-            plan = replace(plan, given=entry)
         else:
             portfolio = portfolio_of(entry, assets)
             plan = replace(plan, given=portfolio, window=0, expanding=False)

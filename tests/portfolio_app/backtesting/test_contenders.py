@@ -280,3 +280,15 @@ def test_a_sweep_of_objectives_gives_a_setting_to_the_one_that_takes_it(portfoli
     wealth = {run["name"]: run["wealth"] for run in runs}
     assert wealth["objective=hrp"] == portfolio.json(*words, "--objective", "hrp")["runs"][0]["wealth"]
     assert wealth["objective=risk-parity"] != wealth["objective=hrp"]
+
+
+def test_a_callable_object_may_have_a_fit_method():
+    class Rule:
+        def fit(self, past):
+            return {"A": 1.0}
+
+        def __call__(self, past, holdings):
+            return self.fit(past)
+
+    run = next(run for run in backtest(market(200, 3), Rule(), window=50).runs if run.name == "Rule")
+    assert set(run.targets["A"]) == {1.0}
