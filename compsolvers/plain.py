@@ -35,14 +35,16 @@ class PlainState(SolveState):
         self._sampler = Sampler(shape, rng)
         self._iterate = self._previous = Iterate(self._oracle.descend(x0, np.zeros_like(x0), 0.0))
         self.method = method.sized(shape)
-        if not np.isfinite(Snapshot(self._monitor, self.x).gradient).all():
+        # The method is charged for this pass only if its step is tuned from it.
+        start = Snapshot(self._oracle if self.method.step is None else self._monitor, self.x)
+        if not np.isfinite(start.gradient).all():
             raise ValueError(
                 "f or its gradient is not finite at the starting point, which is prox(x0) and by default 0: give an "
                 "x0 at which they are"
             )
         self._least_slope = 0.0
         if self.method.step is None:
-            curvature, noise = _measure(self._oracle, self.method, self.x, self._sampler)
+            curvature, noise = _measure(self._oracle, self.method, start, self._sampler)
             self._least_slope = _NEAR * curvature * float(np.linalg.norm(self.x))
             self.method = method.tuned(curvature, noise).sized(shape)
         if self.method.needs_strong_convexity:
@@ -110,13 +112,13 @@ def _objective(oracle: Oracle, snapshot: Snapshot) -> float:
     return value + float(problem.penalty(snapshot.x)) if hasattr(problem, "penalty") else value
 
 
-def _measure(oracle: Oracle, method: Method, x: Vector, sampler: Sampler) -> tuple[float, float]:
-    """The curvature of f near x, and the noise of the method's gradient estimate in the same units.
+def _measure(oracle: Oracle, method: Method, snapshot: Snapshot, sampler: Sampler) -> tuple[float, float]:
+    """The curvature of f near the snapshot's x, and the noise of the method's gradient estimate in the same units.
 
     With H the Hessian, the curvature is |H| by power iteration on differences of gradients. The noise is
     E|estimate - gradient|^2 / <d, H d> at x + d, the worse of a random d and the steepest one.
     """
-    snapshot = Snapshot(oracle, x)
+    x = snapshot.x
     radius = 1e-5 * (1 + float(np.linalg.norm(x)))
     move = sampler.rng.standard_normal(len(x))
     curvature = noise = 0.0

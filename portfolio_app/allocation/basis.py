@@ -2,7 +2,6 @@
 
 import math
 
-from compsolvers.scenario import ScenarioProblem, Variance
 from portfolio_app.allocation.record import AllocationRecord
 from portfolio_app.data.returns import to_vector
 from portfolio_app.strategy import uses_factor_covariance
@@ -27,7 +26,7 @@ def basis_lines(allocation: AllocationRecord) -> list[str]:
     line = f"Modelled with {listed(models)}."
     if "covariance" in market.stated:
         return [line]
-    past = ScenarioProblem(model.estimates.history, Variance()).outcomes(to_vector(allocation.weights))
+    past = model.estimates.past_returns(to_vector(allocation.weights))
     mean = model.periods_per_year * past.mean() + allocation.cash * model.strategy.risk_free
     volatility = math.sqrt(model.periods_per_year) * past.std()
     return [f"{line} In-sample, these weights had return {mean:z.2%} and volatility {volatility:.2%}."]

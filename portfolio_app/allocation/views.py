@@ -93,10 +93,11 @@ def view_effects(
         repeatable(Solver(seed=solver.seed, max_solves=solver.max_solves)),
     )
     moved_returns, moved_weights = np.full((2, len(x), len(views)), np.nan)
-    # These have any factor model, so that it is fitted once and not for each view.
-    plain = replace(model.refinements, views=()).applied(
-        market.estimates, replace(model.strategy, posterior_covariance=False), year, []
-    )
+    plain = model.estimates  # they have any factor model already, and their means are replaced below
+    if views and model.strategy.posterior_covariance:  # but then the views are in their covariance too
+        plain = replace(model.refinements, market_weights=None).applied(
+            market.estimates, model.strategy, year, []
+        )
     for k in range(len(views)):
         others = replace(model.refinements, factors=None, views=views[:k] + views[k + 1 :])
         estimates = others.applied(plain, model.strategy, year, []).against(model.estimates.benchmark, None)

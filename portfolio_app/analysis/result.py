@@ -1,7 +1,6 @@
 """`analyze`, and what it returns."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from portfolio_app.analysis.crises import START_DATED, closes_later
 from portfolio_app.analysis.record import AnalysisRecord
 from portfolio_app.analysis.tables import holdings_grid, metrics_grid
 from portfolio_app.data.benchmark import benchmark_column, benchmark_history
-from portfolio_app.data.files.named import covariance_table
+from portfolio_app.data.files.named import covariance_table, names_in
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.history import HINDSIGHT, History, history_of
@@ -103,7 +102,7 @@ def analyze(
             "--benchmark needs past returns, and --covariance has none. Add a source, or drop it."
         )
     else:
-        table = covariance_table(covariance, Hints(), _names_in(weights)).rename(index=str, columns=str)
+        table = covariance_table(covariance, Hints(), names_in(weights)).rename(index=str, columns=str)
         portfolio = portfolio_of(weights, table.columns.tolist())
         inputs["covariance"] = table[portfolio.weights.index]
     model, market, notes = formulate(frame, strategy, inputs)
@@ -138,10 +137,6 @@ def analyze(
     if closes_later(history.closes) is not None and len(analysis.crises):
         return replace(analysis, notes=(*analysis.notes, START_DATED))
     return analysis
-
-
-def _names_in(weights: Weights) -> list[str]:
-    return list(map(str, weights.keys())) if isinstance(weights, pd.Series | Mapping) else []
 
 
 def _with_history(

@@ -47,6 +47,10 @@ class Estimates:
     def ridges(self) -> Vector:
         return np.full(len(self.scenarios.means), self.ridge, np.float64)
 
+    def past_returns(self, x: Vector) -> Vector:
+        """That portfolio's, in each row of the `history`."""
+        return ScenarioProblem(self.history, Variance()).outcomes(x)
+
     def variances(self) -> Vector:
         return np.asarray(np.maximum((1 - self.shrinkage) * self.scenarios.variances(), 0.0) + self.ridge)
 
@@ -80,7 +84,7 @@ class Estimates:
     def against(self, returns: Vector | None, weights: Vector | None) -> "Estimates":
         """With a benchmark: those returns, or else the returns of those weights."""
         if returns is None and weights is not None:
-            returns = ScenarioProblem(self.history, Variance()).outcomes(weights)
+            returns = self.past_returns(weights)
         return self if returns is None else replace(self, benchmark=returns)
 
 

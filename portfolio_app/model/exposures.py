@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from compsolvers.scenario import ScenarioProblem, Variance
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import figure, rounded_percents
 from portfolio_app.model.formulation import Model
@@ -55,7 +54,7 @@ def exposures_of(model: Model, x: Vector) -> Exposures | None:
     if factors is None:
         return None
     chances, betas = factors.chances, x @ factors.loadings
-    excess = ScenarioProblem(model.estimates.history, Variance()).outcomes(x) - x.sum() * factors.risk_free
+    excess = model.estimates.past_returns(x) - x.sum() * factors.risk_free
     means = chances @ factors.returns
     alpha = float(chances @ excess - betas @ means)
     specific = float(chances @ np.square(excess - alpha - factors.returns @ betas))

@@ -79,12 +79,20 @@ def fit(history: Scenarios, factors: FactorReturns | int, interest: float) -> Fa
     return FactorModel(factors.names, loadings, specific, covariance, returns, risk_free, chances, tradable)
 
 
+def component_names(count: int) -> tuple[str, ...]:
+    return tuple(f"PC{number}" for number in range(1, count + 1))
+
+
+def check_components(count: int, assets: int) -> None:
+    if count > assets:
+        raise FitError(f"--factors {count} needs as many assets, and there are {assets:,}. Use fewer.")
+
+
 def _components(history: Scenarios, count: int) -> FactorReturns:
     """Each is scaled so that its loadings have a root mean square of 1, and signed so that they sum to more than 0."""
     rows, chances, means = history.rows, history.probabilities, history.means
     assets = len(means)
-    if count > assets:
-        raise FitError(f"--factors {count} needs as many assets, and there are {assets:,}. Use fewer.")
+    check_components(count, assets)
     _check_rows(len(rows), count)
 
     def scores(vectors: Matrix) -> Matrix:
@@ -108,8 +116,7 @@ def _components(history: Scenarios, count: int) -> FactorReturns:
     vectors = vectors[:, order]
     largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(count)]
     signs = np.sign(np.where(np.abs(vectors.sum(axis=0)) > 1e-9, vectors.sum(axis=0), largest))
-    names = tuple(f"PC{number}" for number in range(1, count + 1))
-    return FactorReturns(names, scores(vectors * signs / np.sqrt(assets)), None)
+    return FactorReturns(component_names(count), scores(vectors * signs / np.sqrt(assets)), None)
 
 
 def _check_rows(rows: int, factors: int) -> None:

@@ -1,7 +1,6 @@
 """From what the user gives (returns, their own means, a covariance) to checked estimates for named assets."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -11,7 +10,7 @@ import pandas as pd
 from compsolvers.scenario import Scenarios
 from portfolio_app.data import calendar, plausibility
 from portfolio_app.data.benchmark import benchmark_history, set_aside
-from portfolio_app.data.files.named import ByAsset, by_asset, covariance_table, matched
+from portfolio_app.data.files.named import ByAsset, by_asset, covariance_table, matched, names_in
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
@@ -80,12 +79,8 @@ def market_from(
     elif covariance is None:
         raise InputError("Give returns, or a covariance in their place.")
     if covariance is not None:
-        named = (
-            list(map(str, expected_returns.keys()))
-            if isinstance(expected_returns, pd.Series | Mapping)
-            else []
-        )
-        table = covariance_table(covariance, hints, named if estimates is None else data.assets)
+        order = names_in(expected_returns) if estimates is None else data.assets
+        table = covariance_table(covariance, hints, order)
         source = table.attrs.get("source", "the covariance")
         notes += table.attrs.get("notes", ())
         if estimates is None:

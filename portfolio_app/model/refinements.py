@@ -17,10 +17,10 @@ from portfolio_app.data.files.tables.headings import AMOUNTS
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.mandate import market_weights_of, with_tables
 from portfolio_app.data.returns import by_name
-from portfolio_app.errors import Caution, InfeasibleError, InputError
+from portfolio_app.errors import Caution, InfeasibleError
 from portfolio_app.model.black_litterman import ContradictionError, View, posterior_of, views_of
 from portfolio_app.model.estimates import Estimates, scenarios_from_root, scenarios_with
-from portfolio_app.model.factors import FitError, fit
+from portfolio_app.model.factors import FitError, check_components, component_names, fit
 from portfolio_app.model.linear_limits import Vocabulary
 from portfolio_app.model.risk_budgets import RiskBudget, budgets_of
 from portfolio_app.strategy import Strategy, objective_of, risk_of, uses_factor_covariance
@@ -44,7 +44,7 @@ class Refinements:
     def factor_names(self) -> Sequence[str]:
         if isinstance(self.factors, FactorReturns):
             return self.factors.names
-        return [f"PC{number + 1}" for number in range(self.factors or 0)]
+        return component_names(self.factors or 0)
 
     def applied(
         self, estimates: Estimates, strategy: Strategy, periods_per_year: float, notes: list[str]
@@ -137,10 +137,8 @@ def refinements_of(
     if isinstance(factors, pd.DataFrame):
         assert returns is not None, "factors are refused beside a covariance"
         factors = on_rows_of(returns, factors, notes)
-    elif (factors or 0) > len(assets):
-        raise InputError(
-            f"--factors {factors} needs as many assets, and there are {len(assets):,}. Use fewer."
-        )
+    elif factors is not None:
+        check_components(factors, len(assets))
     notes += _on_idle_settings(strategy)
     vocabulary = Vocabulary(assets, strategy.constraints)
     weights = weights and np.array([weights[asset] for asset in assets])

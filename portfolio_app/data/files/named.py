@@ -97,6 +97,11 @@ def matched(index: Collection[str], assets: Sequence[str], source: str, notes: l
     return names
 
 
+def names_in(given: object) -> list[str]:
+    """The assets that a Series or a mapping names. Anything else names none."""
+    return list(map(str, given.keys())) if isinstance(given, pd.Series | Mapping) else []
+
+
 def covariance_table(
     given: pd.DataFrame | Matrix | File, hints: Hints, assets: Sequence[str] = ()
 ) -> pd.DataFrame:
