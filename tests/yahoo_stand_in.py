@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import requests
 
-from portfolio_app.data.yahoo import client
+from portfolio_app.data.providers import download
 
 
 def with_nulls(prices):
@@ -39,6 +39,7 @@ class StandIn(requests.Session):
         super().__init__()
         self.charts = {}
         self.faults = {}
+        self.listings = {}
         self.asked = []
         self.offline = False
 
@@ -53,7 +54,7 @@ class StandIn(requests.Session):
         elif url.path.endswith("/quote"):
             body = json.dumps({"quoteResponse": {"result": []}})
         elif url.path.endswith("/search"):
-            body = json.dumps({"quotes": []})
+            body = json.dumps({"quotes": self.listings.get(parse_qs(url.query)["q"][0], [])})
         elif "/chart/" in url.path:
             status, body = self._chart(unquote(url.path.split("/chart/")[1]), parse_qs(url.query))
         response = requests.Response()
@@ -94,5 +95,5 @@ def yahoo(tmp_path_factory, monkeypatch):
     yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
     stand_in = StandIn()
     yfinance.data.YfData(session=stand_in)
-    monkeypatch.setattr(client, "RETRY_WAITS", (0, 0))
+    monkeypatch.setattr(download, "RETRY_WAITS", (0, 0))
     return stand_in

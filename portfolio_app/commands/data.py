@@ -27,7 +27,7 @@ class CleanReturns:
 
 def answer(request: Request) -> Answer:
     source = source_from(request)
-    returns, data = describe(source.to_returns(source.quotes()))
+    returns, data = describe(source.to_returns(source.market()))
     return Answer(CleanReturns(returns, data), _summary, _rows)
 
 

@@ -47,12 +47,12 @@ def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, A
     """With no source named, the prices are those in the holdings file if it has them all, or else Yahoo's."""
     source = source_from(request)
     hints = source.hints
-    quotes = prices = None
+    market = prices = None
     quoted_assets = []
     if source.is_named:
-        quotes = source.quotes()
-        prices = quotes.latest()
-        quoted_assets = quotes.values.columns.tolist()
+        market = source.market()
+        prices = market.latest()
+        quoted_assets = market.values.columns.tolist()
     targets = read_weights(request.get("targets"), "targets", hints, quoted_assets)
     assets = targets.weights.index.tolist()
 
@@ -64,17 +64,17 @@ def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, A
     positions.check_among(assets)
     held = positions.named_as(assets)
     needed = [asset for asset in assets if targets.weights[asset] or asset in held.index]
-    if quotes is None and held["price"].reindex(needed).isna().any():
-        quotes = source.or_tickers(needed).quotes()
-        prices = quotes.latest()
+    if market is None and held["price"].reindex(needed).isna().any():
+        market = source.or_tickers(needed).market()
+        prices = market.latest()
 
     data = returns = None
     # The orders need only the last prices, so a history that gives no returns must not stop them.
     with collecting() as history_notes:
-        if quotes is not None:
-            data = source.described(quotes)
+        if market is not None:
+            data = source.described(market)
             with contextlib.suppress(InputError):
-                returns = source.to_returns(quotes, ragged=True)
+                returns = source.to_returns(market, ragged=True)
     orders = rebalance(
         positions,
         targets,

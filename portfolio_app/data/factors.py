@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data import frequency, plausibility
-from portfolio_app.data.files.quotes import as_written, likely_periods_per_year
+from portfolio_app.data.files.market import as_written, likely_periods_per_year
 from portfolio_app.data.files.tables.headings import BARS, fold
 from portfolio_app.data.files.tables.opening import name_of
 from portfolio_app.data.files.tables.table import Hints
@@ -53,7 +53,7 @@ class FactorReturns:
 
 def factor_table(given: Any, hints: Hints) -> pd.DataFrame:
     """From a file or a table of returns, percentages or prices. A table that it gave comes back as it is."""
-    if isinstance(given, pd.DataFrame) and _SOURCE in given.attrs:
+    if isinstance(given, pd.DataFrame) and _SOURCE in given.attrs and _still_holds_returns(given):
         return given
     if isinstance(given, str | PathLike):
         source = name_of(given)
@@ -80,6 +80,14 @@ def factor_table(given: Any, hints: Hints) -> pd.DataFrame:
     _check_returns(table, names, source)
     table.attrs = {_SOURCE: source, _FROM_PRICES: holds_prices}
     return table
+
+
+def _still_holds_returns(table: pd.DataFrame) -> bool:
+    """pandas hands `attrs` on to derived tables, such as one that was multiplied by 100."""
+    values = to_array(table)
+    if not np.isfinite(values).all() or not table.index.is_unique or price_like_column(values) is not None:
+        return False
+    return not _are_percentages(table[_factor_names(table)])
 
 
 def _read(file: "str | PathLike[str]", hints: Hints) -> tuple[pd.DataFrame, list[str]]:

@@ -1,7 +1,7 @@
 """`load_returns` and `load_prices`, and the `Source` through which all market data is loaded."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
@@ -10,25 +10,28 @@ from typing import Any
 import pandas as pd
 
 from portfolio_app.data.cleaning import Cleaning
-from portfolio_app.data.files.quotes import from_array_file, from_price_files, from_returns_file, from_table
+from portfolio_app.data.events import Check
+from portfolio_app.data.files.market import from_array_file, from_price_files, from_returns_file, from_table
+from portfolio_app.data.files.names import symbols_from
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import COLUMN_HINTS, Hints
 from portfolio_app.data.frames import is_table
 from portfolio_app.data.frequency import TRADING_DAYS, infer_periods_per_year
-from portfolio_app.data.quotes import Quotes, chosen_names, note_not_converted, pick
+from portfolio_app.data.market import MarketData, chosen_names, note_not_converted, pick
+from portfolio_app.data.providers.currency import currency_code
+from portfolio_app.data.providers.download import Downloader
+from portfolio_app.data.providers.market import downloader_for, from_provider
 from portfolio_app.data.returns import DataInfo, add_notes, describe, label
 from portfolio_app.data.simulate import Simulation, are_simulated
 from portfolio_app.data.spans import date_range
-from portfolio_app.data.yahoo.currency import currency_code
-from portfolio_app.data.yahoo.quotes import from_yahoo
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import collecting, note, pass_on
 from portfolio_app.settings.catalog import DEFAULTS
 from portfolio_app.support.arguments import check_choice, check_count, check_kind, check_number
 from portfolio_app.support.calls import defaults_of, public
-from portfolio_app.support.choices import DECIMALS, DUPLICATES, MISSING
-from portfolio_app.support.text import listed
+from portfolio_app.support.choices import DECIMALS, DUPLICATES, MISSING, PROVIDERS
+from portfolio_app.support.text import listed, quoted
 
 _LOCAL_SOURCES = "prices", "returns", "simulate"
 _OF_A_SIMULATION = "assets", "periods", "model"
@@ -71,6 +74,9 @@ class Source:
     shares_column: str | int | None = None
     value_column: str | int | None = None
     weight_column: str | int | None = None
+    symbol: Sequence[str] | str = ()
+    symbols: Mapping[str, str] | None = None
+    provider: str = DEFAULTS["provider"]
     offline: bool = False
     refresh: bool = False
 
@@ -84,6 +90,7 @@ class Source:
                 f"{option(stray[0])} describes a simulation. Add {option('simulate', True)}, or drop it."
             )
         check_choice("missing", self.missing, MISSING)
+        check_choice("provider", self.provider, PROVIDERS)
         check_choice("decimal", self.decimal or "point", DECIMALS)
         check_choice("duplicates", self.duplicates or "first", DUPLICATES)
         if self.table is not None:
@@ -108,9 +115,12 @@ class Source:
     def is_named(self) -> bool:
         return self.is_local or len(self.tickers) > 0
 
-    def or_tickers(self, assets: Sequence[str]) -> "Source":
-        """With no source named, a portfolio's own assets are the tickers."""
-        return self if self.is_named else replace(self, tickers=list(assets))
+    def or_tickers(self, assets: Sequence[str], origin: str = "The portfolio") -> "Source":
+        """With no source named, a portfolio's own assets are the tickers. `origin` is where their names came from."""
+        if self.is_named:
+            return self
+        self._refuse_names([name for name in assets if name not in self.hints.exclude], origin)
+        return replace(self, tickers=[name for name in assets if len(name.split()) == 1])
 
     @cached_property
     def hints(self) -> Hints:
@@ -124,10 +134,11 @@ class Source:
             table=self.table,
             duplicates=self.duplicates,
             exclude=tuple(_names(self.exclude)),
+            symbols=symbols_from(self.symbol, self.symbols),
             **names,
         )
 
-    def quotes(self) -> Quotes:
+    def market(self) -> MarketData:
         """The prices or returns from `start` to `end`, with their gaps."""
         if not self.is_named:
             raise InputError(
@@ -138,17 +149,17 @@ class Source:
             raise InputError(f"{option('percent', True)} describes a {option('returns')} file. Drop it.")
         start, end = date_range(self.start, self.end)
         with collecting() as on_reading:
-            quotes = self._open(start, end)
-        if not quotes.downloaded and are_simulated(quotes.values.columns):
+            market = self._open()
+        if not market.downloaded and are_simulated(market.values.columns):
             # Nothing else matters as much, so it comes before the notes on reading.
             note("simulated-data", "The data is simulated. It says nothing about any real market.")
-            quotes.simulated = True
+            market.simulated = True
             if not self.simulate:
-                quotes.source += " (simulated)"
+                market.source += " (simulated)"
         pass_on(on_reading)
-        return quotes.between(start, end)
+        return market.between(start, end)
 
-    def to_returns(self, quotes: Quotes, ragged: bool = False) -> pd.DataFrame:
+    def to_returns(self, market: MarketData, ragged: bool = False) -> pd.DataFrame:
         """As `load_returns` gives them, but the notes are passed on, and are not kept in the table."""
         cleaning = Cleaning(
             periods_per_year=self.periods_per_year,
@@ -156,25 +167,24 @@ class Source:
             min_history=self.min_history,
             keep_jumps=self.keep_jumps,
         )
-        return cleaning.to_returns(quotes, ragged)
+        return cleaning.to_returns(market, ragged)
 
-    def described(self, quotes: Quotes) -> DataInfo:
-        """For quotes that only price some assets, and are not made into returns."""
-        table = quotes.values.copy(deep=False)
+    def described(self, market: MarketData) -> DataInfo:
+        """For market data that only prices some assets, and is not made into returns."""
+        table = market.values.copy(deep=False)
         periods_per_year = self.periods_per_year
         if periods_per_year is None and isinstance(table.index, pd.DatetimeIndex):
             periods_per_year = infer_periods_per_year(table.index)
-        label(table, quotes.source, periods_per_year or TRADING_DAYS, quotes.currency, quotes.simulated, [])
+        label(table, market.source, periods_per_year or TRADING_DAYS, market.currency, market.simulated, [])
         with collecting():  # its notes are about returns, and none are used
             _, data = describe(table)
-        if quotes.holds_prices:  # the first row of prices gives no return
+        if market.holds_prices:  # the first row of prices gives no return
             return replace(data, periods=data.periods - 1)
         return data
 
-    def _open(self, start: dt.date | None, end: dt.date | None) -> Quotes:
-        """Only a download needs the dates."""
-        tickers = _names(self.tickers)
+    def _open(self) -> MarketData:
         hints = self.hints
+        tickers = list(map(hints.ticker_for, _names(self.tickers)))
         currency = None if self.currency is None else currency_code(self.currency)
         if is_table(self.prices) or is_table(self.returns):
             holds_prices = is_table(self.prices)
@@ -183,35 +193,60 @@ class Source:
         if "prices" in self._local_sources():
             files: Any = [self.prices] if isinstance(self.prices, str | PathLike) else self.prices
             check_kind("prices", files, list | tuple, "'prices.csv', a list of files or a DataFrame")
-            return from_price_files(files, tickers, hints, currency)
+            check = Check("", *date_range(self.start, self.end), mend=not self.keep_jumps)
+            return from_price_files(files, tickers, hints, currency, check)
         check_kind("returns", self.returns, str | PathLike | None, "'returns.csv' or a DataFrame")
         assert not isinstance(self.returns, pd.DataFrame)
         if self.simulate:
-            quotes = self._simulated(tickers)
+            market = self._simulated(tickers)
         elif self.returns is None:
-            if hints.exclude:
-                tickers = chosen_names(tickers, (), hints.exclude, "the list of tickers")
-            return from_yahoo(tickers, start, end, currency, self.offline, self.refresh)
+            return from_provider(self._to_download(tickers), self.downloader(), currency, not self.keep_jumps)
         elif str(self.returns).lower().endswith(".npy"):
-            quotes = from_array_file(self.returns, tickers, hints.exclude, self.percent)
+            market = from_array_file(self.returns, tickers, hints.exclude, self.percent)
         else:
-            quotes = from_returns_file(self.returns, tickers, hints, self.percent, self.periods_per_year)
+            market = from_returns_file(self.returns, tickers, hints, self.percent, self.periods_per_year)
         if currency:
-            quotes.currency = currency
+            market.currency = currency
             note_not_converted("returns", currency)
-        return quotes
+        return market
 
-    def _simulated(self, tickers: Sequence[str]) -> Quotes:
+    def downloader(self) -> Downloader:
+        start, end = date_range(self.start, self.end)
+        return downloader_for(self.provider, start, end, self.offline, self.refresh)
+
+    def _to_download(self, tickers: list[str]) -> list[str]:
+        """Tickers that were typed in one pair of quotes are several. A name, which has both cases, is never split."""
+        symbols: list[str] = []
+        for text in tickers:
+            if text in (text.upper(), text.lower()):
+                symbols += map(self.hints.ticker_for, text.split())
+            else:
+                symbols.append(text)
+        if self.hints.exclude:
+            symbols = chosen_names(symbols, (), self.hints.exclude, "the list of tickers")
+        self._refuse_names(symbols, option("tickers"))
+        return symbols
+
+    def _refuse_names(self, assets: Sequence[str], origin: str) -> None:
+        names = [name for name in assets if len(name.split()) > 1]
+        if names:
+            raise InputError(
+                f"{origin} has names, which cannot be downloaded: {listed(map(quoted, names))}. "
+                f"{self.downloader().suggestions(names)}",
+                setting="symbol",
+            )
+
+    def _simulated(self, tickers: Sequence[str]) -> MarketData:
         simulation = Simulation(**self._given(_OF_A_SIMULATION), seed=self.seed)
         returns = pick(simulation.frame(), tickers, "The simulation", self.hints.exclude)
-        return Quotes(
+        return MarketData(
             returns, holds_prices=False, source=simulation.label, untouched=True, priced_from_100=True
         )
 
 
 def reading_hints(caller: str, keywords: dict[str, Any]) -> Hints:
     """For a function that is given its prices, and so can use only the keywords that say how to read a file."""
-    reading = {field.name for field in fields(Hints)}
+    reading = {field.name for field in fields(Hints)} | {"symbol"}
     defaults = defaults_of(Source)
     idle = [
         name
@@ -250,7 +285,7 @@ def load_returns(*, ragged: bool = False, **source: Any) -> pd.DataFrame:
     """
     settings = Source(**source)
     with collecting() as notes:
-        returns = settings.to_returns(settings.quotes(), ragged)
+        returns = settings.to_returns(settings.market(), ragged)
     add_notes(returns, list(notes))
     return returns
 
@@ -263,10 +298,10 @@ def load_prices(**source: Any) -> pd.DataFrame:
     ['price', 'date']
     """
     with collecting():  # these are about the whole history, and the table has its own on the last prices
-        quotes = Source(**source).quotes()
-    latest = quotes.latest()
+        market = Source(**source).market()
+    latest = market.latest()
     if latest is None:
         raise InputError(
-            f"{quotes.source} holds returns, which give no prices. Use {option('tickers')} or {option('prices')}."
+            f"{market.source} holds returns, which give no prices. Use {option('tickers')} or {option('prices')}."
         )
     return latest

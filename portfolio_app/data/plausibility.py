@@ -1,13 +1,13 @@
 """Checks that prices look like prices and returns like returns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.returns import day, was_loaded
+from portfolio_app.data.returns import day, vouched_for
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note, warn
@@ -152,12 +152,15 @@ def warn_of_stale_prices(returns: pd.DataFrame) -> None:
 
 
 def price_like_column(values: Rows) -> int | None:
-    """The first column that stays well above 0 and changes little from row to row."""
+    return next(price_like_columns(values), None)
+
+
+def price_like_columns(values: Rows) -> Iterator[int]:
+    """Those that stay well above 0 and change little from row to row."""
     for column in np.flatnonzero(~(values <= _LEAST_PRICE).any(axis=0)):
         known = values[np.isfinite(values[:, column]), column]
         if len(known) > 1 and np.median(np.abs(np.diff(known)) / known[1:]) < _LARGEST_PRICE_MOVE:
-            return int(column)
-    return None
+            yield int(column)
 
 
 def as_fractions(
@@ -231,15 +234,14 @@ def refuse_impossible(returns: pd.DataFrame, name: str, remedy: str) -> None:
 
 
 def check_table(frame: pd.DataFrame, rows: Rows) -> None:
-    """For a table that did not come through the reader: no prices, no percentages, nothing infinite."""
-    if was_loaded(frame):
-        return
-    column = price_like_column(rows)
-    if column is not None:
-        raise InputError(
-            f"{quoted(frame.columns[column])} holds {_sample(frame.iloc[:, column].dropna())}, which look like "
-            "prices. Pass load_returns(prices=table), or table.pct_change()."
-        )
+    """For any table of returns, wherever it came from: no prices, no percentages, nothing infinite."""
+    for column in price_like_columns(rows):
+        known = frame.iloc[:, column].dropna()
+        if not known.isin(vouched_for(frame)).all():
+            raise InputError(
+                f"{quoted(frame.columns[column])} holds {_sample(known)}, which look like prices. Pass "
+                "load_returns(prices=table), or table.pct_change()."
+            )
     infinite = np.isinf(rows)
     if infinite.any():
         row, column = first_cell(infinite)

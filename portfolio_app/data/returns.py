@@ -25,8 +25,8 @@ from portfolio_app.support.text import counted, listed, quoted
 Returns: TypeAlias = pd.DataFrame | FloatSeries | Rows
 
 _ATTRIBUTE = "compfolio"
-# The usual step between dates is the median of the steps in this many rows.
-_SPACING_ROWS = 200
+# Dates have the frequency that they were loaded with if the count that they suggest is within this factor.
+_SAME_FREQUENCY = 1.15
 # A mapped file may not fit in memory, so it is read this many values at a time.
 _BLOCK_ENTRIES = 2_000_000
 
@@ -64,7 +64,11 @@ def label(
     notes: Iterable[str],
     opening: object = None,
 ) -> pd.DataFrame:
-    """Record the table's origin in its `attrs`. `opening` is the date of the prices before the first return."""
+    """Record the table's origin in its `attrs`. `opening` is the date of the prices before the first return.
+
+    pandas hands `attrs` on to derived tables, so each entry that could change a figure is kept with the dates that it
+    holds for, and is used only while the table bears them out.
+    """
     from_prices = isinstance(opening, pd.Timestamp)
     frame.attrs[_ATTRIBUTE] = {
         "source": source,
@@ -72,7 +76,7 @@ def label(
         "currency": currency,
         "simulated": simulated,
         "notes": list(notes),
-        "spacing": _spacing(frame.index),
+        "dates_suggest": _suggested_count(frame),
         "opening": [day(opening), day(frame.index[0])] if from_prices else None,
         "spanned": list(map(day, frame.index[_after_holes(frame.index)])) if from_prices else [],
     }
@@ -109,11 +113,9 @@ def periods_per_year_of(frame: pd.DataFrame, given: float | None) -> float:
     origin = frame.attrs.get(_ATTRIBUTE, {})
     count = given
     if count is None:
-        # pandas hands `attrs` on to derived tables, and a resampled one has another frequency.
-        if origin and origin["spacing"] == _spacing(frame.index):
+        count = _suggested_count(frame)
+        if "periods_per_year" in origin and _same_frequency(count, origin.get("dates_suggest")):
             count = origin["periods_per_year"]
-        elif isinstance(frame.index, pd.DatetimeIndex):
-            count = infer_periods_per_year(frame.index, skip_holes=True)
     if count is None:
         count = TRADING_DAYS
         warn(
@@ -182,11 +184,18 @@ def _after_holes(index: "pd.Index[Any]") -> Mask:
     return np.append(False, are_holes(steps_in_days(index)))
 
 
-def _spacing(index: "pd.Index[Any]") -> float | None:
-    """The usual step between dates, in seconds."""
-    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+def _suggested_count(frame: pd.DataFrame) -> float | None:
+    """The periods in a year that its dates suggest, if it has any."""
+    if not isinstance(frame.index, pd.DatetimeIndex):
         return None
-    return float(np.median(np.diff(index.values[:_SPACING_ROWS]) / np.timedelta64(1, "s")))
+    return infer_periods_per_year(frame.index, skip_holes=True)
+
+
+def _same_frequency(now: float | None, when_loaded: float | None) -> bool:
+    """A table that has no dates now has nothing to contradict its record."""
+    if now is None:
+        return True
+    return when_loaded is not None and 1 / _SAME_FREQUENCY < now / when_loaded < _SAME_FREQUENCY
 
 
 def add_notes(frame: pd.DataFrame, notes: Iterable[str]) -> None:
@@ -201,9 +210,13 @@ def by_name(series: FloatSeries) -> dict[str, float]:
     return dict(zip(map(str, series.index), series.tolist(), strict=True))
 
 
-def was_loaded(frame: pd.DataFrame) -> bool:
-    """Whether it came through `load_returns`, which checks every value."""
-    return "source" in frame.attrs.get(_ATTRIBUTE, {})
+def vouch_for(frame: pd.DataFrame, returns: Iterable[float]) -> None:
+    """Records returns that look like prices, but that were worked out from prices or declared to be returns."""
+    frame.attrs[_ATTRIBUTE].setdefault("vouched_for", []).extend(returns)
+
+
+def vouched_for(frame: pd.DataFrame) -> list[float]:
+    return list(frame.attrs.get(_ATTRIBUTE, {}).get("vouched_for", ()))
 
 
 def notes_of(frame: pd.DataFrame) -> list[str]:

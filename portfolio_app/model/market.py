@@ -24,7 +24,6 @@ from portfolio_app.data.returns import (
     periods_per_year_of,
     to_array,
     to_vector,
-    was_loaded,
 )
 from portfolio_app.errors import InputError
 from portfolio_app.model.estimates import Estimates, GapError, estimate, scenarios_with, shrunk
@@ -261,9 +260,7 @@ def _without_gaps(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check_scale(frame: pd.DataFrame, scenarios: Scenarios, data: DataInfo) -> None:
-    """Tables from `load_returns` were checked in full. Others get a check that costs no pass over them."""
-    if was_loaded(frame):
-        return
+    """The means and a sample are at hand, so a table that looks sound costs no pass over it."""
     if scenarios.means.max() > _ABSURD_MEAN or scenarios.sample.min() < -1:
         plausibility.check_table(frame, scenarios.rows)
     if scenarios.usual_size * math.sqrt(data.periods_per_year) > _ABSURD_VOLATILITY:

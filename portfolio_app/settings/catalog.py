@@ -49,13 +49,29 @@ SOURCE = SettingGroup(
         Setting(
             "tickers",
             Names(),
-            "Download from Yahoo. Beside a file, pick columns.",
+            "Download their prices. Beside a file, pick columns.",
             _READING,
             default=(),
             placeholder="SYMBOL...",
         ),
         Setting("prices", Files(), "Files of prices; - is standard input.", _READING, default=()),
         Setting("returns", FILE, "A file of simple returns.", _READING),
+        Setting(
+            "provider",
+            OneOf(choices.PROVIDERS),
+            "Where to download. Tiingo needs a key in TIINGO_API_KEY.",
+            _READING,
+            default="yahoo",
+        ),
+        Setting(
+            "symbol",
+            Repeated(),
+            "The ticker or price column for an ISIN, a fund's name or a local symbol. Repeatable.",
+            _READING,
+            default=(),
+            placeholder="NAME=TICKER",
+        ),
+        Setting("symbols", Nested(), "A table of the config file: a ticker for each name.", _READING),
     ],
 )
 
@@ -109,11 +125,11 @@ READING = SettingGroup(
             TEXT,
             "Convert downloads to this.",
             _READING,
-            default_text="the first ticker's",
+            default_text="the account's, or else the first ticker's",
             placeholder="CODE",
         ),
         Setting(
-            "keep_jumps", SWITCH, "Take 100x moves as real, not as changes of unit.", _READING, default=False
+            "keep_jumps", SWITCH, "Mend neither 100x moves nor adjusted closes.", _READING, default=False
         ),
         Setting(
             "percent",

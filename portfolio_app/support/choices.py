@@ -17,6 +17,7 @@ WITH_FALLBACK = ("csvrg2", "csvrg1")
 MODELS = ("market", "paper")
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+PROVIDERS = ("yahoo", "tiingo")
 MISSING = ("common", "fill")
 DUPLICATES = ("first", "last")
 DECIMALS = ("point", "comma")

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from portfolio_app.data.load import Source
+from portfolio_app.data.market import MarketData
 from portfolio_app.data.plausibility import LooksLikeReturnsError
-from portfolio_app.data.quotes import Quotes
 from portfolio_app.data.returns import describe, opening_of
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -25,12 +25,12 @@ _NEAR_MISS = 0.8
 
 
 def load_benchmark(
-    source: Source, quotes: Quotes, returns: pd.DataFrame, benchmark: str
+    source: Source, market: MarketData, returns: pd.DataFrame, benchmark: str
 ) -> str | FloatSeries:
     """The returns of a column, a file of prices or a ticker; or the name of a column that `returns` has."""
     with collecting() as column_notes:
-        quotes = _with_every_column(source, quotes, benchmark)
-    column = _column_named(benchmark, quotes, source)
+        market = _with_every_column(source, market, benchmark)
+    column = _column_named(benchmark, market, source)
     if column is not None and column in returns:
         if source.tickers:  # an asset that was asked for by name stays one
             return returns[column]
@@ -41,7 +41,7 @@ def load_benchmark(
             table = _from_elsewhere(source, returns, benchmark)
         else:
             pass_on(column_notes)
-            alone = replace(quotes, values=quotes.values[[column]])
+            alone = replace(market, values=market.values[[column]])
             table = replace(source, min_history=None).to_returns(alone)
     if table.shape[1] != 1:
         raise InputError(f"{option('benchmark', benchmark)} holds {table.shape[1]} assets. Give one.")
@@ -49,16 +49,16 @@ def load_benchmark(
     return table.iloc[:, 0]
 
 
-def _with_every_column(source: Source, quotes: Quotes, benchmark: str) -> Quotes:
+def _with_every_column(source: Source, market: MarketData, benchmark: str) -> MarketData:
     """Reads a file again if `tickers` or `exclude` may have left the benchmark's column out."""
     if not source.is_local or not (source.tickers or source.exclude):
-        return quotes
+        return market
     others = [name for name in source.hints.exclude if name.casefold() != benchmark.casefold()]
-    return replace(source, tickers=(), exclude=others).quotes()
+    return replace(source, tickers=(), exclude=others).market()
 
 
-def _column_named(benchmark: str, quotes: Quotes, source: Source) -> str | None:
-    columns = quotes.values.columns.tolist()
+def _column_named(benchmark: str, market: MarketData, source: Source) -> str | None:
+    columns = market.values.columns.tolist()
     likeness = _NEAR_MISS if source.is_local else 1.0
     folded = [name.casefold() for name in columns]
     if not difflib.get_close_matches(benchmark.casefold(), folded, cutoff=likeness):
@@ -88,20 +88,24 @@ def _from_elsewhere(source: Source, returns: pd.DataFrame, benchmark: str) -> pd
         ticker = Source(
             tickers=[benchmark],
             currency=data.currency,
+            symbol=source.symbol,
+            symbols=source.symbols,
+            keep_jumps=source.keep_jumps,
+            provider=source.provider,
             offline=source.offline,
             refresh=source.refresh,
             **span,
         )
-        return ticker.to_returns(ticker.quotes())
+        return ticker.to_returns(ticker.market())
 
     reading = replace(source, tickers=(), prices=(), returns=None, min_history=None, exclude=(), **span)
     try:
         with collecting() as notes:
             as_prices = replace(reading, prices=[benchmark], percent=None)
-            table = as_prices.to_returns(as_prices.quotes())
+            table = as_prices.to_returns(as_prices.market())
         pass_on(notes)
     except LooksLikeReturnsError:
         as_returns = replace(reading, returns=benchmark)
-        table = as_returns.to_returns(as_returns.quotes())
+        table = as_returns.to_returns(as_returns.market())
         note("read-as-returns", f"{benchmark} was read as returns.", setting="benchmark")
     return table

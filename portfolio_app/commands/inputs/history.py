@@ -10,8 +10,8 @@ from portfolio_app.commands.given import GivenPortfolio
 from portfolio_app.commands.inputs.benchmark import load_benchmark
 from portfolio_app.commands.inputs.portfolio import load_portfolios
 from portfolio_app.data.load import Source
+from portfolio_app.data.market import MarketData
 from portfolio_app.data.portfolio import Portfolio
-from portfolio_app.data.quotes import Quotes
 from portfolio_app.data.returns import add_notes
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -24,12 +24,12 @@ def load_runs(
     source: Source, benchmark: str | None, given: Sequence[GivenPortfolio]
 ) -> tuple[pd.DataFrame, str | FloatSeries | None, list[Portfolio]]:
     """For a backtest: every asset's returns, the benchmark as `load_benchmark` gives it, and the portfolios."""
-    source, quotes, portfolios = load_portfolios(source, given)
-    returns = source.to_returns(quotes, ragged=True)
+    source, market, portfolios = load_portfolios(source, given)
+    returns = source.to_returns(market, ragged=True)
     _check_kept(portfolios, returns)
     if benchmark is None:
         return returns, None, portfolios
-    return returns, load_benchmark(source, quotes, returns, benchmark), portfolios
+    return returns, load_benchmark(source, market, returns, benchmark), portfolios
 
 
 def load_history(
@@ -49,22 +49,22 @@ def load_held(
 
     `with_others` adds the assets that have a value in each of those rows, apart from the benchmark.
     """
-    source, quotes, (portfolio,) = load_portfolios(source, [given])
-    columns = portfolio.weights.index.tolist() or quotes.values.columns.tolist()
+    source, market, (portfolio,) = load_portfolios(source, [given])
+    columns = portfolio.weights.index.tolist() or market.values.columns.tolist()
     if with_others:
-        columns += _complete_beside(columns, quotes, benchmark or "")
-    returns = source.to_returns(replace(quotes, values=quotes.values[columns]))
+        columns += _complete_beside(columns, market, benchmark or "")
+    returns = source.to_returns(replace(market, values=market.values[columns]))
     _check_kept([portfolio], returns)
     if benchmark is None:
         return returns, portfolio, None
-    found = load_benchmark(source, quotes, returns, benchmark)
+    found = load_benchmark(source, market, returns, benchmark)
     if isinstance(found, str):
         found = returns[found]
     return returns, portfolio, found
 
 
-def _complete_beside(held: list[str], quotes: Quotes, benchmark: str) -> list[str]:
-    is_complete = quotes.values.dropna(subset=held).notna().all()
+def _complete_beside(held: list[str], market: MarketData, benchmark: str) -> list[str]:
+    is_complete = market.values.dropna(subset=held).notna().all()
     others = is_complete.index[is_complete].difference(held, sort=False)
     return [name for name in others if name.casefold() != benchmark.casefold()]
 

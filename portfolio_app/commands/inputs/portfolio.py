@@ -10,29 +10,29 @@ from portfolio_app.data.files.positions import Positions, positions_from
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.holdings import valued
 from portfolio_app.data.load import Source
+from portfolio_app.data.market import MarketData, pick
 from portfolio_app.data.portfolio import Portfolio, read_weights
-from portfolio_app.data.quotes import Quotes, pick
 
 
 def load_portfolios(
     source: Source, given: Sequence[GivenPortfolio]
-) -> tuple[Source, Quotes, list[Portfolio]]:
+) -> tuple[Source, MarketData, list[Portfolio]]:
     """With no source named, the portfolios' own assets are the tickers."""
     has_holdings = any(each.weights is None for each in given)
     if source.is_named or not given:
-        quotes = source.quotes()
-        prices = quotes.latest() if has_holdings else None
-        read = [_read(each, source, quotes.values.columns.tolist(), prices) for each in given]
+        market = source.market()
+        prices = market.latest() if has_holdings else None
+        read = [_read(each, source, market.values.columns.tolist(), prices) for each in given]
         source.hints.check_found()
     else:
         read = [_read(each, source, [], None) for each in given]
         source.hints.check_found()
         tickers = dict.fromkeys(name for each in read for name in _names(each))
         source = source.or_tickers(list(tickers))
-        quotes = source.quotes()
-        prices = quotes.latest() if has_holdings else None
-    assets = quotes.values.columns.tolist()
-    return source, quotes, [_matched(each, assets, prices) for each in read]
+        market = source.market()
+        prices = market.latest() if has_holdings else None
+    assets = market.values.columns.tolist()
+    return source, market, [_matched(each, assets, prices) for each in read]
 
 
 def load_with_covariance(

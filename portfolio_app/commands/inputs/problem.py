@@ -10,7 +10,7 @@ from portfolio_app.commands.request import Request
 from portfolio_app.data.benchmark import set_aside
 from portfolio_app.data.files.named import covariance_table
 from portfolio_app.data.files.positions import Positions, positions_from, values_of
-from portfolio_app.data.quotes import pick
+from portfolio_app.data.market import pick
 from portfolio_app.messages import option
 from portfolio_app.model.formulation import Inputs
 from portfolio_app.notes import note
@@ -59,16 +59,16 @@ def load_problem(request: Request) -> LoadedProblem:
         if holdings is not None and not source.is_named:
             positions = positions_from(holdings, cash, hints)
             source = source.or_tickers(positions.table.index.tolist())
-        quotes = source.quotes()
-        returns = source.to_returns(quotes)
+        market = source.market()
+        returns = source.to_returns(market)
         if benchmark is not None:
-            found = load_benchmark(source, quotes, returns, benchmark)
+            found = load_benchmark(source, market, returns, benchmark)
             if isinstance(found, str):
                 returns, found = set_aside(returns, found)
             keywords["benchmark"] = found
         assets = returns.columns.tolist()
         if has_account:
-            prices = quotes.latest()
+            prices = market.latest()
 
     if has_account:
         if positions is None:

@@ -1,11 +1,17 @@
 """Matches the names in a file to those of the assets."""
 
 import re
-from collections.abc import Iterable, Sequence
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES
+from portfolio_app.data.files.tables.table import name_key
+from portfolio_app.errors import InputError
+from portfolio_app.messages import option
+from portfolio_app.support.arguments import check_kind
+from portfolio_app.support.text import quoted
 
 _SYMBOL = re.compile(r"\^?[A-Z0-9]{1,6}([./=-][A-Z0-9]{1,4}){0,2}\*{0,2}|[A-Z]{2}[A-Z0-9]{9}\d|[A-Z0-9]{8}\d")
 _IN_BRACKETS = re.compile(r".+\(([A-Z][A-Z.]{0,6})\)")  # Some Fund (ABCDX)
@@ -67,6 +73,46 @@ def respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
     """With each row that names an asset spelled as that asset."""
     universe = Universe(assets)
     return table.rename(index=lambda name: universe.spelled(str(name)) or name)
+
+
+def symbols_from(pairs: Sequence[str] | str, table: Mapping[str, str] | None) -> dict[str, str]:
+    """For `Hints.symbols`, from texts such as "NAME=TICKER" and from a table. The texts win."""
+    check_kind("symbols", table, Mapping | None, "{'DE0007164600': 'SAP.DE'}")
+    check_kind("symbol", pairs, str | list | tuple, "['DE0007164600=SAP.DE']")
+    given = list(_flattened(table or {}))
+    for text in [pairs] if isinstance(pairs, str) else pairs:
+        # A ticker may end in =X or =F, and a name may have = anywhere.
+        match = re.fullmatch(r"(.+?)=([^=]+(?:=[XF])?)", str(text), re.DOTALL)
+        if match is None:
+            raise InputError(f"{option('symbol')} cannot be {quoted(text)}. Write NAME=TICKER.")
+        given.append((match[1], match[2]))
+    symbols = {}
+    for name, ticker in given:
+        if not isinstance(ticker, str) or not ticker.strip() or not name.strip():
+            raise InputError(
+                f"{option('symbols')} gives {quoted(ticker)} for {quoted(name)}. Give a name its ticker, as text."
+            )
+        symbols[name_key(name)] = ticker.strip()
+    for ticker in symbols.values():
+        if symbols.get(name_key(ticker), ticker) != ticker:
+            raise InputError(
+                f"{option('symbol')} has {quoted(ticker)} both as a ticker and as a name for another. Give each name "
+                "its last ticker."
+            )
+    return symbols
+
+
+def _flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in table.items():
+        if isinstance(value, Mapping):  # TOML reads an unquoted BRK.B as B inside BRK
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def mappings_to_paste(tickers: Mapping[str, str]) -> str:
+    """For a message. The names come from a file, so they are quoted as a shell needs."""
+    return " ".join(option("symbol", shlex.quote(f"{name}={ticker}")) for name, ticker in tickers.items())
 
 
 def _key(name: str) -> str:

@@ -28,6 +28,7 @@ from portfolio_app.support.text import counted, quoted
 # Research data sets mark a gap with these. No price or return can have such a value.
 _GAP_CODES = (-99.99, -999.0, -9999.0)
 _CRSP_GAP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+_EVENTS = "dividend", "gain", "split"
 _MOST_CELLS = 250_000_000
 _SAMPLE_COLUMNS = 50
 
@@ -37,7 +38,7 @@ class Series:
     """`values` has a column per asset, and NaN for gaps. `closes` are unadjusted, where the file has both.
 
     `units` gives each asset's "%" or currency signs. `context` is the file's titles and headings. `assets` are all
-    that it has, read or not.
+    that it has, read or not. `events` has, for each kind of event that stands beside the closes, a column per asset.
     """
 
     values: pd.DataFrame
@@ -45,6 +46,7 @@ class Series:
     units: dict[str, frozenset[str]]
     context: str
     assets: list[str]
+    events: dict[str, pd.DataFrame]
 
 
 def to_series(table: Table, holds_prices: bool, wanted: set[str]) -> list[Series]:
@@ -82,10 +84,15 @@ def _series(table: Table, holds_prices: bool, wanted: set[str]) -> Series:
     if long:
         assets = values.columns.tolist()
     closes = None
+    events = {}
     if unadjusted:
         closes, _ = _assemble(table, unadjusted, index, symbols)
+        for kind in _EVENTS:
+            of_kind = [column for column in columns if fold(column.field) in BARS[kind]]
+            if of_kind:
+                events[kind], _ = _assemble(table, of_kind, index, symbols)
     context = " ".join([table.title, *map(table.heading, places[:_SAMPLE_COLUMNS])])
-    return Series(values, closes, units, context, assets)
+    return Series(values, closes, units, context, assets, events)
 
 
 def _assemble(

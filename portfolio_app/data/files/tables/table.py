@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -50,9 +50,14 @@ class Hints:
     shares_column: str | None = None
     value_column: str | None = None
     weight_column: str | None = None
+    # A name, as `name_key` spells it -> the ticker or the column that it stands for.
+    symbols: Mapping[str, str] = field(default_factory=dict)
     # The file holds factors, whose names (Value, Low, Vol) are also those of a price bar's fields.
     factors: bool = False
     searches: dict[str, _FailedSearch | None] = field(default_factory=dict, compare=False, repr=False)
+
+    def ticker_for(self, name: str) -> str:
+        return self.symbols.get(name_key(name), name)
 
     def check_found(self, names: Sequence[str] = COLUMN_HINTS) -> None:
         """Refuses a named column that was looked for, and that no file had."""
@@ -164,6 +169,11 @@ class Table:
         heading = self.heading(column)
         place = f"line {self.lines[row]}, column {quoted(heading) if heading else self.title_of(column)}"
         return InputError(f"{self.name}, {place}: {problem}", setting=setting)
+
+
+def name_key(name: str) -> str:
+    """Names that differ only in case or spacing are one."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def text_of(cell: Cell) -> str:

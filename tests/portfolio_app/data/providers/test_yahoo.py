@@ -13,7 +13,7 @@ import pytest
 import requests
 
 from portfolio_app import load_prices, load_returns
-from portfolio_app.data.yahoo import cache
+from portfolio_app.data.providers import cache
 from portfolio_app.support import storage
 from tests import cvxpy_model
 from tests.markets import market
@@ -64,7 +64,7 @@ def test_each_failure_is_told_apart(portfolio, yahoo, prices):
     ):
         assert words in message
     assert "AAPL" not in yahoo.asked
-    assert cache.load("MSFT") is not None
+    assert cache.load("yahoo", "MSFT") is not None
 
 
 @pytest.mark.parametrize(("faults", "status"), [(2, 0), (30, 5)])
@@ -116,8 +116,8 @@ def test_an_entry_expires_after_an_hour_unless_its_days_were_over(
     days = pd.date_range(end=end - dt.timedelta(days=3), periods=2)
     yahoo.charts["X"] = chart(pd.Series([100.0, 110.0], days))
     load_returns(tickers="X", end=end)
-    entry = cache.load("X")
-    cache.save(replace(entry, fetched=entry.fetched - dt.timedelta(minutes=age_in_minutes)))
+    entry = cache.load("yahoo", "X")
+    cache.save("yahoo", replace(entry, fetched=entry.fetched - dt.timedelta(minutes=age_in_minutes)))
     yahoo.charts["X"] = chart(pd.Series([100.0, 120.0], days))
     assert load_returns(tickers="X", end=end)["X"].tolist() == pytest.approx([0.2 if expired else 0.1])
 
@@ -127,14 +127,14 @@ def test_an_entry_expires_after_an_hour_unless_its_days_were_over(
 )
 def test_a_damaged_entry_is_fetched_again(portfolio, yahoo, prices, damage):
     first = portfolio.json("data", "--tickers", "MSFT", *SPAN)
-    path = cache.path_for("MSFT")
+    path = cache.path_for("yahoo", "MSFT")
     path.write_bytes(damage(path.read_bytes()))
     assert portfolio.json("data", "--tickers", "MSFT", *SPAN) == first
     assert yahoo.asked == ["MSFT", "MSFT"]
 
 
 def test_an_entry_of_version_1_opens():
-    path = cache.path_for("X", version=1)
+    path = cache.path_for("yahoo", "X", version=1)
     path.parent.mkdir(parents=True)
     assert path.as_posix().endswith("prices/v1/X-4b68ab3847fe.json")
     path.write_text(
@@ -150,22 +150,24 @@ def test_an_entry_of_version_1_opens():
 
 def test_writers_that_race_or_die_leave_a_whole_entry(prices, monkeypatch):
     load_returns(tickers="MSFT", start="2020", end="2020")
-    entry = cache.load("MSFT")
+    entry = cache.load("yahoo", "MSFT")
     with ThreadPoolExecutor(4) as pool:
-        assert all(pool.map(lambda _: cache.save(entry) and cache.load("MSFT"), range(60)))
+        assert all(pool.map(lambda _: cache.save("yahoo", entry) and cache.load("yahoo", "MSFT"), range(60)))
 
     def die(descriptor):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(storage.os, "fsync", die)
     with pytest.raises(KeyboardInterrupt):
-        cache.save(cache.Entry(entry.history, dt.date(1999, 1, 1), entry.end, entry.fetched))
-    assert cache.load("MSFT").start == entry.start
+        cache.save("yahoo", cache.Entry(entry.history, dt.date(1999, 1, 1), entry.end, entry.fetched))
+    assert cache.load("yahoo", "MSFT").start == entry.start
 
 
 def test_names_cannot_leave_the_cache_or_collide():
-    paths = [cache.path_for(name) for name in ("../x", "___x", "=1+1", "[bold]x", "/etc/x", "x" * 999)]
-    assert {path.parent for path in paths} == {cache.path_for("A").parent}
+    paths = [
+        cache.path_for("yahoo", name) for name in ("../x", "___x", "=1+1", "[bold]x", "/etc/x", "x" * 999)
+    ]
+    assert {path.parent for path in paths} == {cache.path_for("yahoo", "A").parent}
     assert len(set(paths)) == len(paths)
 
 
@@ -243,7 +245,7 @@ def write_version_1(symbol, closes, currency="USD"):
         "close": closes.tolist(),
     }
     stored["sha256"] = hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
-    path = cache.path_for(symbol, version=1)
+    path = cache.path_for("yahoo", symbol, version=1)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(stored))
 
@@ -332,7 +334,7 @@ def test_an_unknown_isin_or_a_missing_field_fails_alone(portfolio, yahoo, prices
     assert "US0000000000. Yahoo knows no security with this ISIN" in message
     assert "XOM. Yahoo's reply for it lacks a field" in message
     assert "'currency'" in message
-    assert cache.load("AAPL") is not None
+    assert cache.load("yahoo", "AAPL") is not None
 
 
 def test_a_damaged_database_is_named(portfolio, yahoo, prices, tmp_path, monkeypatch):

@@ -2,14 +2,14 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
-from portfolio_app.data.yahoo.client import Cause, FetchError, PriceHistory
-from portfolio_app.data.yahoo.download import Downloader
+from portfolio_app.data.providers.download import Downloader
+from portfolio_app.data.providers.provider import Cause, FetchError
 from portfolio_app.errors import DownloadError, InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note
@@ -50,45 +50,57 @@ def currency_code(text: str) -> str:
 
 
 def in_one_currency(
-    histories: Sequence[PriceHistory], base: str | None, downloader: Downloader
-) -> tuple[list[PriceHistory], str | None]:
-    """The histories in `base` (by default the first one's currency), and that currency."""
-    units = [_MINOR_UNITS.get(history.currency or "", _PriceUnit(history.currency)) for history in histories]
-    currencies = [unit.currency for unit in units if unit.currency]
+    tables: Mapping[str, pd.DataFrame],
+    labels: Mapping[str, str | None],
+    base: str | None,
+    downloader: Downloader,
+) -> tuple[dict[str, pd.DataFrame], str | None]:
+    """Each symbol's sums of money by date in `base` (by default the first one's currency), and that currency.
+
+    `labels` are the provider's names for their currencies.
+    """
+    units = {symbol: _MINOR_UNITS.get(label or "", _PriceUnit(label)) for symbol, label in labels.items()}
+    currencies = [unit.currency for unit in units.values() if unit.currency]
     if base is None and currencies:
         base = currencies[0]
     foreign = [currency for currency in currencies if currency != base]
     dollars = {}
     if base and foreign:
-        earlier = replace(downloader, start=downloader.start - _OLDEST_RATE)
-        dollars = {code: _dollars_per(code, earlier) for code in dict.fromkeys([*foreign, base])}
-    converted = []
-    for history, unit in zip(histories, units, strict=True):
-        bars = history.bars / unit.parts
+        dollars = {code: _dollars_per(code, downloader) for code in dict.fromkeys([*foreign, base])}
+    converted = {}
+    for symbol, unit in units.items():
+        table = tables[symbol] / unit.parts
         if unit.currency and base and unit.currency != base:
-            rates = _on(dollars[unit.currency], bars.index) / _on(dollars[base], bars.index)
-            bars = bars.mul(rates, axis=0).dropna()
-            if len(bars) < len(history.bars):
-                lost = counted(len(history.bars) - len(bars), "price")
+            rates = _on(dollars[unit.currency], table.index) / _on(dollars[base], table.index)
+            if rates.isna().any():
+                lost = counted(int(rates.isna().sum()), "price")
                 note(
                     "no-exchange-rate",
-                    f"{history.symbol}: left out {lost} with no exchange rate from the week before.",
+                    f"{symbol}: left out {lost} with no exchange rate from the week before.",
                     setting="currency",
                 )
-        converted.append(replace(history, bars=bars, currency=base))
-    _note_conversions(histories, base)
+            table = table.mul(rates, axis=0)[rates.notna()]
+        converted[symbol] = table
+    _note_conversions(labels, base, downloader.provider.title)
     return converted, base
 
 
-def _note_conversions(histories: Sequence[PriceHistory], base: str | None) -> None:
-    for label in dict.fromkeys(history.currency for history in histories if history.currency != base):
-        names = listed((history.symbol for history in histories if history.currency == label), 12)
+def last_rate(code: str, base: str, downloader: Downloader) -> float:
+    """What one unit of `code` was last worth in `base`, within the downloader's dates."""
+    dollars = [_dollars_per(each, downloader) for each in (code, base)]
+    of_code, of_base = (1.0 if rates is None else float(rates.iloc[-1]) for rates in dollars)
+    return of_code / of_base
+
+
+def _note_conversions(labels: Mapping[str, str | None], base: str | None, provider: str) -> None:
+    for label in dict.fromkeys(label for label in labels.values() if label != base):
+        names = listed((symbol for symbol in labels if labels[symbol] == label), 12)
         if label:
             note("currency-converted", f"Converted {names} from {label} to {base}.", setting="currency")
         else:
             note(
                 "currency-unknown",
-                f"Yahoo names no currency for {names}: taken as {base}.",
+                f"{provider} names no currency for {names}: taken as {base}.",
                 setting="currency",
             )
 
@@ -101,16 +113,17 @@ def _dollars_per(code: str, downloader: Downloader) -> FloatSeries | None:
     symbols = [(f"{code}=X", -1), (f"{code}USD=X", 1)]
     if code in _QUOTED_IN_DOLLARS:
         symbols.reverse()
+    earlier = replace(downloader, start=downloader.start - _OLDEST_RATE)
     for symbol, power in symbols:
         try:
-            return downloader.one(symbol).bars["close"] ** power
+            return earlier.within(earlier.one(symbol).bars)["close"] ** power
         except FetchError as error:
             failure = error
             if error.cause not in (Cause.UNKNOWN_SYMBOL, Cause.NO_BARS, Cause.NOT_CACHED):
                 break
     reason = failure.reason
     if failure.cause is Cause.UNKNOWN_SYMBOL:
-        reason = f"Yahoo has none. Check {option('currency')}"
+        reason = f"{downloader.provider.title} has none. Check {option('currency')}"
     raise DownloadError(f"Could not download the exchange rate of {code} ({symbol}). {reason}.")
 
 

@@ -1,12 +1,13 @@
-"""Quotes from files of prices or returns."""
+"""MarketData from files of prices or returns."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data import plausibility
+from portfolio_app.data import events, plausibility
 from portfolio_app.data.files.repeats import merge_repeats
 from portfolio_app.data.files.series import Series, to_series
 from portfolio_app.data.files.tables.opening import File, name_of
@@ -14,7 +15,7 @@ from portfolio_app.data.files.tables.reader import read_series
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.frames import dated_frame
 from portfolio_app.data.frequency import TRADING_DAYS, infer_periods_per_year
-from portfolio_app.data.quotes import Quotes, note_not_converted, pick
+from portfolio_app.data.market import MarketData, note_not_converted, pick
 from portfolio_app.data.returns import to_array
 from portfolio_app.data.simulate import NPY_TRAILER, names_for
 from portfolio_app.errors import InputError
@@ -27,6 +28,8 @@ from portfolio_app.support.text import listed, quoted
 # Without dates, returns are taken as monthly when their size is judged. That is the lenient guess.
 _ASSUMED_PERIODS_PER_YEAR = 12
 _SAMPLE_ROWS = 200
+# Events are checked against single days' moves, which sparser bars do not show.
+_FEWEST_DAYS_PER_YEAR = 200
 # The currencies that each sign may stand for.
 _SIGNS = {
     "$": "USD CAD AUD NZD HKD SGD MXN",
@@ -39,8 +42,8 @@ _SIGNS = {
 
 
 def from_price_files(
-    files: Sequence[File], tickers: Sequence[str], hints: Hints, currency: str | None
-) -> Quotes:
+    files: Sequence[File], tickers: Sequence[str], hints: Hints, currency: str | None, check: events.Check
+) -> MarketData:
     parts = _read(files, tickers, hints, holds_prices=True)
     units = {asset: signs for part in parts for asset, signs in part.units.items() if signs}
     source = listed(map(name_of, files), 3)
@@ -60,9 +63,39 @@ def from_price_files(
         sorted({sign for asset in prices.columns for sign in units.get(asset, ())}), currency, source
     )
     closes = closes.reindex(columns=prices.columns)
-    return Quotes(
+    market = MarketData(
         prices, holds_prices=True, source=source, closes=closes.where(closes > 0), currency=currency
     )
+    return _with_events(market, parts, check)
+
+
+def _with_events(market: MarketData, parts: list[Series], check: events.Check) -> MarketData:
+    """Checks each asset whose daily bars come with their payouts, as a download is checked."""
+    listed_events: dict[str, list[pd.DataFrame]] = {}
+    for part in parts:
+        if "dividend" not in part.events or likely_periods_per_year(part.values) < _FEWEST_DAYS_PER_YEAR:
+            continue
+        for asset in part.events["dividend"].columns.intersection(market.values.columns):
+            columns = {kind: table[asset] for kind, table in part.events.items() if asset in table}
+            listed_events.setdefault(asset, []).append(events.events_table(**columns))
+    if not listed_events:
+        return market
+    assert market.closes is not None
+    adjusted = market.values.copy()
+    closes = market.closes.copy()
+    payouts = {}
+    splits = {}
+    for asset, tables in listed_events.items():
+        bars = pd.DataFrame({"adjusted": adjusted[asset], "close": closes[asset]}).dropna()
+        if bars.empty:
+            continue
+        own_events = pd.concat(tables).groupby(level=0).max()
+        table = events.checked(bars, own_events, replace(check, symbol=asset))
+        adjusted.loc[bars.index, asset] = table["adjusted"]
+        closes.loc[bars.index, asset] = table["close"]
+        payouts[asset] = events.payouts_in(table)
+        splits[asset] = events.splits_in(own_events)
+    return replace(market, values=adjusted, closes=closes, payouts=payouts, splits=splits)
 
 
 def _check_currency(signs: list[str], currency: str | None, source: str) -> None:
@@ -83,7 +116,7 @@ def _check_currency(signs: list[str], currency: str | None, source: str) -> None
 
 def from_returns_file(
     file: File, tickers: Sequence[str], hints: Hints, percent: bool | None, periods_per_year: float | None
-) -> Quotes:
+) -> MarketData:
     source = name_of(file)
     parts = _read([file], tickers, hints, holds_prices=False)
     returns = _joined([part.values for part in parts], source, hints)
@@ -98,7 +131,7 @@ def from_returns_file(
             returns[bare], source, percent, periods_per_year, parts[0].context
         )
         returns = pd.concat([with_signs, fractions], axis=1)[returns.columns]
-    return Quotes(returns, holds_prices=False, source=source)
+    return MarketData(returns, holds_prices=False, source=source)
 
 
 def likely_periods_per_year(table: pd.DataFrame) -> float:
@@ -115,7 +148,7 @@ def from_table(
     hints: Hints,
     percent: bool | None,
     currency: str | None,
-) -> Quotes:
+) -> MarketData:
     """From a program's own table. It gets the checks that a file does."""
     source = "DataFrame"
     table = dated_frame(given, "prices" if holds_prices else "returns")
@@ -131,9 +164,9 @@ def from_table(
     table = _merged(table, source, hints)
     if holds_prices:
         table = plausibility.checked_prices(table, source)
-        return Quotes(table, holds_prices=True, source=source, closes=table, currency=currency)
+        return MarketData(table, holds_prices=True, source=source, closes=table, currency=currency)
     table = plausibility.as_fractions(table, source, percent, likely_periods_per_year(table), "")
-    return Quotes(table, holds_prices=False, source=source, currency=currency)
+    return MarketData(table, holds_prices=False, source=source, currency=currency)
 
 
 def _closes_among_levels(table: pd.DataFrame) -> pd.DataFrame:
@@ -154,7 +187,7 @@ def as_written(file: File, holds_prices: bool, hints: Hints) -> tuple[pd.DataFra
 
 def from_array_file(
     file: File, tickers: Sequence[str], exclude: Sequence[str], percent: bool | None
-) -> Quotes:
+) -> MarketData:
     """A .npy file of returns, memory-mapped so that it may be larger than memory."""
     path = expanded(file)
     try:
@@ -180,7 +213,7 @@ def from_array_file(
     returns = pick(returns, tickers, str(file), exclude)
     # Only for its refusals. A file that may not fit in memory is judged by its first rows.
     plausibility.as_fractions(returns.iloc[:_SAMPLE_ROWS].astype(float), str(file), percent, TRADING_DAYS, "")
-    return Quotes(returns, holds_prices=False, source=str(file), untouched=True)
+    return MarketData(returns, holds_prices=False, source=str(file), untouched=True)
 
 
 def _assets_in(parts: list[Series]) -> list[str]:

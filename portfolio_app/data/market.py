@@ -1,8 +1,8 @@
-"""Market data as a source gives it: a table that still has its gaps."""
+"""Market data as a source gives it: prices or returns that still have their gaps, with their events."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -10,7 +10,8 @@ from portfolio_app.data.frequency import LONG_WEEKEND
 from portfolio_app.data.returns import add_notes, day
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
-from portfolio_app.notes import collecting, note
+from portfolio_app.notes import collecting, note, warn
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import listed, match_name
 
 # A downloaded price that is older than this is not the latest close.
@@ -18,14 +19,22 @@ _RECENT = pd.Timedelta(days=LONG_WEEKEND + 1)
 
 
 @dataclass(eq=False)
-class Quotes:
-    """Prices or returns, a column per asset. `closes` are for valuing shares: they leave dividends out."""
+class MarketData:
+    """`values` are adjusted prices or returns, with a column for each asset and a row for each date of the calendar.
+
+    `closes` are as they were traded, for valuing shares. `payouts` (per share of their day) and `splits` (new shares
+    for one old) are by asset and ex-date, and lack the assets whose events are not known. All money is in `currency`.
+    The splits go on after `end`, the last day that was asked for, since they change what a share is.
+    """
 
     values: pd.DataFrame
     holds_prices: bool
     source: str
     closes: pd.DataFrame | None = None
+    payouts: Mapping[str, FloatSeries] = field(default_factory=dict)
+    splits: Mapping[str, FloatSeries] = field(default_factory=dict)
     currency: str | None = None
+    end: dt.date | None = None
     # The returns are known to be clean, or are too large to scan, and so are used as they are.
     untouched: bool = False
     # The returns come straight from a simulation, in which every price starts at 100.
@@ -33,7 +42,7 @@ class Quotes:
     simulated: bool = False
     downloaded: bool = False
 
-    def between(self, start: dt.date | None, end: dt.date | None) -> "Quotes":
+    def between(self, start: dt.date | None, end: dt.date | None) -> "MarketData":
         """Both dates are included, and None leaves that end as it is."""
         if start is None and end is None:
             return self
@@ -51,10 +60,11 @@ class Quotes:
                 f"or {option('end')}."
             )
         closes = None if self.closes is None else self.closes.loc[inside]
-        return replace(self, values=values, closes=closes)
+        payouts = {asset: amounts.loc[inside] for asset, amounts in self.payouts.items()}
+        return replace(self, values=values, closes=closes, payouts=payouts, end=end or self.end)
 
     def latest(self) -> pd.DataFrame | None:
-        """Each asset's last unadjusted price, and that price's date or row. None for returns.
+        """Each asset's last traded price, and that price's date or row. None for returns.
 
         The table keeps its notes, which are passed on only where it prices orders.
         """
@@ -65,15 +75,32 @@ class Quotes:
         closes = self.closes.dropna(axis=1, how="all")
         dates = [day(closes[asset].last_valid_index()) for asset in closes.columns]
         latest = pd.DataFrame({"price": closes.ffill().iloc[-1], "date": dates})
-        if self.downloaded:
-            with collecting() as notes:
-                _note_old_downloads(latest)
-            if notes:
-                add_notes(latest, list(notes))
+        with collecting() as notes:
+            for asset in latest.index.intersection(list(self.splits)):
+                latest.loc[asset, "price"] /= self._splits_since(asset, closes[asset].last_valid_index())
+            if self.downloaded:
+                _note_old_downloads(latest.drop(list(self.splits), errors="ignore"))
+        if notes:
+            add_notes(latest, list(notes))
         return latest
+
+    def _splits_since(self, asset: str, priced: object) -> float:
+        """How many shares one has become from its last price until `end`. Warns of any split after that."""
+        splits = self.splits[asset]
+        splits = splits[splits.index > priced]
+        is_later = splits.index > pd.Timestamp(self.end or pd.Timestamp.max)
+        for date, ratio in splits[is_later].items():
+            warn(
+                "split-after-price",
+                f"{asset} is priced as it traded on {day(priced)}, before its split of {ratio:g} for 1 on "
+                f"{day(date)}. Its shares must be those of that time.",
+                setting="end",
+            )
+        return float(splits[~is_later].to_numpy().prod())
 
 
 def _note_old_downloads(latest: pd.DataFrame) -> None:
+    """For the assets whose splits are not known."""
     old = latest.index[pd.to_datetime(latest["date"]) < pd.Timestamp.today() - _RECENT]
     if len(old):
         note(

@@ -1,0 +1,1 @@
+"""Downloads: the providers behind one interface, the cache, and the conversion of currencies."""

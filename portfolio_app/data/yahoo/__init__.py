@@ -1,1 +1,0 @@
-"""Prices from Yahoo, behind a cache and in one currency."""
