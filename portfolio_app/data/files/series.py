@@ -17,7 +17,7 @@ from portfolio_app.data.files.fields import (
 )
 from portfolio_app.data.files.repeats import merge_repeats
 from portfolio_app.data.files.tables.headings import BARS, fold
-from portfolio_app.data.files.tables.numbers import is_missing, to_numbers, with_cells
+from portfolio_app.data.files.tables.numbers import is_missing, numbers_as_written, with_cells
 from portfolio_app.data.files.tables.table import Cell, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -98,7 +98,7 @@ def _assemble(
         cells = table
         if fold(column.field) in BARS["coded_return"]:
             cells = with_cells(table, column.place, _without_code)
-        numbers = to_numbers(cells, column.place)
+        numbers = numbers_as_written(cells, column.place)
         if "%" in numbers.units and numbers.bare_row is not None:
             raise table.fault(
                 numbers.bare_row, column.place, "this has no % sign, but others have. Write all alike."

@@ -8,7 +8,7 @@ from portfolio_app.data.files.tables.dates import looks_like_date
 from portfolio_app.data.files.tables.filling import fill, filled_rows, has_number, is_filled, shown
 from portfolio_app.data.files.tables.headings import ASSET, DATE, TOTALS, fold
 from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number
-from portfolio_app.data.files.tables.table import Cell, Hints, Row, Table, text_of
+from portfolio_app.data.files.tables.table import UNCOMPUTED, Cell, Hints, Row, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import Note, collecting, note, pass_on
@@ -94,11 +94,22 @@ def note_titles(titles: list[Row]) -> None:
         )
 
 
+def refuse_uncomputed(rows: list[Row], name: str) -> None:
+    """Such a formula may stand for a date, a name or a number. Only in a row of totals is it not needed."""
+    for row in rows:
+        if UNCOMPUTED in row.cells and not _is_summary_row(row):
+            raise InputError(
+                f"{name}, line {row.line}, column {row.cells.index(UNCOMPUTED) + 1}: this formula has no stored "
+                "value. Open the workbook in a spreadsheet program, and save it."
+            )
+
+
 def _tables(rows: list[Row], name: str, separator: str, hints: Hints, named: bool) -> Iterator[_FoundTable]:
     """Each table in turn. `named` tells that rows begin with an asset's name, and not with a date."""
     rows = filled_rows(rows, name)
     if not rows:
         raise InputError(f"{name} is empty.")
+    refuse_uncomputed(rows, name)
     is_first = True
     file_title = ""
     while rows:

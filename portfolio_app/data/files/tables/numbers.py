@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES
-from portfolio_app.data.files.tables.table import Cell, Table
+from portfolio_app.data.files.tables.table import Cell, Percentage, Table
 from portfolio_app.messages import option
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted
@@ -18,6 +18,7 @@ _MISSING = frozenset(
     {"", "-", "--", "---", ".", "..", "?", "\u2013", "\u2014", "\u2212", "\\n", "missing", "nil", "none"}
     | {"null", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "nd", "n/d", "n.d.", "k.a.", "n/v"}
     | {"(null)", "#n/a", "#n/a n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#ref!", "#num!", "#null!"}
+    | {"#name?"}
 )
 _UNIT = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪円]|(?i:{CURRENCY_CODES}|kr\.?|zł|Kč|Fr\.))"
 _NUMBER = re.compile(
@@ -65,6 +66,15 @@ def looks_like_number(cell: Cell) -> bool:
 
 
 def to_numbers(table: Table, column: int) -> Numbers:
+    """A cell that a workbook shows as a percentage counts as having the sign."""
+    numbers = numbers_as_written(table, column)
+    if Percentage in map(type, table.columns[column]):
+        return replace(numbers, units=numbers.units | {"%"})
+    return numbers
+
+
+def numbers_as_written(table: Table, column: int) -> Numbers:
+    """As `to_numbers`, with only the units that the cells' text has."""
     cells = table.columns[column]
     numbers = _plain(cells)
     if numbers is None:

@@ -87,6 +87,7 @@ def read_records(file: File, hints: Hints, is_known: Callable[[str], bool]) -> T
         top = _header_above_known_names(rows, sheet.name, is_known)
         if top is None:
             continue
+        layout.refuse_uncomputed(rows[top:], sheet.name)
         table = Table(sheet.name, [], [], [], hints, sheet.separator)
         fill(table, [rows[top]], rows[top + 1 :])
         with collecting() as notes:

@@ -18,11 +18,19 @@ from portfolio_app.support.text import from_csv_cell, listed, near_miss, quoted
 # Text as it was typed, or a number that the file's format had typed already.
 Cell: TypeAlias = str | float
 
+# The cell of a formula whose value the workbook does not hold, as when a program wrote it.
+UNCOMPUTED = "#FORMULA!"
 MOST_COLUMNS = 100_000
 COLUMN_HINTS = "asset_column", "shares_column", "value_column", "weight_column"
 _LONGEST_TITLE = 60
 _MOST_TITLES = 100
 _MOST_DIGITS = 8
+
+
+class Percentage(float):
+    """A number that a workbook shows as a percentage. It is a fraction already: 0.5 is shown as 50%."""
+
+    __slots__ = ()
 
 
 class _FailedSearch(NamedTuple):
@@ -103,7 +111,8 @@ class Table:
     numbers: list[int] = field(default_factory=list)
 
     def heading(self, column: int) -> str:
-        return " ".join(filter(None, self.headings[column]))
+        parts = dict.fromkeys(self.headings[column])  # a cell merged over the header's rows is in each
+        return " ".join(filter(None, parts))
 
     def title_of(self, column: int) -> str:
         """What an option can name it by: its heading, or its number if it has none of its own."""
@@ -181,7 +190,9 @@ def text_of(cell: Cell) -> str:
 
 def to_cell(value: object) -> Cell:
     """From a value of a workbook or a Parquet file, whose cells have types of their own."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, float):  # a Percentage stays one
+        return value
+    if isinstance(value, int) and not isinstance(value, bool):
         return float(value)
     if value is None:
         return ""
