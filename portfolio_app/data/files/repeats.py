@@ -18,8 +18,8 @@ def merge_repeats(frame: pd.DataFrame, name: str, keep: str | None) -> pd.DataFr
 
     Repeats must agree, unless `keep` says that the file's "first" or "last" counts.
     """
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
+    repeated = frame.columns[frame.columns.duplicated()].unique()
+    if len(repeated):
         note("repeats-merged", f"merged the repeated columns of {listed(repeated)}.")
         # Each further column of an asset goes under its first, where it is merged as repeated rows are.
         occurrence = pd.Series(frame.columns).groupby(frame.columns).cumcount().to_numpy()
@@ -47,6 +47,11 @@ def merge_repeats(frame: pd.DataFrame, name: str, keep: str | None) -> pd.DataFr
     problem = f"{name}: {quoted(least.columns[column])} has two values for {dates[0]}: {values}."
     if len(dates) > 1:
         problem += f" That happens on {len(dates):,} dates: {listed(dates)}."
+    if least.columns[column] in repeated:
+        problem += (
+            " Two columns have that name, or two files, perhaps in different folders. If they are different "
+            "assets, rename one."
+        )
     raise InputError(
         f"{problem} Remove the wrong ones, or choose by their order in the file with "
         f"{option('duplicates', 'first')} or {option('duplicates', 'last')}."

@@ -18,6 +18,8 @@ from portfolio_app.support.text import near_miss, quoted
 File: TypeAlias = str | os.PathLike[str]
 
 MOST_BYTES = 500_000_000
+# While a workbook is open, Excel keeps a small file beside it, whose name is the workbook's after this.
+LOCK_PREFIX = "~$"
 _PIECE_BYTES = 2**24
 _GZIP_START = b"\x1f\x8b"
 
@@ -29,6 +31,11 @@ def name_of(file: File) -> str:
 def read_bytes(file: File) -> bytes:
     """The content, unzipped if it is gzipped."""
     name = name_of(file)
+    if Path(file).name.startswith(LOCK_PREFIX):
+        raise InputError(
+            f"{name} is the lock file of a workbook that is open, and holds no table. Leave it out, and name "
+            f"{Path(file).name.removeprefix(LOCK_PREFIX)} itself."
+        )
     try:
         if str(file) == "-":
             content = _bounded(sys.stdin.buffer, name)

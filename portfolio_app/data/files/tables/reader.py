@@ -26,6 +26,8 @@ _FOREIGN = {
     b"<table": "a web page",
     b"<?xml": "XML",
 }
+# The bytes of byte order marks, of which an export may have several, and white space.
+_MARKS_AND_SPACES = b"\xef\xbb\xbf\xff\xfe \t\r\n"
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _MOST_TITLE_ROWS = 50
@@ -198,7 +200,8 @@ def _sheets_of_member(content: bytes, name: str, hints: Hints, every_sheet: bool
 
 
 def _refuse_foreign(content: bytes, name: str) -> None:
-    head = content[:_HEAD_BYTES].lstrip().lower()
+    # Without its zero bytes, the start of UTF-16 text reads as that of UTF-8 does.
+    head = content[:_HEAD_BYTES].replace(b"\0", b"").lstrip(_MARKS_AND_SPACES).lower()
     for start, kind in _FOREIGN.items():
         if head.startswith(start.lower()):
             raise InputError(f"{name} is {kind}. Save the table as CSV, xlsx or Parquet.")
