@@ -103,6 +103,15 @@ def looks_like_unix(cells: Sequence[Cell]) -> bool:
     return bool(one_way and steps.any() and whole_minutes and np.abs(seconds).max() < _MOST_LIKELY_UNIX)
 
 
+def period_dates(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+    """A day or a longer period is dated on its last day. A shorter one keeps the time at which it starts."""
+    starts = periods.to_timestamp(how="start")
+    ends = periods.to_timestamp(how="end")
+    if ((ends - starts).round("s") < pd.Timedelta(days=1)).any():
+        return starts
+    return ends.normalize()
+
+
 def to_dates(table: Table, column: int) -> pd.DatetimeIndex:
     return read_dates(table, column).dates
 
