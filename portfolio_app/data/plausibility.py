@@ -55,6 +55,7 @@ def checked_prices(prices: pd.DataFrame, name: str) -> pd.DataFrame:
     if _look_like_returns(values, known):
         raise LooksLikeReturnsError(
             f"{name} holds {_sample(known)}, which look like returns, not prices. Pass it as {option('returns')}."
+            + _if_mixed(prices)
         )
     if known.min() > 0:
         return prices
@@ -190,7 +191,15 @@ def _refuse_prices(returns: pd.DataFrame, name: str, in_percent: bool | None) ->
     )
     if price_like_column(values / 100) is None:
         message += f" If they are returns in percent, add {option('percent', True)}."
-    raise InputError(message)
+    raise InputError(message + _if_mixed(returns))
+
+
+def _if_mixed(table: pd.DataFrame) -> str:
+    """The remedy for a table with both prices and returns, which is refused as either."""
+    values = table.to_numpy()
+    if price_like_column(values) is None or not (values <= _LEAST_PRICE).any():
+        return ""
+    return f" If it has both prices and returns, name the columns to read with {option('tickers')}."
 
 
 def _are_percentages(values: Rows, name: str, periods_per_year: float, context: str) -> bool:

@@ -17,7 +17,7 @@ from portfolio_app.data.files.tables.dates import (
 )
 from portfolio_app.data.files.tables.headings import TIME, fold
 from portfolio_app.data.files.tables.numbers import is_missing, is_numeric, looks_like_number
-from portfolio_app.data.files.tables.table import Table, text_of
+from portfolio_app.data.files.tables.table import MOST_COLUMNS, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note
@@ -43,7 +43,7 @@ def index_of(table: Table) -> tuple[RowLabels, list[int]]:
             note("skipped-columns", "took the first column as row labels, not as an asset.")
             places.remove(0)
     if dates is None:
-        if sum(looks_like_date(table.heading(place)) for place in places) > len(places) / 2:
+        if len(_headed_by_dates(table)) > len(places) / 2:
             raise InputError(
                 f"{table.name} has its dates across the top. Transpose it, so that each row is a date."
             )
@@ -86,6 +86,41 @@ def _join_columns(table: Table, places: list[int], joint: str) -> None:
     table.columns[places[0]] = list(map(joint.join, rows))
 
 
+def upright(table: Table) -> Table:
+    """With a row for each date, if it has a column for each date and a row for each asset. Or else the table itself."""
+    if table.date_column is not None:
+        return table
+    dated = _headed_by_dates(table)
+    if len(dated) <= len(table.columns) / 2:
+        return table
+    place = table.hinted("asset_column")
+    if place is None:
+        place = table.find(headings.ASSET)
+    if place is None and not is_numeric(table, 0):
+        place = 0
+    if place is None or place in dated or len(table.lines) > MOST_COLUMNS:
+        return table
+    names = list(map(text_of, table.columns[place]))
+    if not all(names) or len(set(names)) < len(names):
+        return table
+    note("layout-guessed", "took each row as an asset, since the dates run across the top.")
+    dates = list(map(table.heading, dated))
+    series = zip(*(table.columns[column] for column in dated), strict=True)
+    return replace(
+        table,
+        headings=[("date",), *((name,) for name in names)],
+        columns=[dates, *series],
+        lines=[table.number_of(column) for column in dated],
+        date_column=0,
+        numbers=[],
+        is_transposed=True,
+    )
+
+
+def _headed_by_dates(table: Table) -> list[int]:
+    return [place for place in range(len(table.columns)) if looks_like_date(table.heading(place))]
+
+
 def by_own_dates(table: Table) -> list[Table]:
     """A table for each column of dates, where an export has put one beside each asset. Or else the table itself."""
     starts_with_dates = table.date_column == 0 or (table.date_column is None and _heads_dates(table, 0))
@@ -123,7 +158,9 @@ def _block(table: Table, places: range, number: int) -> Table:
     names = [table.headings[place] for place in places]
     fields = [name[-1] if name else "" for name in names]
     above = [part for name in names for part in name[:-1] if part and fold(part) not in headings.DATE]
-    if fields[0] and not _heads_dates(table, places[0]):
+    if fold(fields[0]) in headings.ASSET:  # a word such as Code says that this row has the assets' names
+        above = []
+    elif fields[0] and not _heads_dates(table, places[0]):
         above.append(fields[0])
     if not above and all(not field or fold(field) in headings.BAR_FIELDS for field in fields[1:]):
         above = [f"asset{number}"]
@@ -172,11 +209,11 @@ def _are_years(table: Table, place: int, in_order: bool = True) -> bool:
         len(text) == 4 and text.isdecimal() and _EARLIEST_YEAR <= int(text) <= _LATEST_YEAR for text in texts
     ):
         return False
-    if not in_order:
+    if not in_order or _heads_dates(table, place) or fold(table.heading(place)) in TIME["year"]:
         return True
-    # Prices may be near 2000 too, but they have a heading and do not move by exactly 1.
+    # Prices may be near 2000 too, but they do not move by exactly 1.
     steps = set(np.diff(list(map(int, texts))).tolist())
-    return not table.heading(place) and len(texts) > 2 and steps in ({1}, {-1})
+    return len(texts) > 2 and steps in ({1}, {-1})
 
 
 def _has_digits(table: Table, place: int) -> bool:

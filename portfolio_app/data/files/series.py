@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files.dating import RowLabels, by_own_dates, index_of
+from portfolio_app.data.files.dating import RowLabels, by_own_dates, index_of, upright
 from portfolio_app.data.files.fields import (
     NAMED_BY_PLACE,
     Column,
@@ -49,7 +49,7 @@ class Series:
 
 def to_series(table: Table, holds_prices: bool, wanted: set[str]) -> list[Series]:
     """One for each column of dates. `wanted` are folded names: if there are any, other columns are not read."""
-    return [_series(block, holds_prices, wanted) for block in by_own_dates(table)]
+    return [_series(block, holds_prices, wanted) for block in by_own_dates(upright(table))]
 
 
 def _series(table: Table, holds_prices: bool, wanted: set[str]) -> Series:

@@ -37,17 +37,36 @@ def split(text: str, name: str) -> tuple[list[Row], str]:
     rows: list[Row] = []
     line = 1
     try:
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+        stream = io.StringIO(text, newline="")
+        reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+        start = 0
         for cells in reader:
-            # A cell may span lines, but one that swallows whole rows began with a stray quote.
+            end = stream.tell()
             spans_lines = reader.line_num > line
-            if spans_lines and rows and re.search(rf"\n[^\n]*\d{re.escape(separator)}", " ".join(cells)):
+            if spans_lines and rows and _has_stray_quote(text[start:end], cells, separator):
                 raise csv.Error("a quote is not closed")
             rows.append(Row(line, cells))
             line = reader.line_num + 1
+            start = end
     except (csv.Error, ValueError) as error:
         raise InputError(f"{name}, line {line}: {error}. Check the quotes on that line.") from error
     return rows, separator
+
+
+def _has_stray_quote(typed: str, cells: list[str], separator: str) -> bool:
+    """A cell may span lines, as an address does. One that began with a stray quote swallows whole rows."""
+    if not re.search(rf"\n[^\n]*\d{re.escape(separator)}", " ".join(cells)):
+        return False
+    try:
+        next(
+            csv.reader(
+                io.StringIO(typed, newline=""), delimiter=separator, skipinitialspace=True, strict=True
+            )
+        )
+    except csv.Error:
+        return True
+    inner_lines = [line.split(separator) for cell in cells for line in cell.splitlines()[1:]]
+    return any(len(parts) >= len(cells) and any(map(_is_data, parts)) for parts in inner_lines)
 
 
 def rough_cells(content: bytes) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from portfolio_app.data.files.tables.dates import looks_like_date
 from portfolio_app.data.files.tables.filling import fill, filled_rows, has_number, is_filled, shown
-from portfolio_app.data.files.tables.headings import ASSET, DATE, TOTALS, fold
+from portfolio_app.data.files.tables.headings import ASSET, ASSETS, DATE, TOTALS, fold
 from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number
 from portfolio_app.data.files.tables.table import UNCOMPUTED, Cell, Hints, Row, Table, text_of
 from portfolio_app.errors import InputError
@@ -123,7 +123,7 @@ def _tables(rows: list[Row], name: str, separator: str, hints: Hints, named: boo
                 raise InputError(f"{name} has no rows of numbers. It begins {shown(rows[0])}.")
             return
         header = _header(rows[:start], rows[start])
-        titles = rows[: start - len(header)]
+        titles = [row for row in rows[:start] if row not in header]
         # What the file says at its top holds for its later tables too.
         table.title = " ".join([file_title, *(text_of(cell) for row in titles for cell in row.cells)])
         file_title = file_title or table.title
@@ -227,6 +227,8 @@ def _is_header_of_numbers(first: Sequence[Cell], second: Sequence[Cell]) -> bool
 
 def _header(above: list[Row], first_record: Row) -> list[Row]:
     """The rows that name the columns: the last above the records, or up to three as yfinance writes them."""
+    if _ends_with_currencies(above, first_record):
+        above = above[:-1]
     width = _filled(first_record.cells)
     could_name = [_could_name_columns(row, width) for row in above[-3:]]
     # yfinance puts the heading of the dates on a row of its own, under the others.
@@ -238,13 +240,32 @@ def _header(above: list[Row], first_record: Row) -> list[Row]:
     ):
         return above[-3:] if len(above) >= 3 and could_name[-3] else above[-2:]
     if not above or not could_name[-1]:
-        return []
+        return _header_over_group_titles(above, width)
     # A market-data terminal writes the assets, and under them one field's name and its code for each.
     if len(above) >= 3 and all(could_name) and all(map(_repeats_one_field, above[-2:])):
         return above[-3:]
     if len(above) >= 2 and _are_one_header(above[-2], above[-1]):
         return above[-2:]
     return above[-1:]
+
+
+def _ends_with_currencies(above: list[Row], first_record: Row) -> bool:
+    """Whether the last row gives the currency of each series that the row above it names."""
+    if len(above) < 2 or _filled(above[-2].cells) != _filled(above[-1].cells):
+        return False
+    label = fold(text_of(above[-1].cells[0]))
+    return label in ASSETS["currency"] and looks_like_date(first_record.cells[0])
+
+
+def _header_over_group_titles(above: list[Row], record_width: int) -> list[Row]:
+    """The title of the first group of records, such as a fund's house, may stand between them and the header."""
+    wide = [row for row in above if _filled(row.cells) > 1]
+    if not wide or _filled(wide[-1].cells) < record_width or not _is_heading(wide[-1]):
+        return []
+    texts = _texts(wide[-1])
+    if any(fold(text) in DATE for text in texts) and not any(map(looks_like_date, texts)):
+        return wide[-1:]
+    return []
 
 
 def _could_name_columns(row: Row, record_width: int) -> bool:
@@ -338,7 +359,9 @@ def _is_incomplete_record(table: Table, row: Row, header: list[Row], inside: boo
         return False
     is_sentence = _filled(row.cells) == 1 and len(text_of(row.cells[0]).split()) != 1
     is_new_header = inside and _is_heading(row) and len(row.cells) > 2
-    return not is_sentence and not is_new_header
+    texts = _texts(row)
+    is_footnote = not inside and (not texts[0] or any(" " in text for text in texts))
+    return not is_sentence and not is_new_header and not is_footnote
 
 
 def _filled(cells: Sequence[Cell]) -> int:

@@ -97,7 +97,7 @@ class Table:
     """`headings` has a tuple for each column, with an entry for each header row; none if there is no header.
 
     A column is a sequence of cells, or an array of floats. `lines` gives each row's place in the file, and `numbers`
-    each column's, from 1, where empty ones were left out.
+    each column's, from 1, where empty ones were left out. If it `is_transposed`, its rows are the file's columns.
     """
 
     name: str
@@ -109,6 +109,7 @@ class Table:
     title: str = ""
     date_column: int | None = None
     numbers: list[int] = field(default_factory=list)
+    is_transposed: bool = False
 
     def heading(self, column: int) -> str:
         parts = dict.fromkeys(self.headings[column])  # a cell merged over the header's rows is in each
@@ -119,7 +120,10 @@ class Table:
         heading = self.heading(column)
         if 0 < len(heading) <= _LONGEST_TITLE and self.headings.index(self.headings[column]) == column:
             return heading
-        return str(self.numbers[column] if self.numbers else column + 1)
+        return str(self.number_of(column))
+
+    def number_of(self, column: int) -> int:
+        return self.numbers[column] if self.numbers else column + 1
 
     def titles(self) -> list[str]:
         return [self.title_of(column) for column in range(min(len(self.columns), _MOST_TITLES))]
@@ -172,6 +176,8 @@ class Table:
         """The error for one cell, which says where it is."""
         heading = self.heading(column)
         place = f"line {self.lines[row]}, column {quoted(heading) if heading else self.title_of(column)}"
+        if self.is_transposed:
+            place = f"row {quoted(heading)}, column {self.lines[row]}"
         return InputError(f"{self.name}, {place}: {problem}", setting=setting)
 
 

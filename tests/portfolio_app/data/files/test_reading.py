@@ -74,7 +74,12 @@ def dated(*values, name="A"):
         ("--prices", "A,B\n1,2\n3,4\n5,6", "--periods-per-year"),
         ("--prices", "<!DOCTYPE html><html>", "web page"),
         ("--prices", "", "empty"),
-        ("--prices", "asset,2024-01-02,2024-01-03\nA,1,2\nB,3,4", "Transpose"),
+        ("--prices", "asset,2024-01-02,2024-01-03\nA,1,2\nA,3,4", "repeats names"),
+        ("--prices", "2024-01-02,2024-01-03\n1,2\n3,4", "Transpose"),
+        ("--prices", "asset,2024-01-02,2024-01-03\nA,1,2\nB,3,x", "row 'B', column 3: 'x'"),
+        ("--prices", dated(100, '"101', '102"', 103), "line 3: a quote is not closed"),
+        ("--prices", dated("50,", "49,-0.02", "50,0.02", name="Level,Change"), "--tickers"),
+        ("--returns", dated("50,", "49,-0.02", "50,0.02", name="Level,Change"), "--tickers"),
     ],
 )
 def test_doubtful_files_are_refused_with_the_remedy(portfolio, write, option, text, named):
