@@ -286,7 +286,9 @@ def _attributes(given: Any) -> Any:
     return {
         column: {
             name: float(value) if isinstance(value, Real) else str(value).strip()
-            for name, value in named_copy(f"The attribute {quoted(column)}", values).items()
+            for name, value in named_copy(
+                f"The attribute {quoted(column)}", values, may_be_empty=True
+            ).items()
             if value is not None and str(value).strip() not in ("", "nan", "<NA>", "NaT")
         }
         for column, values in named_copy("attributes", given).items()

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from portfolio_app.data.frames import dated_frame
+from portfolio_app.data.frames import dated_frame, is_table, to_pandas
 from portfolio_app.data.history import History
 from portfolio_app.data.matching import Matcher
 from portfolio_app.data.plausibility import check_table
@@ -13,7 +14,7 @@ from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note
 from portfolio_app.support.arrays import FloatSeries
-from portfolio_app.support.text import match_name
+from portfolio_app.support.text import listed, match_name
 
 
 def benchmark_column(returns: pd.DataFrame, name: str) -> Any:
@@ -37,10 +38,15 @@ def set_aside(returns: pd.DataFrame, name: str) -> tuple[pd.DataFrame, FloatSeri
 def benchmark_history(benchmark: FloatSeries, returns: pd.DataFrame, history: History, start: int) -> History:
     """On the rows of the assets' `returns`, which the benchmark must cover from row `start` on."""
     labels = returns.index
-    if not isinstance(benchmark, pd.Series):
+    if not is_table(benchmark) or isinstance(benchmark, np.ndarray):
         raise InputError("The benchmark must be a column's name, or a Series of returns.")
-    name = str(benchmark.name or "benchmark")
-    own = dated_frame(benchmark.rename(name))
+    given = to_pandas(benchmark)
+    if isinstance(given, pd.Series):
+        given = given.rename(given.name or "benchmark")
+    own = dated_frame(given).rename(columns=str)
+    if own.shape[1] > 1:
+        raise InputError(f"The benchmark has the columns {listed(own.columns)}. Keep one, beside its dates.")
+    name = own.columns[0]
     check_table(own, to_array(own))
     known = own.iloc[:, 0].dropna()
     if isinstance(known.index, pd.DatetimeIndex) != isinstance(labels, pd.DatetimeIndex):

@@ -2,15 +2,20 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files.tables.dates import looks_like_date, to_dates
+from portfolio_app.data.files.tables import headings
+from portfolio_app.data.files.tables.dates import looks_like_date, period_dates, to_dates
 from portfolio_app.data.files.tables.table import Hints, Table
 from portfolio_app.errors import InputError
 from portfolio_app.support.text import quoted
+
+# A long table may have its dates after the assets' names. No more columns than this are looked at.
+_LEADING_COLUMNS = 4
 
 
 def is_table(given: object) -> bool:
@@ -26,7 +31,16 @@ def to_pandas(given: Any) -> Any:
     stream = pyarrow.chunked_array(given.collect() if hasattr(given, "collect") else given)
     if not pyarrow.types.is_struct(stream.type):
         return stream.to_pandas().rename(getattr(given, "name", None))
-    return pyarrow.Table.from_struct_array(stream).to_pandas(date_as_object=False)
+    return _without_decimals(pyarrow.Table.from_struct_array(stream).to_pandas(date_as_object=False))
+
+
+def _without_decimals(frame: pd.DataFrame) -> pd.DataFrame:
+    """With floats in place of `Decimal`s, as which databases keep prices."""
+    objects = frame.columns[frame.dtypes.to_numpy() == np.dtype(object)]
+    decimals = [name for name in objects if pd.api.types.infer_dtype(frame[name]) == "decimal"]
+    if not decimals:
+        return frame
+    return frame.astype(dict.fromkeys(decimals, np.float64))
 
 
 def by_first_text(given: Any) -> Any:
@@ -40,7 +54,7 @@ def by_first_text(given: Any) -> Any:
 
 def dated_frame(given: Any, noun: str = "returns") -> pd.DataFrame:
     """With a column for each asset, any dates in the index, and the oldest row first."""
-    frame = labelled_frame(given, noun)
+    frame = _widened(labelled_frame(given, noun), noun)
     if isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_monotonic_increasing:
         return frame.sort_index()
     return frame
@@ -60,7 +74,41 @@ def labelled_frame(given: Any, noun: str = "returns") -> pd.DataFrame:
         raise InputError(problem)
     check_not_empty(frame, noun)
     _check_layout(frame, noun)
-    return _with_dates_as_index(frame, noun)
+    return _with_dates_as_index(_without_decimals(frame), noun)
+
+
+def _widened(frame: pd.DataFrame, noun: str) -> pd.DataFrame:
+    """With a column for each asset, if it is long: a row for each date and asset, and a column of their names."""
+    if not isinstance(frame.index, pd.DatetimeIndex) or frame.index.is_unique:
+        return frame
+    numeric = [name for name, kind in frame.dtypes.items() if pd.api.types.is_numeric_dtype(kind)]
+    texts = [
+        name for name in frame.columns.difference(numeric, sort=False) if isinstance(frame[name].iloc[0], str)
+    ]
+    symbol = _likeliest(texts, headings.ASSET)
+    fields = headings.BARS["return"]
+    if noun == "prices":
+        fields = (*headings.BARS["adjusted"], *headings.CLOSE)
+    value = _likeliest(numeric, fields)
+    if symbol is None or value is None:
+        return frame
+    names = frame[symbol]
+    faulty = names.isna().to_numpy() | pd.MultiIndex.from_arrays([frame.index, names]).duplicated()
+    if faulty.any():
+        raise InputError(
+            f"On {frame.index[faulty][0]:%Y-%m-%d}, a name in the column {quoted(symbol)} of the {noun} is missing or "
+            "repeated. Keep one row for each date and asset."
+        )
+    wide = frame.pivot(columns=symbol, values=value)[list(names.unique())]
+    return wide.set_axis(list(wide.columns), axis="columns")
+
+
+def _likeliest(labels: list[Any], known: Sequence[str]) -> Any:
+    """The only label, or else the one that is earliest among those folded names. None if there is neither."""
+    if len(labels) == 1:
+        return labels[0]
+    ranks = {label: rank for label in labels if (rank := headings.rank(str(label), known)) is not None}
+    return min(ranks, key=lambda label: ranks[label], default=None)
 
 
 def check_not_empty(frame: pd.DataFrame, noun: str = "returns") -> None:
@@ -102,8 +150,9 @@ def _is_date(label: object) -> bool:
 
 
 def _with_dates_as_index(frame: pd.DataFrame, noun: str) -> pd.DataFrame:
-    if isinstance(frame.index, pd.RangeIndex) and frame.shape[1] > 1:
-        for place in (0, -1):
+    # Rows that were filtered or sorted keep their numbers, though no longer as a range.
+    if pd.api.types.is_integer_dtype(frame.index) and frame.shape[1] > 1:
+        for place in (0, -1, *range(1, min(frame.shape[1], _LEADING_COLUMNS))):
             if _is_date(frame.iat[0, place]):
                 frame = frame.set_index(frame.columns[place])
                 break
@@ -116,7 +165,7 @@ def _with_dates_as_index(frame: pd.DataFrame, noun: str) -> pd.DataFrame:
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.tz is not None:
         frame = frame.tz_localize(None)
     if isinstance(frame.index, pd.PeriodIndex):
-        frame = frame.set_axis(frame.index.to_timestamp(how="end").normalize())
+        frame = frame.set_axis(period_dates(frame.index))
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.hasnans:
         raise InputError(f"A row of the {noun} has no date. Drop it, or give it one.")
     return frame

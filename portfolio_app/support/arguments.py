@@ -101,12 +101,20 @@ def check_rate(setting: str, value: Any, most: float = 1) -> None:
         raise InputError(f"{subject(setting)} is a fraction, and must be {bound}.{hint}")
 
 
-def named_copy(what: str, given: Any) -> dict[str, Any]:
-    """A copy of a Series or a mapping, so that the settings which hold it cannot change."""
-    if not hasattr(given, "items") or not len(given):
+def named_copy(what: str, given: Any, may_be_empty: bool = False) -> dict[str, Any]:
+    """A copy of a Series or a mapping, so that the settings which hold it cannot change.
+
+    A polars or Arrow table serves too, if it has a column of names and then one of values.
+    """
+    if not hasattr(given, "items") and len(getattr(given, "columns", ())) == 2:
+        by_column = given.to_pydict() if hasattr(given, "to_pydict") else given.to_dict()
+        pairs = list(zip(*by_column.values(), strict=True))
+    else:
+        pairs = list(getattr(given, "items", list)())
+    if not pairs and not (may_be_empty and hasattr(given, "items")):
         raise InputError(f"{what} must be a Series or a dict by name that is not empty, not {quoted(given)}.")
     table: dict[str, Any] = {}
-    for name, value in given.items():
+    for name, value in pairs:
         if str(name) in table:
             raise InputError(f"{what}: {quoted(name)} is named twice. Keep one.")
         table[str(name)] = value
