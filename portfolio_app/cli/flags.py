@@ -7,6 +7,7 @@ import click
 from portfolio_app.messages import Mention, as_flag
 from portfolio_app.settings.kinds import Nested, OneOf, Switch
 from portfolio_app.settings.setting import Setting
+from portfolio_app.support.text import listed, quoted
 
 
 def has_flag(setting: Setting) -> bool:
@@ -40,7 +41,22 @@ def click_option(setting: Setting) -> click.Option:
         completion = click.Choice(kind.names).shell_complete
     elif kind.names_files:
         completion = click.Path().shell_complete
+    if kind.names_files and not kind.repeats:
+        return click.Option(
+            [flag_of(setting)], multiple=True, callback=_only_value, shell_complete=completion
+        )
     return click.Option([flag_of(setting)], multiple=kind.repeats, shell_complete=completion)
+
+
+def _only_value(_: click.Context, flag: click.Parameter, values: Sequence[str]) -> str | None:
+    """By itself click keeps the last, so a file would be left out without a word."""
+    distinct = list(dict.fromkeys(values))
+    if len(distinct) > 1:
+        raise click.UsageError(
+            f"{flag.opts[0]} takes one value, but was given {listed(map(quoted, distinct))}. Keep one, or join "
+            "them in one file."
+        )
+    return next(iter(distinct), None)
 
 
 def one_value_a_flag(words: Sequence[str], settings: Sequence[Setting]) -> list[str]:
