@@ -12,7 +12,6 @@ from portfolio_app.data.files.tables.delimited import MOST_CELLS, too_many_cells
 from portfolio_app.data.files.tables.opening import damage_reported
 from portfolio_app.data.files.tables.table import Cell, Hints, Table, to_cell
 from portfolio_app.errors import InputError
-from portfolio_app.notes import note
 from portfolio_app.support.text import listed, quoted
 
 # Numbers take far less memory here than text does.
@@ -28,6 +27,11 @@ def parquet_table(content: bytes, name: str, hints: Hints) -> Table:
 
     with damage_reported(name, "Parquet file"):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
+        nested = [field.name for field in file.schema_arrow if pyarrow.types.is_nested(field.type)]
+        if nested:
+            raise InputError(
+                f"{name} has lists or records in {listed(map(quoted, nested))}. Save it without them."
+            )
         texts = [field.name for field in file.schema_arrow if not _is_number(field.type)]
         _check_size(file.metadata, len(texts), name)
         # As a dictionary, a text that repeats is held once.
@@ -36,9 +40,7 @@ def parquet_table(content: bytes, name: str, hints: Hints) -> Table:
         if not file.metadata.num_rows:
             raise InputError(f"{name} has no rows.")
         # Unlike `read`, this takes no more rows than were counted above, whatever a column declares.
-        batches = file.iter_batches(
-            file.metadata.num_rows, columns=_flat_columns(file.schema_arrow, name), use_threads=False
-        )
+        batches = file.iter_batches(file.metadata.num_rows, use_threads=False)
         stored = pyarrow.Table.from_batches(batches)
         levels = max(len(layout.get("column_indexes", ())), 1)
         # pandas stores the index last, and a table has it first.
@@ -49,17 +51,6 @@ def parquet_table(content: bytes, name: str, hints: Hints) -> Table:
         kinds = {column.get("field_name"): column.get("numpy_type") for column in layout.get("columns", ())}
         columns = [_cells(stored.column(place), str(kinds.get(names[place]))) for place in order]
         return Table(name, headings, columns, range(1, stored.num_rows + 1), hints)
-
-
-def _flat_columns(schema: Any, name: str) -> list[str] | None:
-    """Those with one value a row, or None for all. The count of rows does not bound the size of the others."""
-    import pyarrow
-
-    nested = [field.name for field in schema if pyarrow.types.is_nested(field.type)]
-    if not nested:
-        return None
-    note("skipped-columns", f"{name}: left out {listed(map(quoted, nested))}: lists or records, not numbers.")
-    return [column for column in schema.names if column not in nested]
 
 
 def _heading(name: str, levels: int) -> tuple[str, ...]:

@@ -123,7 +123,9 @@ class Table:
         return str(self.number_of(column))
 
     def number_of(self, column: int) -> int:
-        return self.numbers[column] if self.numbers else column + 1
+        if self.numbers:
+            return self.numbers[column]
+        return column + 1
 
     def titles(self) -> list[str]:
         return [self.title_of(column) for column in range(min(len(self.columns), _MOST_TITLES))]

@@ -158,7 +158,9 @@ def _xls_sheets(content: bytes) -> list[_Worksheet]:
             return stored
         if kind == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(stored, book.datemode)
-            return moment.time() if stored < 1 else moment
+            if stored < 1:
+                return moment.time()
+            return moment
         if kind == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code.get(stored, "#N/A")
         return None
