@@ -41,7 +41,8 @@ def with_tables(
     if isinstance(attributes, Mapping):
         attributes = {column: _respelled(column, values, universe) for column, values in attributes.items()}
     elif attributes is not None:
-        attributes = read_attributes(attributes, hints, assets)
+        needed = {term.name for relation in constraints.relations() for term in relation.terms}
+        attributes = read_attributes(attributes, hints, assets, needed)
     return replace(constraints, attributes=attributes, benchmark_weights=weights)
 
 

@@ -1,6 +1,6 @@
 """A table with a row for each asset, and columns of labels or numbers: sectors, countries, scores."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from portfolio_app.data.files.columns import asset_column
 from portfolio_app.data.files.names import Universe
@@ -9,13 +9,19 @@ from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.reader import read_records
 from portfolio_app.data.files.tables.table import Cell, Hints, Table, text_of
 from portfolio_app.errors import InputError
+from portfolio_app.notes import note
 from portfolio_app.support.text import quoted
 
 _MOST_COLUMNS = 1000
 
 
-def read_attributes(file: File, hints: Hints, assets: Sequence[str]) -> dict[str, dict[str, Cell]]:
-    """Column -> asset -> value, with nothing for an empty cell. Rows of other assets are kept, for their labels."""
+def read_attributes(
+    file: File, hints: Hints, assets: Sequence[str], needed: Collection[str] = ()
+) -> dict[str, dict[str, Cell]]:
+    """Column -> asset -> value, with nothing for an empty cell. Rows of other assets are kept, for their labels.
+
+    A column whose numbers cannot be read is left out, unless its heading is among the `needed`.
+    """
     universe = Universe(assets)
     table = read_records(file, hints, lambda text: universe.find(text) is not None)
     if len(table.columns) > _MOST_COLUMNS:
@@ -32,7 +38,14 @@ def read_attributes(file: File, hints: Hints, assets: Sequence[str]) -> dict[str
             continue
         if heading in columns:
             raise InputError(f"{table.name} has two columns headed {quoted(heading)}. Rename one.")
-        columns[heading] = _values_by_name(table, column, names, known)
+        try:
+            cells = _values(table, column)
+        except InputError as error:
+            if heading.casefold() in map(str.casefold, needed):
+                raise
+            note("skipped-columns", f"Left out a column that no limit uses. {error.message}")
+            continue
+        columns[heading] = _values_by_name(table, column, zip(names, cells, strict=True), known)
     if not columns:
         raise InputError(
             f"{table.name} has only names. Add a headed column of labels or numbers, such as sector."
@@ -40,10 +53,12 @@ def read_attributes(file: File, hints: Hints, assets: Sequence[str]) -> dict[str
     return columns
 
 
-def _values_by_name(table: Table, column: int, names: list[str], assets: set[str]) -> dict[str, Cell]:
+def _values_by_name(
+    table: Table, column: int, pairs: Iterable[tuple[str, Cell | None]], assets: set[str]
+) -> dict[str, Cell]:
     """The first value of each name. An asset's further rows must agree with it."""
     values: dict[str, Cell] = {}
-    for row, (name, value) in enumerate(zip(names, _values(table, column), strict=True)):
+    for row, (name, value) in enumerate(pairs):
         if value is None:
             continue
         first = values.setdefault(name, value)
