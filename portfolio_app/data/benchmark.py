@@ -42,7 +42,7 @@ def benchmark_history(benchmark: FloatSeries, returns: pd.DataFrame, history: Hi
         raise InputError("The benchmark must be a column's name, or a Series of returns.")
     given = to_pandas(benchmark)
     if isinstance(given, pd.Series):
-        given = given.rename(given.name or "benchmark")
+        given = given.rename(str(given.name or "benchmark"))
     own = dated_frame(given).rename(columns=str)
     if own.shape[1] > 1:
         raise InputError(f"The benchmark has the columns {listed(own.columns)}. Keep one, beside its dates.")

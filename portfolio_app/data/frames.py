@@ -152,7 +152,7 @@ def _is_date(label: object) -> bool:
 def _with_dates_as_index(frame: pd.DataFrame, noun: str) -> pd.DataFrame:
     # Rows that were filtered or sorted keep their numbers, though no longer as a range.
     if pd.api.types.is_integer_dtype(frame.index) and frame.shape[1] > 1:
-        for place in (0, -1, *range(1, min(frame.shape[1], _LEADING_COLUMNS))):
+        for place in (*range(min(frame.shape[1], _LEADING_COLUMNS)), -1):
             if _is_date(frame.iat[0, place]):
                 frame = frame.set_index(frame.columns[place])
                 break

@@ -106,12 +106,13 @@ def named_copy(what: str, given: Any, may_be_empty: bool = False) -> dict[str, A
 
     A polars or Arrow table serves too, if it has a column of names and then one of values.
     """
-    if not hasattr(given, "items") and len(getattr(given, "columns", ())) == 2:
-        by_column = given.to_pydict() if hasattr(given, "to_pydict") else given.to_dict()
-        pairs = list(zip(*by_column.values(), strict=True))
-    else:
-        pairs = list(getattr(given, "items", list)())
-    if not pairs and not (may_be_empty and hasattr(given, "items")):
+    pairs = None
+    if hasattr(given, "items"):
+        pairs = list(given.items())
+    elif len(getattr(given, "columns", ())) == 2:
+        to_columns = getattr(given, "to_pydict", None) or given.to_dict
+        pairs = list(zip(*to_columns().values(), strict=True))
+    if pairs is None or not (pairs or may_be_empty):
         raise InputError(f"{what} must be a Series or a dict by name that is not empty, not {quoted(given)}.")
     table: dict[str, Any] = {}
     for name, value in pairs:
