@@ -101,12 +101,21 @@ def check_rate(setting: str, value: Any, most: float = 1) -> None:
         raise InputError(f"{subject(setting)} is a fraction, and must be {bound}.{hint}")
 
 
-def named_copy(what: str, given: Any) -> dict[str, Any]:
-    """A copy of a Series or a mapping, so that the settings which hold it cannot change."""
-    if not hasattr(given, "items") or not len(given):
+def named_copy(what: str, given: Any, may_be_empty: bool = False) -> dict[str, Any]:
+    """A copy of a Series or a mapping, so that the settings which hold it cannot change.
+
+    A polars or Arrow table serves too, if it has a column of names and then one of values.
+    """
+    pairs = None
+    if hasattr(given, "items"):
+        pairs = list(given.items())
+    elif len(getattr(given, "columns", ())) == 2:
+        to_columns = getattr(given, "to_pydict", None) or given.to_dict
+        pairs = list(zip(*to_columns().values(), strict=True))
+    if pairs is None or not (pairs or may_be_empty):
         raise InputError(f"{what} must be a Series or a dict by name that is not empty, not {quoted(given)}.")
     table: dict[str, Any] = {}
-    for name, value in given.items():
+    for name, value in pairs:
         if str(name) in table:
             raise InputError(f"{what}: {quoted(name)} is named twice. Keep one.")
         table[str(name)] = value

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files.dating import RowLabels, by_own_dates, index_of
+from portfolio_app.data.files.dating import RowLabels, by_own_dates, index_of, upright
 from portfolio_app.data.files.fields import (
     NAMED_BY_PLACE,
     Column,
@@ -17,7 +17,7 @@ from portfolio_app.data.files.fields import (
 )
 from portfolio_app.data.files.repeats import merge_repeats
 from portfolio_app.data.files.tables.headings import BARS, fold
-from portfolio_app.data.files.tables.numbers import is_missing, to_numbers, with_cells
+from portfolio_app.data.files.tables.numbers import is_missing, numbers_as_written, with_cells
 from portfolio_app.data.files.tables.table import Cell, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -51,7 +51,7 @@ class Series:
 
 def to_series(table: Table, holds_prices: bool, wanted: set[str]) -> list[Series]:
     """One for each column of dates. `wanted` are folded names: if there are any, other columns are not read."""
-    return [_series(block, holds_prices, wanted) for block in by_own_dates(table)]
+    return [_series(block, holds_prices, wanted) for block in by_own_dates(upright(table))]
 
 
 def _series(table: Table, holds_prices: bool, wanted: set[str]) -> Series:
@@ -105,7 +105,7 @@ def _assemble(
         cells = table
         if fold(column.field) in BARS["coded_return"]:
             cells = with_cells(table, column.place, _without_code)
-        numbers = to_numbers(cells, column.place)
+        numbers = numbers_as_written(cells, column.place)
         if "%" in numbers.units and numbers.bare_row is not None:
             raise table.fault(
                 numbers.bare_row, column.place, "this has no % sign, but others have. Write all alike."

@@ -18,11 +18,19 @@ from portfolio_app.support.text import from_csv_cell, listed, near_miss, quoted
 # Text as it was typed, or a number that the file's format had typed already.
 Cell: TypeAlias = str | float
 
+# The cell of a formula whose value the workbook does not hold, as when a program wrote it.
+UNCOMPUTED = "#FORMULA!"
 MOST_COLUMNS = 100_000
 COLUMN_HINTS = "asset_column", "shares_column", "value_column", "weight_column"
 _LONGEST_TITLE = 60
 _MOST_TITLES = 100
 _MOST_DIGITS = 8
+
+
+class Percentage(float):
+    """A number that a workbook shows as a percentage. It is a fraction already: 0.5 is shown as 50%."""
+
+    __slots__ = ()
 
 
 class _FailedSearch(NamedTuple):
@@ -94,7 +102,7 @@ class Table:
     """`headings` has a tuple for each column, with an entry for each header row; none if there is no header.
 
     A column is a sequence of cells, or an array of floats. `lines` gives each row's place in the file, and `numbers`
-    each column's, from 1, where empty ones were left out.
+    each column's, from 1, where empty ones were left out. If it `is_transposed`, its rows are the file's columns.
     """
 
     name: str
@@ -106,16 +114,23 @@ class Table:
     title: str = ""
     date_column: int | None = None
     numbers: list[int] = field(default_factory=list)
+    is_transposed: bool = False
 
     def heading(self, column: int) -> str:
-        return " ".join(filter(None, self.headings[column]))
+        parts = dict.fromkeys(self.headings[column])  # a cell merged over the header's rows is in each
+        return " ".join(filter(None, parts))
 
     def title_of(self, column: int) -> str:
         """What an option can name it by: its heading, or its number if it has none of its own."""
         heading = self.heading(column)
         if 0 < len(heading) <= _LONGEST_TITLE and self.headings.index(self.headings[column]) == column:
             return heading
-        return str(self.numbers[column] if self.numbers else column + 1)
+        return str(self.number_of(column))
+
+    def number_of(self, column: int) -> int:
+        if self.numbers:
+            return self.numbers[column]
+        return column + 1
 
     def titles(self) -> list[str]:
         return [self.title_of(column) for column in range(min(len(self.columns), _MOST_TITLES))]
@@ -168,6 +183,8 @@ class Table:
         """The error for one cell, which says where it is."""
         heading = self.heading(column)
         place = f"line {self.lines[row]}, column {quoted(heading) if heading else self.title_of(column)}"
+        if self.is_transposed:
+            place = f"row {quoted(heading)}, column {self.lines[row]}"
         return InputError(f"{self.name}, {place}: {problem}", setting=setting)
 
 
@@ -191,7 +208,9 @@ def text_of(cell: Cell) -> str:
 
 def to_cell(value: object) -> Cell:
     """From a value of a workbook or a Parquet file, whose cells have types of their own."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, float):  # a Percentage stays one
+        return value
+    if isinstance(value, int) and not isinstance(value, bool):
         return float(value)
     if value is None:
         return ""
