@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from portfolio_app.display.grid import Grid
 from portfolio_app.display.terminal import rendered
-from portfolio_app.errors import SolverError
+from portfolio_app.errors import InputError, SolverError
 from portfolio_app.messages import option
 from portfolio_app.notes import Note, as_note, notes_record
 from portfolio_app.support.text import csv_cell
@@ -30,7 +30,8 @@ class Answer:
     """`result` is a dataclass with `notes` and `to_dict`. `summary` makes its table, and `rows` its CSV.
 
     A command whose work is to write its own `output` has no `rows`, and its summary only says what it wrote.
-    `solves` are the reports of the solves that had to reach the relative gap `tol`.
+    `solves` are the reports of the solves that had to reach the relative gap `tol`. A `refusal` ends the command once
+    the result is out.
     """
 
     result: Any
@@ -38,6 +39,7 @@ class Answer:
     rows: Callable[[Any], Rows] | None
     solves: "Sequence[SolverReport]" = ()
     tol: float = 0.0
+    refusal: InputError | None = None
 
     def notes(self) -> list[Note]:
         """With the caveats, which take further solves on first use."""
@@ -62,6 +64,8 @@ class Answer:
 
     def require_proof(self) -> None:
         """Call it once the result is out, so that a user sees what was found even when it is not proven."""
+        if self.refusal:
+            raise self.refusal
         gaps = [report.relative_gap for report in self.solves if not report.usable]
         if math.inf in gaps:
             raise SolverError("The weights are not proven, and may break a limit: see the notes.")

@@ -86,9 +86,13 @@ COMMANDS = {
     ),
     "data": Command(
         purpose="Show how the input was read.",
-        details=f"{option('format', 'csv')} prints the clean returns.",
-        examples=["--prices export.xlsx --sheet Prices", "--tickers SAP.DE AAPL --currency EUR --format csv"],
-        most_used=["tickers", "prices", "returns", "format"],
+        details=f"{option('format', 'csv')} prints the clean returns. {option('holdings')} shows each row read.",
+        examples=[
+            "--prices export.xlsx --sheet Prices",
+            "--tickers SAP.DE AAPL --currency EUR --format csv",
+            "--holdings positions.csv",
+        ],
+        most_used=["tickers", "prices", "returns", "holdings", "format"],
     ),
     "simulate": Command(
         purpose="Write simulated daily returns to a file.",

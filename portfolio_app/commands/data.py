@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from portfolio_app.commands.answer import Answer, Rows
+from portfolio_app.commands.holdings import holdings_answer
 from portfolio_app.commands.parts import source_from
 from portfolio_app.commands.request import Request
 from portfolio_app.data.returns import DataInfo, data_line, day, describe, summary
@@ -27,6 +28,9 @@ class CleanReturns:
 
 def answer(request: Request) -> Answer:
     source = source_from(request)
+    # A config file may name holdings for the other commands, beside the source that is to be shown.
+    if request.get("holdings") and ("holdings" in request.direct or not source.is_named):
+        return holdings_answer(request, source)
     returns, data = describe(source.to_returns(source.market()))
     return Answer(CleanReturns(returns, data), _summary, _rows)
 

@@ -12,13 +12,19 @@ from portfolio_app.commands.given import refuse_idle
 from portfolio_app.commands.inputs.problem import load_problem
 from portfolio_app.commands.parts import solving_from, source_from, strategy_from
 from portfolio_app.commands.request import Request
-from portfolio_app.data.files.positions import positions_from
+from portfolio_app.data.files.names import Universe
+from portfolio_app.data.files.statements.entry import Kind, of_kind
+from portfolio_app.data.files.statements.reading import Statement
+from portfolio_app.data.load import Source
 from portfolio_app.data.portfolio import read_weights
+from portfolio_app.data.positions import positions_in, statement_of
+from portfolio_app.data.valuation import Converter
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import collecting, pass_on
 from portfolio_app.settings.catalog import ESTIMATES, EVIDENCE, OBJECTIVE
 from portfolio_app.strategy import Strategy
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.trading.rebalance import Orders, rebalance
 from portfolio_app.trading.tables import orders_summary
 
@@ -44,29 +50,30 @@ def answer(request: Request) -> Answer:
 
 
 def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, Any]) -> Orders:
-    """With no source named, the prices are those in the holdings file if it has them all, or else Yahoo's."""
+    """With no source named, the prices are those in the holdings file if it has them all, or else downloaded."""
     source = source_from(request)
     hints = source.hints
-    market = prices = None
-    quoted_assets = []
-    if source.is_named:
-        market = source.market()
-        prices = market.latest()
-        quoted_assets = market.values.columns.tolist()
+    holdings = request.get("holdings")
+    cash = request.get("cash") or 0.0
+    market = source.market() if source.is_local else None
+    quoted_assets = source.named_tickers() if market is None else market.values.columns.tolist()
     targets = read_weights(request.get("targets"), "targets", hints, quoted_assets)
     assets = targets.weights.index.tolist()
 
     holdings_hints = replace(hints, weight_column=None)  # that one is for the targets
-    positions = positions_from(
-        request.get("holdings"), request.get("cash") or 0.0, holdings_hints, assets, prices
+    statement = statement_of(
+        holdings, cash, holdings_hints, assets, None if market is None else market.latest()
     )
     hints.check_found()
+    if market is None:
+        to_download = _without_own_prices(statement, targets.weights, source)
+        if to_download or source.is_named:
+            source = source.or_tickers(to_download).for_account_in(statement.currency)
+            market = source.market()
+    pricing = source.pricing(market, in_todays_shares=holdings is not None)
+    prices = pricing.latest
+    positions = positions_in(statement, cash, hints, assets, pricing)
     positions.check_among(assets)
-    held = positions.named_as(assets)
-    needed = [asset for asset in assets if targets.weights[asset] or asset in held.index]
-    if market is None and held["price"].reindex(needed).isna().any():
-        market = source.or_tickers(needed).market()
-        prices = market.latest()
 
     data = returns = None
     # The orders need only the last prices, so a history that gives no returns must not stop them.
@@ -87,6 +94,28 @@ def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, A
     if orders.comparison is not None:
         pass_on(history_notes)
     return replace(orders, data=data)
+
+
+def _without_own_prices(statement: Statement, targets: FloatSeries, source: Source) -> list[str]:
+    """The tickers to download: none if the file has every price and rate that is needed, and otherwise all.
+
+    A fund that has only a name cannot be downloaded, so its value over its units is its price.
+    """
+    universe = Universe(targets.index)
+    held = {universe.spelled(entry.asset): entry for entry in of_kind(statement.entries, Kind.POSITION)}
+    if held and not any(held):
+        return []  # none is among the targets, which is refused
+    needed = [asset for asset in targets.index if targets[asset] or asset in held]
+    needed = [
+        asset for asset in needed if not (" " in asset and asset in held and held[asset].unit_value > 0)
+    ]
+    converter = Converter(statement, source.hints.exchange_rate, source.pricing(None))
+    has_rates = all(
+        converter.rate(entry.value_currency) > 0 for entry in statement.entries if entry.in_totals
+    )
+    if has_rates and all(asset in held and held[asset].price > 0 for asset in needed):
+        return []
+    return needed
 
 
 def _or_empty(prices: pd.DataFrame | None) -> "pd.DataFrame | pd.Series[float]":

@@ -86,7 +86,8 @@ def payouts_in(table: pd.DataFrame) -> FloatSeries:
 def later_splits(splits: FloatSeries, dates: pd.DatetimeIndex) -> Vector:
     """For each date, how many of today's shares one share of that day has become."""
     factors = np.ones(len(dates))
-    for day, ratio in splits[(splits > 0) & (splits != 1)].items():
+    splits = splits[(splits > 0) & (splits != 1)]
+    for day, ratio in zip(splits.index, splits, strict=True):
         factors[dates < day] *= ratio
     return factors
 
@@ -105,14 +106,15 @@ def checked(bars: pd.DataFrame, events: pd.DataFrame | None, check: Check) -> pd
         return pd.DataFrame({"adjusted": prices.adjusted, "close": prices.close, "payout": np.nan}, dates)
     dividends = _on_bars(events["dividend"], dates)
     gains = _on_bars(events["gain"], dates)
-    for day, ratio in splits_in(events).items():
-        restating = _apply_split(prices, int(dates.searchsorted(day)), ratio)
+    splits = splits_in(events)
+    for day, ratio in zip(dates.searchsorted(splits.index), splits, strict=True):
+        restating = _apply_split(prices, int(day), ratio)
         dividends *= restating
         gains *= restating
     payouts = _listed_payouts(prices, dividends, gains)
     payouts = _settle_disputes(prices, payouts)
     payouts = _without_impossible(prices, payouts, may_mend=check.mend)
-    as_traded = later_splits(splits_in(events), dates)
+    as_traded = later_splits(splits, dates)
     columns = {"adjusted": prices.adjusted, "close": prices.close * as_traded, "payout": payouts * as_traded}
     return pd.DataFrame(columns, dates)
 

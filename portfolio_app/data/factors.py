@@ -85,9 +85,9 @@ def factor_table(given: Any, hints: Hints) -> pd.DataFrame:
 def _still_holds_returns(table: pd.DataFrame) -> bool:
     """pandas hands `attrs` on to derived tables, such as one that was multiplied by 100."""
     values = to_array(table)
-    if not np.isfinite(values).all() or not table.index.is_unique or price_like_column(values) is not None:
+    if not np.isfinite(values).all() or plausibility.price_like_column(values) is not None:
         return False
-    return not _are_percentages(table[_factor_names(table)])
+    return table.index.is_unique and not _are_percentages(table[_factor_names(table)])
 
 
 def _read(file: "str | PathLike[str]", hints: Hints) -> tuple[pd.DataFrame, list[str]]:

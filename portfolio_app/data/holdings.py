@@ -7,16 +7,19 @@ from typing import Any
 import pandas as pd
 
 from portfolio_app.data.files.named import ByAsset
-from portfolio_app.data.files.positions import (
+from portfolio_app.data.files.names import Universe
+from portfolio_app.data.load import Source, reading_hints
+from portfolio_app.data.portfolio import Portfolio
+from portfolio_app.data.positions import (
     Positions,
     checked_weights,
     listed_with_share,
-    positions_from,
+    positions_in,
     price_table,
+    statement_of,
     values_of,
 )
-from portfolio_app.data.load import Source, reading_hints
-from portfolio_app.data.portfolio import Portfolio
+from portfolio_app.data.valuation import Pricing
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import collecting, note, pass_on, warn
@@ -37,7 +40,7 @@ def load_holdings(
 
     `prices` gives one by asset, or is a table from `load_prices`. A holding that is not among them is left out,
     with a note. Without `prices`, the file's own are used. The further keywords are those of `load_returns` that say
-    how to read a file, such as `table` and `shares_column`.
+    how to read a file, such as `table`, `row` and `symbol`. A file that does not reconcile is refused.
 
     >>> load_holdings({"A": 1, "B": 6}, {"A": 100.0, "B": 50.0}).weights.to_dict()
     {'A': 0.25, 'B': 0.75}
@@ -50,9 +53,10 @@ def load_holdings(
         assets = latest.index.tolist()
     hints = reading_hints("load_holdings", reading)
     with collecting() as notes:
-        positions = positions_from(holdings, cash, hints, assets, latest)
+        statement = statement_of(holdings, cash, hints, assets, latest)
         hints.check_found()
-        portfolio = valued(positions, assets or positions.table.index.tolist(), latest)
+        assets = assets or statement.assets
+        portfolio = valued(positions_in(statement, cash, hints, assets, Pricing(latest)), assets, latest)
         pass_on(portfolio.notes)
     return replace(portfolio, notes=tuple(notes))
 
@@ -71,7 +75,7 @@ def valued(positions: Positions, assets: Sequence[str], prices: pd.DataFrame | N
                 "cash-held",
                 f"{percent(portfolio.cash)} of the portfolio is cash, at the {option('risk_free')} rate.",
             )
-    return replace(portfolio, notes=tuple(notes)).among(assets)
+    return replace(portfolio, notes=tuple(notes), lots=positions.lots).among(assets)
 
 
 def _within(positions: Positions, assets: Sequence[str], prices: pd.DataFrame | None) -> Portfolio:
@@ -82,7 +86,8 @@ def _within(positions: Positions, assets: Sequence[str], prices: pd.DataFrame | 
     if len(outside):
         warn(
             "held-outside-assets",
-            f"Held, but not in the data, and so left out: {listed_with_share(table, outside)}",
+            f"Held, but not in the data, and so left out: {listed_with_share(table, outside)}"
+            f"{Universe(assets).suggestions(outside)}",
             setting="holdings",
         )
     if total is not None:

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
@@ -18,12 +18,13 @@ from portfolio_app.data.files.tables.table import COLUMN_HINTS, Hints
 from portfolio_app.data.frames import is_table
 from portfolio_app.data.frequency import TRADING_DAYS, infer_periods_per_year
 from portfolio_app.data.market import MarketData, chosen_names, note_not_converted, pick
-from portfolio_app.data.providers.currency import currency_code
+from portfolio_app.data.providers.currency import currency_code, last_rate
 from portfolio_app.data.providers.download import Downloader
 from portfolio_app.data.providers.market import downloader_for, from_provider
 from portfolio_app.data.returns import DataInfo, add_notes, describe, label
 from portfolio_app.data.simulate import Simulation, are_simulated
 from portfolio_app.data.spans import date_range
+from portfolio_app.data.valuation import Pricing, rates_from
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import collecting, note, pass_on
@@ -35,6 +36,8 @@ from portfolio_app.support.text import listed, quoted
 
 _LOCAL_SOURCES = "prices", "returns", "simulate"
 _OF_A_SIMULATION = "assets", "periods", "model"
+# Prices up to an earlier end than this are not those of today.
+_RECENT = dt.timedelta(days=7)
 _LAST_TABLE = 10_000
 _MOST_PERIODS_PER_YEAR = 1e8
 
@@ -76,6 +79,8 @@ class Source:
     weight_column: str | int | None = None
     symbol: Sequence[str] | str = ()
     symbols: Mapping[str, str] | None = None
+    row: Sequence[str] | str = ()
+    exchange_rate: Sequence[str] | str = ()
     provider: str = DEFAULTS["provider"]
     offline: bool = False
     refresh: bool = False
@@ -122,6 +127,27 @@ class Source:
         self._refuse_names([name for name in assets if name not in self.hints.exclude], origin)
         return replace(self, tickers=[name for name in assets if len(name.split()) == 1])
 
+    def named_tickers(self) -> list[str]:
+        """Those to download, as far as they are known before a portfolio is read."""
+        tickers = list(map(self.hints.ticker_for, _names(self.tickers)))
+        return self._to_download(tickers) if tickers else []
+
+    def for_account_in(self, currency: str) -> "Source":
+        """A download is in the account's currency, unless the user chose another."""
+        if self.is_local or self.currency or not currency:
+            return self
+        return replace(self, currency=currency)
+
+    def pricing(self, market: MarketData | None, in_todays_shares: bool = True) -> Pricing:
+        """For valuing holdings. `in_todays_shares` is as in `MarketData.latest`."""
+        currency = self.currency and currency_code(self.currency)
+        if market is None:
+            return Pricing(currency=currency)
+        rate_of = partial(last_rate, downloader=self.downloader()) if market.downloaded else None
+        end = date_range(self.start, self.end)[1]
+        is_current = end is None or end >= dt.date.today() - _RECENT
+        return Pricing(market.latest(in_todays_shares), market.currency, rate_of, is_current)
+
     @cached_property
     def hints(self) -> Hints:
         # A sheet or a column may be given by its number.
@@ -135,6 +161,8 @@ class Source:
             duplicates=self.duplicates,
             exclude=tuple(_names(self.exclude)),
             symbols=symbols_from(self.symbol, self.symbols),
+            row=(self.row,) if isinstance(self.row, str) else tuple(self.row),
+            exchange_rate=rates_from(self.exchange_rate),
             **names,
         )
 
@@ -200,7 +228,7 @@ class Source:
         if self.simulate:
             market = self._simulated(tickers)
         elif self.returns is None:
-            return from_provider(self._to_download(tickers), self.downloader(), currency, not self.keep_jumps)
+            return from_provider(self.named_tickers(), self.downloader(), currency, not self.keep_jumps)
         elif str(self.returns).lower().endswith(".npy"):
             market = from_array_file(self.returns, tickers, hints.exclude, self.percent)
         else:

@@ -57,8 +57,9 @@ def market_weights_of(given: ByAsset, assets: Sequence[str], hints: Hints) -> di
     outside = sizes[~is_asset]
     missing = [asset for asset in assets if asset not in own.index]
     if missing:
+        hint = Universe(missing).suggestions(outside.index) or near_miss(missing[0], outside.index.tolist())
         raise InputError(
-            f"There is nothing for {listed(missing)} in {source}.{near_miss(missing[0], outside.index.tolist())} Add "
+            f"There is nothing for {listed(missing)} in {source}.{hint} Add "
             f"it, as 0 if the market holds none, or leave it out with {option('exclude')}."
         )
     if not own.index.is_unique:

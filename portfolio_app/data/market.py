@@ -63,9 +63,10 @@ class MarketData:
         payouts = {asset: amounts.loc[inside] for asset, amounts in self.payouts.items()}
         return replace(self, values=values, closes=closes, payouts=payouts, end=end or self.end)
 
-    def latest(self) -> pd.DataFrame | None:
+    def latest(self, in_todays_shares: bool = False) -> pd.DataFrame | None:
         """Each asset's last traded price, and that price's date or row. None for returns.
 
+        Holdings are counted `in_todays_shares`, so their prices are restated for the splits after `end` too.
         The table keeps its notes, which are passed on only where it prices orders.
         """
         if self.priced_from_100:
@@ -77,26 +78,29 @@ class MarketData:
         latest = pd.DataFrame({"price": closes.ffill().iloc[-1], "date": dates})
         with collecting() as notes:
             for asset in latest.index.intersection(list(self.splits)):
-                latest.loc[asset, "price"] /= self._splits_since(asset, closes[asset].last_valid_index())
+                priced = closes[asset].last_valid_index()
+                latest.loc[asset, "price"] /= self._splits_since(asset, priced, in_todays_shares)
             if self.downloaded:
                 _note_old_downloads(latest.drop(list(self.splits), errors="ignore"))
         if notes:
             add_notes(latest, list(notes))
         return latest
 
-    def _splits_since(self, asset: str, priced: object) -> float:
-        """How many shares one has become from its last price until `end`. Warns of any split after that."""
+    def _splits_since(self, asset: str, priced: object, in_todays_shares: bool) -> float:
+        """How many shares one has become since its last price. It tells of any split after `end`."""
         splits = self.splits[asset]
         splits = splits[splits.index > priced]
         is_later = splits.index > pd.Timestamp(self.end or pd.Timestamp.max)
+        meaning = (
+            "that of today's shares" if in_todays_shares else "as it traded, for the shares of that time"
+        )
         for date, ratio in splits[is_later].items():
             warn(
                 "split-after-price",
-                f"{asset} is priced as it traded on {day(priced)}, before its split of {ratio:g} for 1 on "
-                f"{day(date)}. Its shares must be those of that time.",
+                f"{asset} split {ratio:g} for 1 on {day(date)}. Its price of {day(priced)} is {meaning}.",
                 setting="end",
             )
-        return float(splits[~is_later].to_numpy().prod())
+        return float(splits[in_todays_shares | ~is_later].to_numpy().prod())
 
 
 def _note_old_downloads(latest: pd.DataFrame) -> None:

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from portfolio_app.data.files.asset_numbers import WEIGHT_ROUNDING
+from portfolio_app.data.files.asset_numbers import MOST_IN_FRACTIONS, WEIGHT_ROUNDING
 from portfolio_app.data.files.named import ByAsset, by_asset
-from portfolio_app.data.files.names import respelled
-from portfolio_app.data.files.position_table import MOST_IN_FRACTIONS
+from portfolio_app.data.files.names import Universe, respelled
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.returns import to_vector
@@ -31,6 +30,9 @@ _FLOAT_ERROR = 1e-12
 class Portfolio:
     """Checked `weights` by asset. What they leave of 1 is cash. `value` is its worth in money, if that is known.
 
+    From holdings it has `lots`, with the columns asset, account, currency, shares, cost (the lot's total),
+    cost_currency and acquired. What the file does not give is empty.
+
     >>> from portfolio_app import load_holdings
     >>> load_holdings({"A": 3, "CASH": 100}, {"A": 100.0}).cash
     0.25
@@ -39,6 +41,7 @@ class Portfolio:
     weights: FloatSeries
     value: float | None = None
     notes: tuple[str, ...] = ()
+    lots: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Portfolio: {largest_holdings(self.weights, 4)}>"
@@ -65,11 +68,13 @@ class Portfolio:
     def among(self, assets: Sequence[str]) -> Self:
         """With only what is held, spelled as in `assets`, which must have it all."""
         weights = respelled(self.weights.to_frame(), assets).iloc[:, 0]
+        weights = weights[weights.index.isin(assets) | (weights != 0)]
         unknown = weights.index[~weights.index.isin(assets)]
         if len(unknown):
+            hint = Universe(assets).suggestions(unknown).strip() or suggestion(unknown[0], assets)
             raise InputError(
                 f"The data has no {listed(map(quoted, unknown))}, named in {self.weights.name}. "
-                f"{suggestion(unknown[0], assets)} Correct the name, or give a source that has it."
+                f"{hint} Correct the name, map it with {option('symbol')}, or give a source that has it."
             )
         if not weights.index.is_unique:
             twice = weights.index[weights.index.duplicated()][0]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import TypedDict
 
 from portfolio_app.data.files.named import ByAsset
-from portfolio_app.data.files.positions import checked_weights
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.portfolio import Portfolio
+from portfolio_app.data.positions import checked_weights
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.messages import option
 from portfolio_app.model.assumptions import assumptions_of, with_files

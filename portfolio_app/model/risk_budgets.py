@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_app.data.files.asset_numbers import WEIGHT_ROUNDING
-from portfolio_app.data.files.position_table import MOST_IN_FRACTIONS
+from portfolio_app.data.files.asset_numbers import MOST_IN_FRACTIONS, WEIGHT_ROUNDING
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.model.linear_limits import Vocabulary

@@ -38,7 +38,7 @@ def checked_limits(
     constraints = with_tables(constraints, assets, hints, outsiders=True)
     known = Universe(assets)
     outsiders = [name for name in constraints.benchmark_weights or () if name and not known.spelled(name)]
-    table = positions.reindex([*assets, *outsiders], fill_value=0.0)
+    table = positions[["before", "wanted", "after"]].reindex([*assets, *outsiders], fill_value=0.0)
     model = allocation._origin.model if allocation and not outsiders else None
     rules = rules_for(
         constraints, table.index.tolist(), loadings=loadings_of(model.estimates) if model else None

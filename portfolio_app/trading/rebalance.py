@@ -10,11 +10,12 @@ from portfolio_app import display
 from portfolio_app.allocation.optimization import Allocation
 from portfolio_app.constraints import Constraints
 from portfolio_app.data.files.named import ByAsset
-from portfolio_app.data.files.positions import Positions, positions_from, price_table
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.load import Source, reading_hints
 from portfolio_app.data.portfolio import Portfolio, read_weights
+from portfolio_app.data.positions import Positions, positions_in, price_table, statement_of
 from portfolio_app.data.returns import Returns, to_vector
+from portfolio_app.data.valuation import Pricing
 from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
@@ -111,12 +112,14 @@ def rebalance(
         latest = price_table(prices)
         wanted = _target_weights(targets, latest, hints)
         assets = wanted.index.tolist()
-        positions = holdings
-        if not isinstance(positions, Positions):
-            positions = positions_from(positions, 0.0, replace(hints, weight_column=None), assets, latest)
-        hints.check_found()
         check_number("cash", cash, -LARGEST_SUM, LARGEST_SUM)
-        cash += positions.cash
+        if isinstance(holdings, Positions):
+            positions = replace(holdings, cash=holdings.cash + cash)
+        else:
+            statement = statement_of(holdings, cash, replace(hints, weight_column=None), assets, latest)
+            positions = positions_in(statement, cash, hints, assets, Pricing(latest))
+        hints.check_found()
+        cash = positions.cash
         table = positions.priced(wanted, latest)
         price = to_vector(table["price"])
         held = to_vector(table["shares"])

@@ -9,8 +9,8 @@ from portfolio_app.commands.parts import source_from, strategy_from
 from portfolio_app.commands.request import Request
 from portfolio_app.data.benchmark import set_aside
 from portfolio_app.data.files.named import covariance_table
-from portfolio_app.data.files.positions import Positions, positions_from, values_of
 from portfolio_app.data.market import pick
+from portfolio_app.data.positions import Positions, positions_in, statement_of, values_of
 from portfolio_app.messages import option
 from portfolio_app.model.formulation import Inputs
 from portfolio_app.notes import note
@@ -48,7 +48,7 @@ def load_problem(request: Request) -> LoadedProblem:
         benchmark=benchmark,
         hints=hints,
     )
-    returns = prices = positions = value = None
+    returns = market = statement = prices = positions = value = None
 
     if covariance is not None and not source.is_local:
         table = pick(covariance_table(covariance, hints), source.tickers, covariance, hints.exclude)
@@ -56,9 +56,9 @@ def load_problem(request: Request) -> LoadedProblem:
         keywords["periods_per_year"] = source.periods_per_year
         assets = table.columns.tolist()
     else:
-        if holdings is not None and not source.is_named:
-            positions = positions_from(holdings, cash, hints)
-            source = source.or_tickers(positions.table.index.tolist())
+        if holdings is not None and not source.is_local:
+            statement = statement_of(holdings, cash, hints, source.named_tickers())
+            source = source.or_tickers(statement.assets, statement.source).for_account_in(statement.currency)
         market = source.market()
         returns = source.to_returns(market)
         if benchmark is not None:
@@ -67,12 +67,12 @@ def load_problem(request: Request) -> LoadedProblem:
                 returns, found = set_aside(returns, found)
             keywords["benchmark"] = found
         assets = returns.columns.tolist()
-        if has_account:
-            prices = market.latest()
 
     if has_account:
-        if positions is None:
-            positions = positions_from(holdings, cash, hints, assets, prices)
+        pricing = source.pricing(market, in_todays_shares=holdings is not None)
+        prices = pricing.latest
+        statement = statement or statement_of(holdings, cash, hints, assets, prices)
+        positions = positions_in(statement, cash, hints, assets, pricing)
         # Files that are yet to be read may have the columns that the other hints name.
         hints.check_found(["shares_column", "value_column"])
         amounts, value = values_of(positions, assets, prices)

@@ -22,7 +22,7 @@ def read_attributes(
 
     A column whose numbers cannot be read is left out, unless its heading is among the `needed`.
     """
-    universe = Universe(assets)
+    universe = Universe(assets, hints.symbols)
     table = read_records(file, hints, lambda text: universe.find(text) is not None)
     if len(table.columns) > _MOST_COLUMNS:
         raise InputError(

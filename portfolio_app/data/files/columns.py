@@ -1,6 +1,6 @@
 """Which column of a list names the assets, and which hold the shares, price, value and weight.
 
-This goes by headings and by the look of the cells. `position_columns.py` checks it against the numbers.
+This goes by headings and by the look of the cells. `statements/columns.py` checks it against the numbers.
 """
 
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Columns:
 
     `verified` tells that shares times price is the value, and `inferred` that this is how the shares were found.
     `guessed` tells that they were taken only for being the one column of numbers. `unclear` are further columns that
-    could be the shares.
+    could be the shares. If it `lists_weights`, those are read, whatever else it has.
     """
 
     asset: int
@@ -40,6 +40,7 @@ class Columns:
     verified: bool = False
     inferred: bool = False
     guessed: bool = False
+    lists_weights: bool = False
     unclear: list[int] = field(default_factory=list)
 
 

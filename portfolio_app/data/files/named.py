@@ -31,9 +31,11 @@ def by_asset(
     The result's name says where it came from. A file of weights has its cash and unnamed rows added up under `CASH`.
     """
     if isinstance(given, str | PathLike):
-        values = read_asset_numbers(given, what, names, hints, Universe(assets))
+        values = read_asset_numbers(given, what, names, hints, Universe(assets, hints.symbols))
     else:
         values = _from_program(given, what, assets).rename(index=str).rename(f"the {what}")
+        if hints.symbols:
+            values = values.rename(index=hints.ticker_for)
     if not np.isfinite(values).all():
         raise InputError(
             f"In {values.name}, {listed(values.index[~np.isfinite(values)])} has no number. Give it one."

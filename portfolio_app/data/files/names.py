@@ -3,10 +3,11 @@
 import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 
 import pandas as pd
 
-from portfolio_app.data.files.tables.headings import CURRENCY_CODES
+from portfolio_app.data.files.tables.headings import CURRENCY_CODES, ROWS, fold
 from portfolio_app.data.files.tables.table import name_key
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -23,13 +24,24 @@ _WITH_SYMBOL_INSIDE = (
     re.compile(r"(\S+):\w+"),  # AAPL:xnas
     re.compile(r"(\w+)\*+"),  # SPAXX**
 )
+# Brokers mark a cash fund with two stars, or name the row.
+_CASH = re.compile(
+    rf"(?i:\w+\*\*|cash (&|and) .*|cash[ :_-]*\(?({CURRENCY_CODES})\)?|({CURRENCY_CODES})[ _-]cash)|{CURRENCY_CODES}"
+)
+# A share class, as in BRK.B, is no exchange.
+_SUFFIX = re.compile(r"\.(?![ABC]$)[A-Z]{1,3}")
+_MOST_SUGGESTED = 100
 _SEPARATORS_AS_DASHES = str.maketrans("./ ", "---")
 
 
 class Universe:
-    """The assets that names are looked up among. It is empty where they are not known yet."""
+    """The assets that names are looked up among. It is empty where they are not known yet.
 
-    def __init__(self, assets: Iterable[str] = ()) -> None:
+    `symbols` are the user's, as in `Hints`.
+    """
+
+    def __init__(self, assets: Iterable[str] = (), symbols: Mapping[str, str] | None = None) -> None:
+        self._symbols = symbols or {}
         self._assets = dict.fromkeys(assets)
         self._spellings = {_key(asset): asset for asset in self._assets}
         # Funds write the share class BRK-B as BRKB.
@@ -43,10 +55,33 @@ class Universe:
         """The asset whose name differs from it at most in case, or in . / and -."""
         return name if name in self._assets else self._spellings.get(_key(name))
 
+    def mapped(self, name: str) -> str | None:
+        """The ticker that the user gives it."""
+        ticker = self._symbols.get(name_key(name)) if self._symbols else None
+        return ticker and (self.spelled(ticker) or ticker)
+
+    def with_suffix(self, name: str) -> str | None:
+        """The one asset that is this name on some exchange, as SAP.DE is SAP."""
+        start = f"{_key(name)}-"
+        found = [
+            asset
+            for asset in self._assets
+            if _key(asset).startswith(start) and _SUFFIX.fullmatch(asset, len(name))
+        ]
+        return found[0] if len(found) == 1 else None
+
+    def suggestions(self, names: Iterable[str]) -> str:
+        """A sentence with the mappings that the assets' suffixes suggest, after a space; or nothing."""
+        found = {name: asset for name in islice(names, _MOST_SUGGESTED) if (asset := self.with_suffix(name))}
+        return (
+            f" If they differ only by the exchange's suffix, add {mappings_to_paste(found)}." if found else ""
+        )
+
     def find(self, name: str) -> str | None:
-        """As `spelled`, or else the asset whose symbol stands inside the name."""
-        if not self:
-            return None
+        """As `mapped` or `spelled`, or else the asset whose symbol stands inside the name."""
+        ticker = self.mapped(name)
+        if not self or ticker:
+            return ticker
         inner = (match[1] for pattern in _WITH_SYMBOL_INSIDE if (match := pattern.fullmatch(name)))
         return self.spelled(name) or next(filter(None, map(self.spelled, inner)), None)
 
@@ -61,12 +96,23 @@ class Universe:
         inner = [match[1] if match else "" for match in found]
         inner = ["" if re.fullmatch(CURRENCY_CODES, symbol) else symbol for symbol in inner]
         usual = 2 * sum(map(bool, inner)) >= sum(map(bool, cells))
-        return [symbol if usual and symbol else cell for symbol, cell in zip(inner, cells, strict=True)]
+        plain = [symbol if usual and symbol else cell for symbol, cell in zip(inner, cells, strict=True)]
+        return [
+            self.mapped(cell) or self.mapped(name) or name for name, cell in zip(plain, cells, strict=True)
+        ]
 
 
 def looks_like_symbol(name: str) -> bool:
     """A ticker, an ISIN or a CUSIP."""
     return bool(_SYMBOL.fullmatch(name) or _US_LISTING.fullmatch(name))
+
+
+def is_isin(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", name))
+
+
+def is_cash_name(name: str) -> bool:
+    return bool(_CASH.fullmatch(name.strip("-_$ "))) or fold(name) in ROWS["cash"]
 
 
 def respelled(table: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:

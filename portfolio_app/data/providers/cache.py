@@ -112,7 +112,9 @@ def _load(provider: str, symbol: str, version: int) -> Entry | None:
 
 def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
     """An entry of version 1 or 2 in today's form. Those told of bars that were left out in notes, each with a date."""
-    bars = {name: stored[name] for name in ("dates", "adjusted", "close", "next_open") if name in stored}
+    bars: dict[str, Any] = {
+        name: stored[name] for name in ("dates", "adjusted", "close", "next_open") if name in stored
+    }
     if is_exchange_rate(stored["symbol"]) and stored["version"] == 1:
         # It kept no opens, but Yahoo's closes are all but the same.
         bars["next_open"] = following(_table(bars)["close"]).tolist()

@@ -11,6 +11,8 @@ CURRENCY_CODES = (
 )
 _BRACKETS = re.compile(r"[(\[（](.*?)[)\]）]")  # noqa: RUF001 (East Asian headings have wide brackets)
 _IN_CURRENCY = re.compile(rf"(?i:\b(?:in|en|i|em) )?\b(?:{CURRENCY_CODES})\b|[$€£¥円]")
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "円": "JPY", "R$": "BRL", "US$": "USD", "GBp": "GBX"}
+_CURRENCY = re.compile("|".join([rf"(?<![A-Z])(?:{CURRENCY_CODES})(?![A-Za-z])", *map(re.escape, _SIGNS)]))
 
 
 def fold(text: str) -> str:
@@ -37,6 +39,16 @@ def contains(text: str, parts: Sequence[str]) -> bool:
     return any(part in folded for part in parts)
 
 
+def is_currency(text: str) -> bool:
+    return bool(re.fullmatch(f"{CURRENCY_CODES}|GBp", text))
+
+
+def currency_in(text: str) -> str:
+    """The code of the currency that it names, or "". A dollar sign alone names none, and pence are GBX."""
+    match = _CURRENCY.search(text)
+    return _SIGNS.get(match[0], match[0]) if match else ""
+
+
 def names_a_currency(heading: str) -> bool:
     return bool(_IN_CURRENCY.search(heading)) or "base" in fold(heading)
 
@@ -54,6 +66,7 @@ ASSETS = _section("assets")
 AMOUNTS = _section("amounts")
 PARTS = _section("parts")
 ROWS = _section("rows")
+LOTS = _section("lots")
 TRADES = _section("trades")
 
 DATE = TIME["date"]

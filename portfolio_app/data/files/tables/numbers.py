@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES
-from portfolio_app.data.files.tables.table import Cell, Percentage, Table
+from portfolio_app.data.files.tables.table import Cell, Percentage, Table, text_of
 from portfolio_app.messages import option
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted
@@ -24,7 +24,7 @@ _UNIT = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪円]|(?i:{CURRENCY_CODES}|kr
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+]?) ?(?P<before>{_UNIT})? ?(?P<inner>[-+(]?)"
     r"(?P<digits>[.,]?[0-9][0-9.,' ]{0,60}?)(?P<power>[eE][-+]?[0-9]{1,3})?"
-    rf" ?(?P<after>%|{_UNIT})? ?(?P<close>\)|-)?(?P<late>%)?"
+    rf" ?(?:(?P<after>%|{_UNIT})|[口株股])? ?(?P<close>\)|-)?(?P<late>%)?"
 )
 _PLAIN_SPELLING = str.maketrans("\u2212\u2013\u2019", "--'")
 # Digits with `mark` as the decimal mark. Groups are of three, or of two in Indian style.
@@ -63,6 +63,22 @@ def looks_like_number(cell: Cell) -> bool:
         return not math.isnan(cell)
     match = _match(cell)
     return match is not None and bool(_possible_marks(match["digits"]))
+
+
+def is_damaged(cell: Cell) -> bool:
+    """Whether it was meant for a number: a spreadsheet's error, or mostly digits, as 5O,000 is."""
+    if not isinstance(cell, str) or looks_like_number(cell):
+        return False
+    text = cell.strip()
+    if re.fullmatch(r"#[A-Z/0]+[!?]?|#{3,}", text):
+        return True
+    is_date_or_time = re.search(r"\d[-/:]\w+[-/:]?\d|\d\.\d\d?\.\d", text)
+    return not is_date_or_time and sum(map(str.isdigit, text)) >= max(sum(map(str.isalpha, text)), 1)
+
+
+def words_of(cell: Cell) -> str:
+    """Its text, or "" for a number or a gap."""
+    return "" if looks_like_number(cell) or is_missing(cell) else text_of(cell)
 
 
 def to_numbers(table: Table, column: int) -> Numbers:

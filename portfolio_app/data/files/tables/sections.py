@@ -6,7 +6,7 @@ from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.dates import looks_like_date
 from portfolio_app.data.files.tables.filling import fill, filled_rows, has_number, shown
 from portfolio_app.data.files.tables.layout import ONE_TABLE
-from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number
+from portfolio_app.data.files.tables.numbers import is_damaged, is_missing, looks_like_number
 from portfolio_app.data.files.tables.table import Hints, Row, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -32,6 +32,8 @@ class ListSection:
     loose: list[Row] = field(default_factory=list)
     fault: InputError | None = None
     number: int = 0
+    # The rows that are longer than the header. The table has them cut short.
+    overlong: list[Row] = field(default_factory=list)
 
     def __str__(self) -> str:
         table = self.table
@@ -117,6 +119,9 @@ def _is_header(row: Row, group: _RowGroup, after_gap: bool) -> bool:
     A record that lacks its numbers must not pass for a header, or the rows above it would be lost.
     """
     known = _known_headings(row)
+    filled = [cell for cell in row.cells if text_of(cell)]
+    if len(filled) == 2 and is_damaged(filled[1]):  # a label, and an amount that is mistyped
+        return False
     if any(looks_like_date(cell) for cell in row.cells) and not known:
         return False
     if group.last_with_numbers is None:
@@ -166,5 +171,6 @@ def _section(group: _RowGroup, name: str, separator: str, hints: Hints, page: in
         assert group.header is not None
         width = _width(group.header)
         fill(table, header, [Row(row.line, row.cells[:width]) for row in group.records])
-        return ListSection(table, page, group.loose, fault)
+        overlong = [row for row in group.records if _width(row) > width]
+        return ListSection(table, page, group.loose, fault, overlong=overlong)
     return ListSection(table, page, group.loose)

@@ -60,6 +60,10 @@ class Hints:
     weight_column: str | None = None
     # A name, as `name_key` spells it -> the ticker or the column that it stands for.
     symbols: Mapping[str, str] = field(default_factory=dict)
+    # What the user says that rows of the holdings are.
+    row: tuple[str, ...] = ()
+    # A currency's code -> what one of it is worth in the currency of the result.
+    exchange_rate: Mapping[str, float] = field(default_factory=dict)
     # The file holds factors, whose names (Value, Low, Vol) are also those of a price bar's fields.
     factors: bool = False
     searches: dict[str, _FailedSearch | None] = field(default_factory=dict, compare=False, repr=False)

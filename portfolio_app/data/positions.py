@@ -1,21 +1,24 @@
 """What someone holds, and what it is worth."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 
 import numpy as np
 import pandas as pd
 
+from portfolio_app.data.files.asset_numbers import MOST_IN_FRACTIONS
 from portfolio_app.data.files.named import ByAsset, by_asset
-from portfolio_app.data.files.names import respelled
-from portfolio_app.data.files.position_table import MOST_IN_FRACTIONS, SIZES
-from portfolio_app.data.files.rows import ROLES, is_cash_name
-from portfolio_app.data.files.statement import read_statement
+from portfolio_app.data.files.names import Universe, is_cash_name, respelled
+from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
+from portfolio_app.data.files.statements.listing import lots_of, note_reading
+from portfolio_app.data.files.statements.reading import Statement, read_statement
+from portfolio_app.data.files.statements.rulings import refuse_unclear
 from portfolio_app.data.files.tables import headings
-from portfolio_app.data.files.tables.opening import name_of
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.returns import notes_of
+from portfolio_app.data.valuation import Converter, Pricing, last_prices, own_figures
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note, pass_on, warn
@@ -27,15 +30,17 @@ from portfolio_app.support.text import listed, near_miss, percent, quoted
 _STALE = pd.Timedelta(days=7)
 # What messages call holdings that came from no file.
 _MAPPING = "the holdings"
-# No price moves by this factor between an export and its use, but a unit or a split does.
-_FAR = 3.0
+# Any one of these gives the size of a position.
+_SIZES = ["shares", "value", "weight"]
+# A name is that of a listing with a suffix if their prices are within this share.
+_SAME_PRICE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """`table` has a row for each asset, and the columns shares, value, price and weight: NaN where not given.
+    """`table` has a row for each asset. Its shares, value, weight, price and unit_value are the file's own, or NaN.
 
-    `unclear_shares` and `other_names` are as in a `Statement`.
+    Its last_price is ours. All money is in one currency. `unclear_shares` and `other_names` are as in a `Statement`.
     """
 
     table: pd.DataFrame
@@ -43,6 +48,7 @@ class Positions:
     source: str = _MAPPING
     unclear_shares: str | None = None
     other_names: Sequence[str] = ()
+    lots: pd.DataFrame | None = None
 
     def named_as(self, assets: Sequence[str]) -> pd.DataFrame:
         """The table, with names that differ from the assets' only in case or in . / - spelled as theirs."""
@@ -55,13 +61,14 @@ class Positions:
             return
         if self.source == _MAPPING and self.cash > 0:
             return
-        remedy = "Name them as the assets are named"
+        remedy = f"Give each its ticker with {option('symbol', 'NAME=TICKER')}"
         if self.other_names:
             columns = " or ".join(option("asset_column", quoted(title)) for title in self.other_names[:3])
-            remedy += f", perhaps with {columns}"
+            remedy += f", or name them by {columns}"
         raise InputError(
-            f"None of {listed(table.index)} in {self.source} is among the assets ({listed(assets)}). {remedy}. To "
-            f"sell one, give it a target of 0; to invest only new money, give {option('cash')} alone.",
+            f"None of {listed(table.index)} in {self.source} is among the assets ({listed(assets)}). {remedy}."
+            f"{Universe(assets).suggestions(table.index)} To sell one, give it a target of 0; to invest only new "
+            f"money, give {option('cash')} alone.",
             setting="holdings",
         )
 
@@ -75,24 +82,26 @@ class Positions:
         if self.source != _MAPPING:
             self.check_among(assets)
         pass_on(notes_of(prices))
-        _warn_left_alone(held, held.index.difference(assets))
+        _warn_left_alone(held, assets)
         table = respelled(prices[["price", "date"]], assets)
         table = table[~table.index.duplicated()].reindex(assets)
         inside = held.reindex(assets)
-        from_holdings = table["price"].isna() & inside["price"].notna()
+        table["price"] = inside["last_price"].fillna(table["price"])
+        own_prices = inside["price"].fillna(inside["unit_value"])
+        from_holdings = table["price"].isna() & own_prices.notna()
         if from_holdings.any():
             note(
                 "prices-from-holdings",
                 f"The prices of {listed(table.index[from_holdings])} are those in {self.source}.",
             )
-        table["price"] = table["price"].fillna(inside["price"])
-        _warn_of_far_prices(inside, table["price"], self.source)
+        table["price"] = table["price"].fillna(own_prices)
         is_held = table.index.isin(held.index)
         table["shares"] = self._shares(inside, table["price"]).where(is_held, 0.0)
         table = table[table["price"].notna() | (wanted != 0) | (table["shares"] != 0)]
         unpriced = table.index[~(table["price"] > 0)]
         if len(unpriced):
-            hint = near_miss(unpriced[0], prices.index.difference(assets).tolist())
+            others = prices.index.difference(assets).tolist()
+            hint = Universe(map(str, others)).suggestions(unpriced) or near_miss(unpriced[0], others)
             raise InputError(
                 f"There is no price above 0 for {listed(unpriced)}.{hint} Give {option('prices')} or "
                 f"{option('tickers')} that have it."
@@ -134,36 +143,109 @@ def price_table(prices: "pd.DataFrame | ByAsset") -> pd.DataFrame:
     return prices
 
 
-def positions_from(
+def statement_of(
     holdings: "ByAsset | None",
     cash: float,
     hints: Hints,
     assets: Sequence[str] = (),
     prices: pd.DataFrame | None = None,
-) -> Positions:
-    """From a file, or a mapping of assets to shares. `cash` is added to any cash rows.
+) -> Statement:
+    """From a file, which must reconcile, or from a mapping of assets to shares. `cash` is held beside them.
 
     `assets` and their latest `prices` help to read a file, if they are known.
     """
     check_number("cash", cash, -LARGEST_SUM, LARGEST_SUM)
     if isinstance(holdings, str | PathLike):
-        market = {} if prices is None else dict(zip(map(str, prices.index), prices["price"], strict=True))
-        statement = read_statement(holdings, hints, assets, market)
-        source = name_of(holdings)
-        cash = cash + statement.cash
-        _refuse_all_zero(statement.rows, cash, source)
-        return Positions(
-            _added_up(statement.rows), cash, source, statement.unclear_shares, statement.other_names
+        statement = read_statement(holdings, hints, assets, prices_by_name(prices), cash)
+        refuse_unclear(statement.entries, statement.source)
+        note_reading(statement)
+        return statement
+    if hints.row:
+        raise InputError(f"{option('row')} is for a file of {option('holdings')}. Give one, or drop it.")
+    entries = []
+    for name, amount in by_asset({} if holdings is None else holdings, "holdings", (), hints).items():
+        entry = Entry(table=0, line=0, label=str(name), kind=Kind.POSITION, asset=str(name), shares=amount)
+        if is_cash_name(entry.asset) and name not in assets:
+            entry = Entry(table=0, line=0, label=entry.label, kind=Kind.CASH, value=amount)
+        entries.append(entry)
+    return Statement(_MAPPING, entries)
+
+
+def prices_by_name(prices: pd.DataFrame | None) -> dict[str, float]:
+    return {} if prices is None else dict(zip(map(str, prices.index), prices["price"], strict=True))
+
+
+def positions_in(
+    statement: Statement, cash: float, hints: Hints, assets: Sequence[str], pricing: Pricing
+) -> Positions:
+    """With `cash` added to its own, and with the positions among the `assets` checked against our prices."""
+    converter = Converter(statement, hints.exchange_rate, pricing)
+    cash += converter.cash()
+    codes = {code for entry in statement.entries for code in (entry.currency, entry.value_currency)}
+    idle = sorted(hints.exchange_rate.keys() - codes)
+    if idle:
+        warn(
+            "unused-setting",
+            f"Nothing in {statement.source} is marked as {listed(idle)}, so that {option('exchange_rate')} plays no part.",
         )
-    shares = by_asset({} if holdings is None else holdings, "holdings", (), hints)
-    is_cash = np.array([is_cash_name(name) and name not in assets for name in shares.index], dtype=bool)
-    table = shares[~is_cash].to_frame("shares").reindex(columns=list(ROLES))
-    return Positions(table, cash + float(shares[is_cash].sum()))
+    prices = prices_by_name(pricing.latest)
+    _spell_as_assets(statement, Universe(assets), prices)
+    rows = own_figures(of_kind(statement.entries, Kind.POSITION), converter)
+    if statement.source != _MAPPING:
+        _refuse_all_zero(rows, cash, statement.source)
+    priced = Universe(prices)
+    table = _added_up(rows)
+    table["last_price"] = np.array(
+        [prices.get(priced.spelled(name) or "", np.nan) for name in table.index], float
+    )
+    used = table[table.index.isin(assets)]
+    table["last_price"] = last_prices(used, statement, converter, pricing, has_cash=cash != 0)
+    return Positions(
+        table, cash, statement.source, statement.unclear_shares, statement.other_names, lots_of(statement)
+    )
+
+
+def _spell_as_assets(statement: Statement, universe: Universe, prices: Mapping[str, float]) -> None:
+    """An export may leave out the exchange's suffix. It is supplied where the price or all the other rows agree."""
+    entries = of_kind(statement.entries, Kind.POSITION, Kind.LOT)
+    for entry in entries:
+        entry.asset = universe.spelled(entry.asset) or entry.asset
+    names = {entry.asset for entry in entries}
+    listings = {name: universe.with_suffix(name) for name in names if not universe.spelled(name)}
+    suffixes = {listing and listing.removeprefix(name).upper() for name, listing in listings.items()}
+    all_alike = len(listings) == len(names) > 1 and len(suffixes) == 1
+    matched = {}
+    for entry in entries:
+        listing = listings.get(entry.asset)
+        if (
+            listing
+            and listing not in names
+            and (
+                all_alike
+                or math.isclose(entry.unit_value, prices.get(listing, math.nan), rel_tol=_SAME_PRICE)
+            )
+        ):
+            matched[entry.asset] = listing
+    for entry in entries:
+        entry.asset = matched.get(entry.asset, entry.asset)
+    if matched:
+        pairs = listed(f"{name} as {listing}" for name, listing in matched.items())
+        note("suffix-added", f"Took {pairs}. {option('symbol')} gives other tickers.")
+
+
+def _added_up(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for each asset. A sum with an unknown part is unknown, and any other figure is the last row's."""
+    if rows.index.is_unique:
+        return rows
+    table = rows.groupby(level=0, sort=False).last()
+    has_unknown_part = rows[_SIZES].isna().groupby(level=0, sort=False).any()
+    table[_SIZES] = rows[_SIZES].groupby(level=0, sort=False).sum().mask(has_unknown_part)
+    return table
 
 
 def _refuse_all_zero(rows: pd.DataFrame, cash: float, source: str) -> None:
     """Rows that are all 0 suggest the wrong column, unless they are the closed positions of an account with cash."""
-    if not len(rows) or rows[SIZES].fillna(0).any(axis=None):
+    if not len(rows) or rows[_SIZES].fillna(0).any(axis=None):
         return
     are_weights = rows["weight"].notna().any()
     if are_weights or not cash > 0:
@@ -187,14 +269,11 @@ def values_of(
                 "the weights."
             )
         return table["weight"].rename(positions.source), None
-    _warn_left_alone(table, outside)
+    _warn_left_alone(table, assets)
     table = table.drop(outside)
-    price = table["price"]
     if prices is not None:
-        price = prices["price"].reindex(table.index).fillna(price)
         _warn_of_old_prices(prices["date"], table.index)
-    _warn_of_far_prices(table, price, positions.source)
-    values = (table["shares"] * price).fillna(table["value"])
+    values = (table["shares"] * table["last_price"].fillna(table["price"])).fillna(table["value"])
     if values.isna().any():
         raise InputError(
             f"Cannot value {listed(values.index[values.isna()])} in {positions.source}: "
@@ -219,7 +298,7 @@ def checked_weights(given: ByAsset, assets: Sequence[str]) -> FloatSeries:
             "value.",
             setting="holdings",
         )
-    table = Positions(weights.to_frame("weight").reindex(columns=list(ROLES))).named_as(assets)
+    table = Positions(weights.to_frame("weight").reindex(columns=_SIZES)).named_as(assets)
     outside = table.index.difference(list(assets))
     if len(outside):
         warn(
@@ -238,27 +317,6 @@ def _warn_of_old_prices(dates: "pd.Series[str]", used: "pd.Index[str]") -> None:
         warn("old-prices", f"Old prices: {listed(f'{name} ({date})' for name, date in stale.items())}.")
 
 
-def _warn_of_far_prices(held: pd.DataFrame, prices: FloatSeries, source: str) -> None:
-    own = (held["value"] / held["shares"]).abs().fillna(held["price"])
-    far_above = own > _FAR * prices
-    far_below = (own > 0) & (_FAR * own < prices)
-    far = held.index[far_above | far_below]
-    if len(far):
-        pairs = listed((f"{name} ({own[name]:,.6g} against {prices[name]:,.6g})" for name in far), 4)
-        warn(
-            "prices-disagree",
-            f"The value of a share in {source} is far from its last price, for {pairs}. Look for a split, or for "
-            "another currency or unit, such as pence. Cash is taken to be in the unit of the prices.",
-        )
-
-
-def _added_up(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row for each asset, with its last price. A sum with an unknown part is unknown."""
-    groups = rows.groupby(level=0, sort=False)
-    has_unknown_part = rows.isna().groupby(level=0, sort=False).any()
-    return groups.sum().mask(has_unknown_part).assign(price=groups["price"].last())
-
-
 def listed_with_share(held: pd.DataFrame, outside: "pd.Index[str]") -> str:
     """The names in `outside`, for a message, with their share of all the positions if that is known."""
     values = held["value"].fillna(held["shares"] * held["price"]).fillna(held["weight"]).abs()
@@ -267,11 +325,13 @@ def listed_with_share(held: pd.DataFrame, outside: "pd.Index[str]") -> str:
     return f"{listed(outside, 30)}.{share}"
 
 
-def _warn_left_alone(held: pd.DataFrame, outside: "pd.Index[str]") -> None:
+def _warn_left_alone(held: pd.DataFrame, assets: Sequence[str]) -> None:
+    outside = held.index.difference(list(assets))
     if len(outside):
         warn(
             "held-outside-assets",
             "Held, but outside the universe, and so neither sold nor counted in the value: "
-            f"{listed_with_share(held, outside)} To include one, add it to the assets or the targets.",
+            f"{listed_with_share(held, outside)} To include one, add it to the assets or the targets."
+            f"{Universe(assets).suggestions(outside)}",
             setting="holdings",
         )

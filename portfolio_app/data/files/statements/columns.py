@@ -25,13 +25,14 @@ from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.headings import AMOUNTS, PARTS, contains
 from portfolio_app.data.files.tables.numbers import Numbers, looks_like_number
 from portfolio_app.data.files.tables.table import Table, text_of
-from portfolio_app.notes import note
+from portfolio_app.notes import note, warn
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted
 
 _MOST_IN_A_PRODUCT = 24
 # Shares times price is the value; or a hundred times it, for pence and bonds; or a hundredth, for options.
-_SCALES = 1.0, 0.01, 100.0
+# Japanese funds are priced by the 10,000 units.
+SCALES = 1.0, 0.01, 100.0, 1e-4
 # Prices and values are printed rounded, and not always at the same moment.
 _TOLERANCE = 0.01
 # Three columns make a product if more than this share of the rows agree.
@@ -78,7 +79,7 @@ def position_columns(table: Table, universe: Universe, prices: Mapping[str, floa
     if stated["weight"] is None:
         found.weight = by_heading(table, nonzero or list(numbers), AMOUNTS["weight"], "weight")
     elif stated["shares"] is None and stated["value"] is None:
-        return Columns(found.asset, found.matches, weight=stated["weight"])
+        return Columns(found.asset, found.matches, weight=stated["weight"], lists_weights=True)
     else:
         found.weight = stated["weight"]
     names = [universe.find(text_of(cell)) for cell in table.columns[found.asset]]
@@ -93,10 +94,14 @@ def position_columns(table: Table, universe: Universe, prices: Mapping[str, floa
             for place in plain
             if place in nonzero and place not in taken and _could_be_shares(table, place, numbers[place])
         ]
-        if found.value is None and found.weight is None and len(numbers) == len(found.unclear) == 1:
+        is_only_column = (
+            found.value is None and found.weight is None and len(numbers) == len(found.unclear) == 1
+        )
+        if is_only_column and not _may_be_money(table, found.unclear[0], numbers[found.unclear[0]]):
             found.shares = found.unclear.pop()
             found.guessed = True
-            note("column-chosen", "took the column of numbers as shares.", setting="shares_column")
+            warn("column-chosen", "took the column of numbers as shares.", setting="shares_column")
+    found.lists_weights = found.shares is None and found.value is None and found.weight is not None
     return found
 
 
@@ -106,7 +111,7 @@ def agreement(shares: Vector, price: Vector, value: Vector) -> Vector:
     rounding = np.where(value % 1 == 0, 0.5, 0.005)  # to whole units, or to cents
     allowed = _TOLERANCE * np.abs(value) + rounding
     scales = np.zeros(len(shares))
-    for scale in reversed(_SCALES):  # where several fit, the first is written last
+    for scale in reversed(SCALES):  # where several fit, the first is written last
         scales[np.abs(scale * product - np.abs(value)) <= allowed] = scale
     return np.where((product > 0) & (np.abs(value) > 0), scales, np.nan)
 
@@ -218,6 +223,17 @@ def _likeliest_shares(
         return None
     values = sample[without_cents[0]]
     return None if (values[np.isfinite(values)] % 1).any() else without_cents[0]
+
+
+def _may_be_money(table: Table, place: int, numbers: Numbers) -> bool:
+    """Under a heading that is not known, numbers with cents are as likely to be values as shares."""
+    cents = 100 * numbers.values[np.isfinite(numbers.values)]
+    has_fractions = bool((cents % 100).any())
+    return (
+        has_fractions
+        and bool(np.allclose(cents, cents.round(), rtol=0, atol=1e-6))
+        and bool(table.heading(place))
+    )
 
 
 def _has_cents(table: Table, place: int) -> bool:
