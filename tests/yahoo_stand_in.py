@@ -16,8 +16,11 @@ def with_nulls(prices):
     return [None if pd.isna(price) else price for price in prices]
 
 
-def chart(prices, currency="USD", zone="America/New_York", close=None, opens=None, **meta):
-    """A chart reply for a Series of adjusted closes by date."""
+def chart(prices, currency="USD", zone="America/New_York", close=None, opens=None, events=None, **meta):
+    """A chart reply for a Series of adjusted closes by date.
+
+    `events` maps "dividends", "capitalGains" and "splits" to their sizes by date.
+    """
     moments = (prices.index + pd.Timedelta(hours=9, minutes=30)).tz_localize(zone)
     adjusted = with_nulls(prices)
     closes = adjusted if close is None else with_nulls(close)
@@ -29,6 +32,13 @@ def chart(prices, currency="USD", zone="America/New_York", close=None, opens=Non
         "timestamp": [int(moment.timestamp()) for moment in moments],
         "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted}]},
     }
+    for kind, sizes in (events or {}).items():
+        for day, size in sizes.items():
+            moment = result["timestamp"][prices.index.get_loc(day)]
+            event = {"date": moment, "amount": size}
+            if kind == "splits":
+                event = {"date": moment, "numerator": size, "denominator": 1, "splitRatio": f"{size}:1"}
+            result.setdefault("events", {}).setdefault(kind, {})[str(moment)] = event
     return {"chart": {"result": [result], "error": None}}
 
 

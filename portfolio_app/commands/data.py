@@ -12,6 +12,7 @@ from portfolio_app.commands.request import Request
 from portfolio_app.data.returns import DataInfo, data_line, day, describe, summary
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.notes import Note
+from portfolio_app.support.arrays import FloatSeries
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +22,11 @@ class CleanReturns:
     returns: pd.DataFrame = field(repr=False)
     data: DataInfo
     notes: tuple[Note, ...] = ()
+    # For each asset whose events are known: its "payouts" per share and its "splits", by date.
+    events: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"summary": summary(self.returns, self.data).to_dict("index")}
+        return {"summary": summary(self.returns, self.data).to_dict("index"), "events": self.events}
 
 
 def answer(request: Request) -> Answer:
@@ -31,15 +34,32 @@ def answer(request: Request) -> Answer:
     # A config file may name holdings for the other commands, beside the source that is to be shown.
     if request.get("holdings") and ("holdings" in request.direct or not source.is_named):
         return holdings_answer(request, source)
-    returns, data = describe(source.to_returns(source.market()))
-    return Answer(CleanReturns(returns, data), _summary, _rows)
+    market = source.market()
+    returns, data = describe(source.to_returns(market))
+    events = {
+        asset: {"payouts": _by_date(market.payouts[asset]), "splits": _by_date(market.splits[asset])}
+        for asset in returns.columns
+        if asset in market.payouts
+    }
+    return Answer(CleanReturns(returns, data, events=events), _summary, _rows)
+
+
+def _by_date(events: FloatSeries) -> dict[str, float]:
+    return dict(zip(map(day, events.index), events.tolist(), strict=True))
 
 
 def _summary(result: CleanReturns) -> Blocks:
     rows = []
     for name, figures in summary(result.returns, result.data).iterrows():
-        rows.append((str(name), *(f"{figure:.2%}" for figure in figures)))
-    yield Grid(("Asset", "Annualised return", "Volatility", "Worst period", "Best period"), rows)
+        row = [str(name), *(f"{figure:.2%}" for figure in figures)]
+        if result.events:
+            events = result.events.get(str(name))
+            row += [str(len(events[kind])) if events else "" for kind in ("payouts", "splits")]
+        rows.append(row)
+    header = ["Asset", "Annualised return", "Volatility", "Worst period", "Best period"]
+    if result.events:
+        header += ["Payouts", "Splits"]
+    yield Grid(header, rows)
     yield ""
     yield data_line(result.data)
 

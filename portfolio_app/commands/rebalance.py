@@ -12,7 +12,7 @@ from portfolio_app.commands.given import refuse_idle
 from portfolio_app.commands.inputs.problem import load_problem
 from portfolio_app.commands.parts import solving_from, source_from, strategy_from
 from portfolio_app.commands.request import Request
-from portfolio_app.data.files.names import Universe
+from portfolio_app.data.files.names import Universe, exchange_of
 from portfolio_app.data.files.statements.entry import Kind, of_kind
 from portfolio_app.data.files.statements.reading import Statement
 from portfolio_app.data.load import Source
@@ -113,7 +113,10 @@ def _without_own_prices(statement: Statement, targets: FloatSeries, source: Sour
     has_rates = all(
         converter.rate(entry.value_currency) > 0 for entry in statement.entries if entry.in_totals
     )
-    if has_rates and all(asset in held and held[asset].price > 0 for asset in needed):
+    # Prices from several exchanges may be in several currencies, though the file does not say so.
+    exchanges = {exchange_of(asset) for asset in needed}
+    is_one_currency = bool(statement.currency) or len(exchanges) < 2
+    if has_rates and is_one_currency and all(asset in held and held[asset].price > 0 for asset in needed):
         return []
     return needed
 

@@ -186,13 +186,15 @@ def positions_in(
     if idle:
         warn(
             "unused-setting",
-            f"Nothing in {statement.source} is marked as {listed(idle)}, so that {option('exchange_rate')} plays no part.",
+            f"Nothing in {statement.source} is marked as {listed(idle)}, so {option('exchange_rate')} is idle.",
         )
     prices = prices_by_name(pricing.latest)
     _spell_as_assets(statement, Universe(assets), prices)
     rows = own_figures(of_kind(statement.entries, Kind.POSITION), converter)
     if statement.source != _MAPPING:
         _refuse_all_zero(rows, cash, statement.source)
+    if pricing.latest is not None and len(rows):
+        pass_on(notes_of(pricing.latest))
     priced = Universe(prices)
     table = _added_up(rows)
     table["last_price"] = np.array(

@@ -86,7 +86,8 @@ def _asset_merit(table: Table, place: int, universe: Universe) -> _AssetMerit:
     symbols = [name for name in (sample if headed else words) if looks_like_symbol(name)]
     holds_symbols = bool(sample) and len(symbols) >= len(sample) / 2
     if holds_symbols and not headed:  # codes that repeat are exchanges, currencies or kinds
-        holds_symbols = len(set(symbols)) > max(_LEAST_DISTINCT * len(symbols), 1) and not _is_label(heading)
+        too_few = max(_LEAST_DISTINCT * len(symbols), 0 if contains(heading, PARTS["symbol"]) else 1)
+        holds_symbols = len(set(symbols)) > too_few and not _is_label(heading)
     if rank is None or not names:
         rank = after_known if words else after_known + 1
     return _AssetMerit(

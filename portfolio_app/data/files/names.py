@@ -107,6 +107,12 @@ def looks_like_symbol(name: str) -> bool:
     return bool(_SYMBOL.fullmatch(name) or _US_LISTING.fullmatch(name))
 
 
+def exchange_of(ticker: str) -> str:
+    """Its suffix, such as ".DE", or "" for the US."""
+    match = re.search(f"{_SUFFIX.pattern}$", ticker)
+    return match[0] if match else ""
+
+
 def is_isin(name: str) -> bool:
     return bool(re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", name))
 

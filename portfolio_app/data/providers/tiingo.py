@@ -48,6 +48,8 @@ class Tiingo:
             if is_exchange_rate(symbol):
                 return _exchange_rate(symbol, start)
             return _security(symbol, start)
+        except InputError:  # there is no key
+            raise
         except (KeyError, TypeError, ValueError, AttributeError):
             raise FetchError(Cause.BAD_REPLY, _NOT_PRICES) from None
 

@@ -68,7 +68,7 @@ def _unit_of_price(entry: Entry) -> float:
 
 
 def _read_dates(table: Table, places: list[int], asset: int, entries: Sequence[Entry]) -> None:
-    place = by_heading(table, places, LOTS["acquired"])
+    place = by_heading(table, places, (*LOTS["acquired"], fold("trade date")))
     if place is None:
         place = asset  # a lot may have its date where the name would be
     cells = table.columns[place]

@@ -44,6 +44,9 @@ def check(entries: Sequence[Entry]) -> None:
                 entry.doubt(f"{product}, which is not its value", "shares")
             entry.price = math.nan
         entry.rate = math.nan
+    for entry in of_kind(entries, Kind.POSITION):
+        if entry.shares * entry.value < 0:
+            entry.doubt("its shares and its value differ in sign", "shares")
     in_one_currency = converted.any() or _adds_up_across_currencies(entries)
     for entry in entries:
         # Cash that is worth more or less than its amount was converted too.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from portfolio_app.data.files.asset_numbers import are_bare_percentages
 from portfolio_app.data.files.columns import Columns
-from portfolio_app.data.files.names import Universe, looks_like_symbol
+from portfolio_app.data.files.names import Universe, is_cash_name, looks_like_symbol
 from portfolio_app.data.files.statements import currencies, products, reconcile, rows, summaries, trades
 from portfolio_app.data.files.statements.columns import position_columns
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
@@ -16,7 +16,7 @@ from portfolio_app.data.files.statements.rulings import Rulings, ruling
 from portfolio_app.data.files.statements.trades import Verdict
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.dates import looks_like_date
-from portfolio_app.data.files.tables.numbers import looks_like_number
+from portfolio_app.data.files.tables.numbers import looks_like_number, words_of
 from portfolio_app.data.files.tables.opening import File, name_of
 from portfolio_app.data.files.tables.reader import read_sections
 from portfolio_app.data.files.tables.sections import ListSection, asked_for, note_what_was_read
@@ -195,10 +195,14 @@ def _further_entries(
         each = replace(each, columns=best.columns, notes=best.notes)
     lists_assets = is_alike or (each.has_shares and (each.names_assets or each.columns.value is not None))
     is_wanted = word == "shares" and each.has_sizes
-    if each.verdict is Verdict.TRADES or (each.verdict is Verdict.DATED and not is_wanted):
-        return _left_out(summaries.table_entries(each.section, best.table), "in a list of trades")
-    if not lists_assets and not is_wanted:
-        return _ruled(summaries.table_entries(each.section, best.table), rulings)
+    is_trades = each.verdict is Verdict.TRADES
+    if is_trades or not (is_wanted or (lists_assets and each.verdict is Verdict.POSITIONS)):
+        entries = summaries.table_entries(each.section, best.table)
+        if each.verdict is not Verdict.POSITIONS:
+            _left_out(entries, "in a list of trades" if is_trades else "in a list by date")
+        if entries and word is None and not is_trades and _names_others(each, universe, so_far):
+            _doubt_table(entries[0], reconcile.MAY_HOLD_POSITIONS, can_be_added=each.has_sizes)
+        return _ruled(entries, rulings)
     with collecting() as notes:
         entries = _position_entries(each, universe, rulings)
     is_further_account = is_alike and each.section.page == best.section.page
@@ -209,6 +213,29 @@ def _further_entries(
             raise each.section.fault
         pass_on(notes)
     return entries
+
+
+def _names_others(each: _Candidate, universe: Universe, so_far: Sequence[Entry]) -> bool:
+    """Whether a table that was not read has shares or symbols, and none of them is held in the others."""
+    held = {
+        name for entry in so_far if entry.in_totals for name in (entry.asset, entry.label, *entry.aliases)
+    }
+    cells = set(map(words_of, each.table.columns[each.columns.asset])) - {""}
+    names = {universe.find(cell) or cell for cell in cells if not is_cash_name(cell)}
+    if not names or not names.isdisjoint(held):
+        return False
+    if each.has_shares or each.verdict is not Verdict.POSITIONS:
+        return each.has_shares
+    has_symbols = 2 * sum(map(looks_like_symbol, names)) > len(names)
+    return any(map(universe.spelled, names)) or (has_symbols and each.columns.value is not None)
+
+
+def _doubt_table(first: Entry, reason: str, can_be_added: bool = True) -> None:
+    """Its first row stands for it."""
+    table = f"table {first.table}"
+    adding = f"{ruling(table, 'shares')} to add it" if can_be_added else f"its {option('shares_column')}"
+    first.doubt(f"its {table} {reason}", advice=f"{adding}, or {ruling(table, 'ignore')} to leave it out")
+    first.rulings = ()
 
 
 def _position_entries(each: _Candidate, universe: Universe, rulings: Rulings) -> list[Entry]:
@@ -282,12 +309,7 @@ def _settle_repeats(
         return True
     first = of_kind(entries, Kind.POSITION, Kind.UNCLEAR)[0]
     _left_out(entries, "in a table that is unclear")
-    table = f"table {each.section.number}"
-    first.doubt(
-        f"its {table} may hold further positions, or may repeat those of table {best.section.number}",
-        advice=f"{ruling(table, 'shares')} to add that table, or {ruling(table, 'ignore')} to leave it out",
-    )
-    first.rulings = ()
+    _doubt_table(first, f"may add to the positions of table {best.section.number}, or may repeat them")
     return True
 
 

@@ -15,14 +15,18 @@ from portfolio_app.data.files.statements.summaries import CASH_LABELS, SUMMARY
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.headings import PARTS, ROWS
 from portfolio_app.messages import option
-from portfolio_app.support.arrays import Vector
+from portfolio_app.support.arrays import Matrix, Vector
 
 # Reasons that the user is warned of.
 ONLY_IN_TOTAL = "in the total, but neither a position nor cash"
 NOT_CHECKED = "not checked, for lack of a value or an exchange rate"
+# How the reason ends for a table that is in doubt, and that a total can rule out.
+MAY_HOLD_POSITIONS = "may hold further positions"
 # A stated total may differ from the sum of the rows by this share, since prices move while a statement is drawn up.
 _TOTAL_TOLERANCE = 2e-4
+# How far rounding can move a row, to cents or to whole units.
 _CENT = 0.01
+_WHOLE_UNIT = 0.5
 # A gap in a total is looked for among this many amounts, as the sum of up to this many of them.
 _MOST_CANDIDATES = 30
 _MOST_IN_GAP = 3
@@ -65,49 +69,43 @@ class _Sums:
     """Running sums over all entries, so that any run of rows is one subtraction.
 
     There is a row of them for each way to count: in the account's currency or in one other, with cash or without, and
-    with or without what the user left out or is unclear.
+    with or without what the user left out or is unclear. The first row counts everything, in the account's currency.
     """
 
     def __init__(self, entries: Sequence[Entry], base: str, rates: Mapping[str, float]) -> None:
-        self.entries = entries
         in_totals = np.array([entry.in_totals for entry in entries])
         is_cash = np.array([entry.kind is Kind.CASH for entry in entries])
         is_position = np.array([entry.kind is Kind.POSITION for entry in entries])
         worths = np.array([entry.worth for entry in entries])
         converted = np.array([in_base(entry, base, rates) for entry in entries])
-        self.are_complete = bool(np.isfinite(converted[in_totals]).all())
         codes = np.array([entry.value_currency for entry in entries])
-        amounts = [
-            converted,
-            *(np.where(codes == code, worths, 0.0) for code in set(codes.tolist()) - {base}),
-        ]
+        amounts = [converted, *(np.where(codes == code, worths, 0.0) for code in sorted(set(codes.tolist())))]
         counted = [in_totals, in_totals & ~is_cash, is_cash | is_position, is_position, is_cash]
-        self.parts = np.nan_to_num([np.where(mask, each, 0.0) for mask in counted for each in amounts])
-        self.running = np.pad(self.parts.cumsum(axis=1), ((0, 0), (1, 0)))
-        self.rows = int(in_totals.sum())
+        parts = np.nan_to_num([np.where(mask, each, 0.0) for mask in counted for each in amounts])
         tables = np.array([entry.table for entry in entries])
-        self.table_starts = np.flatnonzero(np.diff(tables, prepend=-1, append=-1))
-        self.totals = np.flatnonzero([entry.kind is Kind.TOTAL for entry in entries])
+        _, accounts = np.unique([entry.account for entry in entries], return_inverse=True)
 
-    def whole(self) -> Vector:
-        """All that is held, that without any cash, and that without the cash outside the tables of positions."""
-        held_tables = [entry.table for entry in self.entries if entry.kind is Kind.POSITION]
-        inside = np.isin([entry.table for entry in self.entries], held_tables)
-        return np.concatenate([self.running[:, -1], self.parts[:, inside].sum(axis=1)])
+        self._running = np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0)))
+        self._table_starts = np.flatnonzero(np.diff(tables, prepend=-1, append=-1))
+        self._totals = np.flatnonzero([entry.kind is Kind.TOTAL for entry in entries])
+        self.are_complete = bool(np.isfinite(converted[in_totals]).all())
+        self.rows = int(in_totals.sum())
+        self.whole = float(self._running[0, -1])
+        without_stated_cash = parts[:, np.isin(tables, tables[is_position])].sum(axis=1, keepdims=True)
+        by_table = np.diff(self._running[:, self._table_starts])
+        by_account = [np.bincount(accounts, each) for each in parts]
+        self._usual = np.hstack([self._running[:, -1:], without_stated_cash, by_table, by_account])
 
-    def of_tables_and_accounts(self) -> Vector:
-        _, accounts = np.unique([entry.account for entry in self.entries], return_inverse=True)
-        by_account = [np.bincount(accounts, each) for each in self.parts]
-        return np.concatenate([np.diff(self.running[:, self.table_starts]).ravel(), *by_account])
-
-    def round(self, place: int) -> Vector:
-        """The runs of its table that end at a row of totals, and the run that begins there."""
-        table = np.searchsorted(self.table_starts, place, side="right")
-        first, end = self.table_starts[table - 1 : table + 1]
-        earlier = self.totals[(first <= self.totals) & (self.totals < place)]
-        later = self.totals[(place < self.totals) & (self.totals < end)]
-        ends = [first, *earlier, min([*later, end])]
-        return np.ravel(np.abs(self.running[:, ends] - self.running[:, [place]]))
+    def for_total_at(self, place: int) -> Matrix:
+        """A column for all, for each table and account, and for each run of its table that ends or begins there."""
+        table = np.searchsorted(self._table_starts, place, side="right")
+        first, end = self._table_starts[table - 1 : table + 1]
+        earlier = self._totals[(first <= self._totals) & (self._totals < place)]
+        later = self._totals[(place < self._totals) & (self._totals < end)]
+        here = self._running[:, [place]]
+        above = here - self._running[:, [first, *earlier]]
+        below = self._running[:, [min([*later, end])]] - here
+        return np.hstack([self._usual, above, below])
 
 
 def totals(
@@ -118,42 +116,40 @@ def totals(
     Unless the `whole_file` is read, the totals that its summaries state need not hold.
     """
     for entry in entries:
-        if whole_file and entry.reason == SUMMARY and headings.is_among(entry.label, ROWS["stated_total"]):
+        labels = ROWS["stated_total"] if entry.table else (*ROWS["stated_total"], *headings.TOTALS)
+        if whole_file and entry.reason == SUMMARY and headings.is_among(entry.label, labels):
             entry.mark(Kind.TOTAL)
     sums = _Sums(entries, base, rates)
-    whole = sums.whole()
-    usual = np.concatenate([whole, sums.of_tables_and_accounts()])
-    cash_is_whole = False
     confirmed_tables = set()
+    is_all_confirmed = False
     for place, total in enumerate(entries):
         if total.kind is not Kind.TOTAL or not math.isfinite(total.value):
             continue
-        rounding = 0.5 if total.value % 1 == 0 else _CENT
+        rounding = _WHOLE_UNIT if total.value % 1 == 0 else _CENT
         allowed = _TOTAL_TOLERANCE * abs(total.value) + rounding * sums.rows
-        # Its own table's rows may be short positions, so their sum is taken by its size.
-        gaps = np.concatenate([total.value - usual, abs(total.value) - sums.round(place)])
-        gap = float(gaps[np.abs(gaps).argmin()])
-        cash_is_whole |= abs(total.value - whole[0]) <= allowed
-        if abs(gap) <= allowed or _fill_gap(
-            entries, np.append(total.value - whole, gap), allowed, cash, base
-        ):
+        gaps = total.value - sums.for_total_at(place)
+        is_all_confirmed |= abs(total.value - sums.whole) <= allowed
+        # What is lacking is measured with everything counted, since cash must not be added a second time.
+        gap = float(min(gaps[0], key=abs))
+        if np.abs(gaps).min() <= allowed or _fill_gap(entries, gaps[0], allowed, cash, base):
             confirmed_tables.add(total.table)
-            continue
-        if sums.are_complete:
+        elif sums.are_complete:
             advice = f"{option('cash', f'{gap:.2f}')} if the difference is cash"
             total.doubt(
                 f"the rows come to {total.value - gap:,.2f}, a difference of {gap:,.2f}", advice=advice
             )
         else:
             total.mark(Kind.LEFT_OUT, NOT_CHECKED)
-    if whole_file and sums.are_complete and not cash_is_whole:
-        _doubt_larger_totals(entries, float(whole[0]) + cash)
-    cash_is_whole &= bool(of_kind(entries, Kind.CASH))
+    if whole_file and sums.are_complete and not is_all_confirmed:
+        _doubt_larger_totals(entries, sums.whole + cash)
+    has_cash = bool(of_kind(entries, Kind.CASH))
     for entry in of_kind(entries, Kind.UNCLEAR):
-        is_further_cash = entry.may_be_cash and not entry.in_totals and math.isfinite(entry.value)
-        if (is_further_cash and cash_is_whole) or (
-            entry.reason == ONLY_A_NAME and entry.table in confirmed_tables
-        ):
+        # A total of the positions alone says nothing about cash.
+        is_further_cash = (
+            entry.may_be_cash and not entry.in_totals and math.isfinite(entry.value) and has_cash
+        )
+        is_refuted = is_all_confirmed and (is_further_cash or entry.reason.endswith(MAY_HOLD_POSITIONS))
+        if is_refuted or (entry.reason == ONLY_A_NAME and entry.table in confirmed_tables):
             entry.mark(Kind.LEFT_OUT, "the total has no room for it")
 
 
@@ -161,11 +157,8 @@ def _doubt_larger_totals(entries: Sequence[Entry], worth: float) -> None:
     """Under a label that is not known, a total may be that of any part. But no part is more than the whole."""
     for entry in entries:
         is_total = entry.reason == SUMMARY and TOTAL_WORD.search(entry.label)
-        if (
-            is_total
-            and entry.value > (1 + _TOTAL_TOLERANCE) * worth + 1
-            and not headings.contains(entry.label, PARTS["aside"])
-        ):
+        is_larger = entry.value > (1 + _TOTAL_TOLERANCE) * worth + 1
+        if is_total and is_larger and not headings.contains(entry.label, PARTS["aside"]):
             entry.doubt(f"it is more than all that was read, which is {worth:,.2f}")
 
 

@@ -66,12 +66,17 @@ def _without_columns(cells: list[Cell], pairs: list[_Pair]) -> list[_Pair]:
 
 
 def loose_entries(rows: Sequence[Row], like: Table) -> Iterator[Entry]:
-    """From lines that belong to no table: cells such as "Cash: 1,200.00", and cash whose amount is damaged."""
+    """From lines that belong to no table: a number under a label, "Cash: 1,200.00", and cash that is damaged."""
+    above = Row(0, [""])
     for row in rows:
+        if looks_like_number(row.cells[0]):
+            label = words_of(above.cells[0]) if above.line == row.line - 1 else ""
+            yield _entry(0, row.line, label, row.cells[0], like)
+        above = row
         for cell, following in zip(row.cells, [*row.cells[1:], ""], strict=True):
             match = re.fullmatch(r"(.+?):\s*(.+)", text_of(cell))
             label, amount = match.groups() if match else (text_of(cell), following)
-            if _is_amount(amount) and headings.is_among(label, _LABELS):
+            if _is_amount(amount) and headings.is_among(label, (*_LABELS, *headings.TOTALS)):
                 yield _entry(0, row.line, label, amount, like)
 
 

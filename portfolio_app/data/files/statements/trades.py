@@ -1,5 +1,6 @@
 """Tells a list of trades from a list of positions. Known words settle it, but its structure does so in any language."""
 
+import datetime as dt
 import re
 from collections import defaultdict
 from enum import Enum, auto
@@ -17,6 +18,7 @@ from portfolio_app.data.files.tables.table import Table, text_of
 _SAME_PRICE = 1.001
 # A sum of money is that of a trade if it is within this share of shares times price, which leaves room for fees.
 _FEES = 0.05
+_YEAR = re.compile(r"\b20\d\d\b")
 _TIME = re.compile(r"[T ,;]*\d\d?:\d\d.*")
 
 
@@ -57,7 +59,9 @@ def _dates_events(table: Table, place: int) -> bool:
     if fold(heading) not in TRADES["date"]:
         cells = [cell if not looks_like_number(cell) else "" for cell in cells]
     days = [_TIME.sub("", text_of(cell)) for cell in cells if looks_like_date(cell)]
-    return 2 * len(days) > len(cells) and len(set(days)) > 1
+    years = [int(year) for day in days for year in _YEAR.findall(day)]
+    has_passed = max(years, default=0) <= dt.date.today().year  # a bond's maturity has not
+    return has_passed and 2 * len(days) > len(cells) and len(set(days)) > 1
 
 
 def _sides(table: Table, asset: int, is_dated: bool) -> set[str | None]:

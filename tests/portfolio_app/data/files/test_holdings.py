@@ -84,12 +84,7 @@ def read(path, **options):
 def test_statements(write, text, cash):
     shares, found, notes = read(write("h.csv", text))
     assert (shares, found) == ({"KO": 30, "MO": 8}, cash)
-    assert not any(words in notes for words in ("did not count", "gives a total", "outside the universe"))
-
-
-def test_the_total_of_a_summary_is_reconciled(write):
-    text = SECTIONS.replace("Worth,", "Net Asset Value,").replace("2235", "2735")
-    assert "500.00 between them" in read(write("h.csv", text))[2]
+    assert not any(words in notes for words in ("did not count", "not checked", "outside the universe"))
 
 
 def test_the_table_is_named_and_can_be_chosen(portfolio, write):
@@ -103,21 +98,18 @@ def test_the_table_is_named_and_can_be_chosen(portfolio, write):
 @pytest.mark.parametrize(
     ("text", "told"),
     [
-        (PLAIN + "Total,,,2660", "500.00 between them"),
-        ("Account value:,2660\n\n" + PLAIN, "500.00 between them"),
-        (PLAIN + "\nBalances,Amount\nBank sweep programme,75", "did not count 'Bank sweep programme'"),
-        ("Buying power,75\n\n" + PLAIN, "did not count 'Buying power'"),
-        ("Currency,Cash\nCAD,75\nUSD,20\n\n" + PLAIN, "did not count 'Cash'"),
+        ("Buying power,75\n\n" + PLAIN, "did not count 'Buying power' (line 1, 75.00)"),
+        (PLAIN + "Buying power,75", "did not count 'Buying power' (line 4, 75.00)"),
         (
             "Symbol,Name,Shares,Value\nKO,Cola,30,1800\nMO,Tobacco,8,360\n,Some bond,2,1990",
-            "'Some bond', worth 1,990",
-        ),
-        (
-            "Symbol,Shares,Market Value,Market Value Currency\nKO,30,1800,USD\nMO,8,360,CAD",
-            "mixes currencies",
+            "value: Some bond",
         ),
         ("Symbol,Value\nKO,1800\nMO,360", "worked out as its value over the last price"),
-        ("Symbol,Shares,Price,Value\nKO,30,60,1800\nMO,8,45,999", "not the value of MO"),
+        (
+            "Account value,2172\nAccrued dividends,12\n\n" + PLAIN,
+            "'Accrued dividends' (line 2, 12.00): in the total",
+        ),
+        (PLAIN + "\nYear's gain,Amount\nRealised,410", "'Realised' (line 6, 410.00)"),
     ],
 )
 def test_what_is_not_counted_is_named(write, text, told):
@@ -267,7 +259,6 @@ def test_any_mix_of_layouts_reads_back_and_damage_gives_our_own_error(write, see
     result = rebalance(write("h", content), targets, later)
     assert result.positions["shares_before"].to_dict() == shares
     assert result.cash_before == pytest.approx(cash)
-    assert "gives a total" not in " ".join(result.notes)
     for _ in range(3):
         damaged = np.frombuffer(content, np.uint8)[: rng.integers(1, 2 * len(content))].copy()
         damaged[rng.integers(len(damaged), size=3)] = rng.choice(list(b'\0\n",;-.9e\xff'), 3)

@@ -148,6 +148,45 @@ def test_an_entry_of_version_1_opens():
     ].tolist() == pytest.approx([0.1])
 
 
+def test_an_entry_of_version_2_serves_until_a_download_brings_the_events(yahoo):
+    stored = {
+        "version": 2,
+        "symbol": "X",
+        "currency": "GBp",
+        "start": "2020-01-01",
+        "end": "2020-01-31",
+        "fetched": "2020-03-01T00:00:00+00:00",
+        "notes": ["X: left out the bar of 2020-01-06, because the market had not closed."],
+        "dates": ["2020-01-02", "2020-01-03"],
+        "adjusted": [100.0, 110.0],
+        "close": [200.0, 220.0],
+    }
+    stored["sha256"] = hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
+    path = cache.path_for("yahoo", "X", version=2)
+    assert path.as_posix().endswith("prices/v2/X-4b68ab3847fe.json")
+    path.parent.mkdir(parents=True)
+    path.write_text(json.dumps(stored))
+    source = {"tickers": "X", "start": "2020-01", "end": "2020-01"}
+    returns = load_returns(**source)
+    assert returns["X"].tolist() == pytest.approx([0.1])
+    assert [note.code for note in returns.attrs["compfolio"]["notes"]] == [
+        "events-unknown",
+        "currency-converted",
+    ]  # none on that old bar
+    assert (load_prices(**source)["price"].tolist(), yahoo.asked) == ([2.2], [])
+    yahoo.charts["X"] = chart(two_days(100, 120))
+    assert load_returns(**source, refresh=True).attrs["compfolio"]["notes"] == []
+    assert load_returns(**source, offline=True)["X"].tolist() == pytest.approx([0.2])
+    assert json.loads(path.read_text()) == stored
+
+
+def test_an_entry_is_replaced_when_its_first_bar_is_withdrawn(portfolio, yahoo, prices):
+    portfolio("data", "--tickers", "MSFT", *SPAN)
+    yahoo.charts["MSFT"] = chart(prices["MSFT"][1:])
+    assert portfolio.json("data", "--tickers", "MSFT", *SPAN, "--refresh")["notes"] == []
+    assert cache.load("yahoo", "MSFT").history.bars.index[0] == prices.index[1]
+
+
 def test_writers_that_race_or_die_leave_a_whole_entry(prices, monkeypatch):
     load_returns(tickers="MSFT", start="2020", end="2020")
     entry = cache.load("yahoo", "MSFT")
@@ -227,7 +266,7 @@ def test_a_rewritten_past_replaces_the_whole_series(yahoo, recording):
     )  # the recording kept closes alone
     load_returns(tickers="MUV2.DE", start="2017", end="2018-02")
     yahoo.charts["MUV2.DE"] = recording("MUV2.DE")
-    returns = load_returns(tickers="MUV2.DE", start="2017", end="2018")
+    returns = load_returns(tickers="MUV2.DE", start="2016", end="2018")
     assert returns["MUV2.DE"].tolist() == pytest.approx(recorded_returns(yahoo.charts["MUV2.DE"]).tolist())
 
 
@@ -368,12 +407,10 @@ def test_a_null_last_bar_is_asked_for_again(portfolio, yahoo, prices, volume):
     assert portfolio.json("data", "--tickers", "MSFT", *SPAN)["data"]["end"] == "2020-06-30"
 
 
-def test_orders_from_old_closes_say_that_they_are_split_adjusted(portfolio, yahoo, prices, write):
-    words = "rebalance", "--targets", write("t.csv", "asset,weight\nMSFT,1"), "--cash", 1000
-    assert any("splits" in note for note in portfolio.json(*words, *SPAN)["notes"])
-    recent = pd.date_range(end=pd.Timestamp.today().normalize() - pd.Timedelta(days=1), periods=200)
-    yahoo.charts["MSFT"] = chart(pd.concat([prices["MSFT"], prices["MSFT"].set_axis(recent)]))
-    assert not any("splits" in note for note in portfolio.json(*words)["notes"])
+def test_orders_from_old_closes_with_no_events_say_that_they_are_split_adjusted(portfolio, write):
+    write_version_1("X", two_days(100, 110))
+    words = "rebalance", "--targets", write("t.csv", "asset,weight\nX,1"), "--cash", 1000, "--offline"
+    assert any("adjusts its closes for the splits" in note for note in portfolio.json(*words, *SPAN)["notes"])
 
 
 def test_threads_leave_yfinance_as_it_was(prices):
