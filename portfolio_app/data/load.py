@@ -98,6 +98,7 @@ class Source:
         check_choice("provider", self.provider, PROVIDERS)
         check_choice("decimal", self.decimal or "point", DECIMALS)
         check_choice("duplicates", self.duplicates or "first", DUPLICATES)
+        check_kind("row", self.row, str | list | tuple, "['Sweep=cash']")
         if self.table is not None:
             check_count("table", self.table, 1, _LAST_TABLE)
         if self.periods_per_year is not None:

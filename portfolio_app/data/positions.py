@@ -10,7 +10,7 @@ import pandas as pd
 
 from portfolio_app.data.files.asset_numbers import MOST_IN_FRACTIONS
 from portfolio_app.data.files.named import ByAsset, by_asset
-from portfolio_app.data.files.names import Universe, is_cash_name, respelled
+from portfolio_app.data.files.names import Universe, exchange_of, is_cash_name, respelled
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
 from portfolio_app.data.files.statements.listing import lots_of, note_reading
 from portfolio_app.data.files.statements.reading import Statement, read_statement
@@ -214,7 +214,7 @@ def _spell_as_assets(statement: Statement, universe: Universe, prices: Mapping[s
         entry.asset = universe.spelled(entry.asset) or entry.asset
     names = {entry.asset for entry in entries}
     listings = {name: universe.with_suffix(name) for name in names if not universe.spelled(name)}
-    suffixes = {listing and listing.removeprefix(name).upper() for name, listing in listings.items()}
+    suffixes = {exchange_of(listing or "") for listing in listings.values()}
     all_alike = len(listings) == len(names) > 1 and len(suffixes) == 1
     matched = {}
     for entry in entries:

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import islice
 
 import pandas as pd
@@ -22,6 +23,7 @@ _WITH_SYMBOL_INSIDE = (
     _US_LISTING,
     re.compile(r"[A-Z]{3,}:(\S+)"),  # NASDAQ:AAPL
     re.compile(r"(\S+):\w+"),  # AAPL:xnas
+    re.compile(r"(\d{3}[\dA-Z]) .+"),  # 7203 Toyota
     re.compile(r"(\w+)\*+"),  # SPAXX**
 )
 # Brokers mark a cash fund with two stars, or name the row.
@@ -60,14 +62,16 @@ class Universe:
         ticker = self._symbols.get(name_key(name)) if self._symbols else None
         return ticker and (self.spelled(ticker) or ticker)
 
+    @cached_property
+    def _listings(self) -> dict[str, list[str]]:
+        listings: dict[str, list[str]] = {}
+        for asset in filter(exchange_of, self._assets):
+            listings.setdefault(_key(asset.removesuffix(exchange_of(asset))), []).append(asset)
+        return listings
+
     def with_suffix(self, name: str) -> str | None:
         """The one asset that is this name on some exchange, as SAP.DE is SAP."""
-        start = f"{_key(name)}-"
-        found = [
-            asset
-            for asset in self._assets
-            if _key(asset).startswith(start) and _SUFFIX.fullmatch(asset, len(name))
-        ]
+        found = self._listings.get(_key(name), [])
         return found[0] if len(found) == 1 else None
 
     def suggestions(self, names: Iterable[str]) -> str:

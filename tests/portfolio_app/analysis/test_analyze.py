@@ -229,7 +229,7 @@ def test_a_brokers_export_with_no_source_is_downloaded(portfolio, write, yahoo):
 
 
 def test_a_holding_with_no_history_is_named_with_its_share(portfolio, write):
-    held = write("h.csv", "asset,shares,value\nA,1,300\nZZZ,1,100")
+    held = write("h.csv", "asset,shares,value\nA,2.5,300\nZZZ,1,100")
     reply = portfolio.json(
         "analyze", "--prices", write("p.csv", prices_of(market(50, 2))), "--holdings", held
     )

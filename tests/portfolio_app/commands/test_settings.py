@@ -27,6 +27,7 @@ def test_a_command_has_a_flag_for_each_of_its_settings(command):
     assert {each.name for each in main.commands[command].params} == settings_of(command).keys() - {
         "bounds",
         "groups",
+        "symbols",
     }
 
 

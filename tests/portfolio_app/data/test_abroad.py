@@ -93,6 +93,14 @@ def test_a_total_restated_in_the_base_currency_gives_the_rate(write):
     assert load_holdings(write("h.csv", text)).value == pytest.approx(1800)
 
 
+def test_a_grand_total_is_no_rate(write):
+    text = (
+        "Symbol,Quantity,Price,Value,Currency\nWRK,10,100,1000,EUR\nCRGO,20,50,1000,USD\nTotal,,,1000,USD\n"
+    )
+    with pytest.raises(InputError, match="no rate"):
+        load_holdings(write("h.csv", text + "Total,,,1800,EUR"))
+
+
 def test_prices_that_all_differ_by_one_factor_are_noticed(write):
     text = "Symbol,Shares,Value in EUR\nA,1,100\nB,1,200\nC,1,300\n"
     prices = {"A": 110, "B": 220, "C": 330}

@@ -221,7 +221,7 @@ def test_holdings_as_brokers_write_them(portfolio, words, holdings, value):
     ("holdings", "named"),
     [
         ("Action,Symbol,Quantity\nBuy,A,100\nSell,A,60", "lists trades"),
-        ("Symbol,Quantity\nEUR,5\nUSD,7", "cash in EUR and USD"),
+        ("Symbol,Quantity\nEUR,5\nUSD,7", "cash in USD, and no rate to EUR"),
     ],
 )
 def test_holdings_that_cannot_be_added_up(portfolio, words, holdings, named):

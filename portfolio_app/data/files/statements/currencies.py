@@ -4,7 +4,7 @@ import itertools
 import math
 import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from portfolio_app.data.files.columns import Columns, sampled_places
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
@@ -16,6 +16,7 @@ from portfolio_app.data.files.tables.table import Table, text_of
 # Stands for the account's currency until that is known.
 BASE = "base"
 _PENCE = "GBX"
+_SAME_RATE = 1e-3
 # A longer table is no summary of the account.
 _MOST_SUMMARY_ROWS = 50
 
@@ -40,6 +41,8 @@ def read(table: Table, columns: Columns, entries: Sequence[Entry]) -> None:
         of_price = code_at(columns.price, row) or code_at(of_prices, row) or currency_in(price_heading)
         entry.currency = in_label or of_price or code_at(of_rows, row)
         entry.value_currency = code_at(columns.value, row) or code_at(of_values, row) or headed
+        if entry.kind is Kind.TOTAL:
+            entry.value_currency = currency_in(entry.label) or entry.value_currency
         if entry.currency == _PENCE:
             entry.currency = "GBP"
             entry.price /= 100
@@ -99,13 +102,13 @@ def settle_base(entries: Sequence[Entry], stated: str) -> str:
     plain = [entry for entry in held if entry.value_currency not in ("", BASE)]
     counts = Counter(entry.value_currency for entry in plain)
     of_cash = {entry.value_currency for entry in of_kind(plain, Kind.CASH) if entry.value}
-    base = stated
+    base = stated or next((restated_in for _, restated_in, _ in _restated_totals(entries)), "")
     if not base and len(of_cash) == 1 and not converted:
         base = of_cash.pop()
     if not base and counts:
         base = counts.most_common(1)[0][0]
     for entry in entries:
-        if entry.value_currency in ("", BASE):
+        if entry.value_currency == BASE or (entry.value_currency == "" and entry.kind is not Kind.TOTAL):
             entry.value_currency = base
         entry.cost_currency = entry.cost_currency or entry.value_currency
         if not entry.currency and math.isnan(entry.rate):
@@ -119,13 +122,34 @@ def rates_in(entries: Sequence[Entry], base: str) -> dict[str, float]:
     for entry in entries:
         if entry.rate > 0 and entry.currency not in ("", base) and entry.value_currency == base:
             seen.setdefault(entry.currency, []).append(entry.rate)
-    # A total that follows one in another currency restates it.
-    for first, second in itertools.pairwise(entries):
-        both_totals = first.kind is second.kind is Kind.TOTAL and first.table == second.table
-        is_restated = both_totals and first.value_currency != base and second.value_currency == base
-        if is_restated and first.value and second.value / first.value > 0 and second.label == first.label:
-            seen.setdefault(first.value_currency, []).append(second.value / first.value)
+    for code, restated_in, rate in _restated_totals(entries):
+        if restated_in == base:
+            seen.setdefault(code, []).append(rate)
     return {code: statistics.median(rates) for code, rates in seen.items()}
+
+
+def _restated_totals(entries: Sequence[Entry]) -> Iterator[tuple[str, str, float]]:
+    """Where a total follows one of rows in another currency: those two currencies, and the rate between them.
+
+    The second could also be a total of more rows. So the rate must hold for the costs too, or there must be no more.
+    """
+    codes_so_far: set[str] = set()
+    code = ""
+    for first, second in itertools.pairwise(entries):
+        if first.in_totals:
+            code = first.value_currency
+            codes_so_far.add(code)
+        are_totals = first.kind is second.kind is Kind.TOTAL and first.value * second.value > 0
+        if (
+            not are_totals
+            or first.value_currency not in ("", code)
+            or second.value_currency in ("", BASE, code)
+        ):
+            continue
+        rate = second.value / first.value
+        holds_for_costs = math.isclose(first.cost * rate, second.cost, rel_tol=_SAME_RATE)
+        if code and (holds_for_costs or codes_so_far == {code}):
+            yield code, second.value_currency, rate
 
 
 def in_base(entry: Entry, base: str, rates: Mapping[str, float]) -> float:

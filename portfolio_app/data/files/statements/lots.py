@@ -1,4 +1,4 @@
-"""What tax needs of each row: its cost and the day that it was acquired. Lots may stand under their position."""
+"""What tax needs of each row: its cost and the day that it was acquired."""
 
 import math
 from collections.abc import Sequence
@@ -6,17 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from portfolio_app.data.files.columns import Columns, by_heading, sampled_places
-from portfolio_app.data.files.statements.entry import Entry, Kind
+from portfolio_app.data.files.statements.entry import Entry
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.dates import looks_like_date, to_dates
-from portfolio_app.data.files.tables.headings import LOTS, ROWS, fold
-from portfolio_app.data.files.tables.numbers import looks_like_number, numbers_among, words_of
+from portfolio_app.data.files.tables.headings import LOTS, fold
+from portfolio_app.data.files.tables.numbers import looks_like_number, numbers_among
 from portfolio_app.data.files.tables.table import Table
 from portfolio_app.errors import InputError
 from portfolio_app.notes import note
-
-# Shares are printed with a few decimals, so lots may miss their position by this much each.
-_SHARE_ROUNDING = 1e-3
 
 
 def read(table: Table, columns: Columns, entries: Sequence[Entry]) -> None:
@@ -80,41 +77,3 @@ def _read_dates(table: Table, places: list[int], asset: int, entries: Sequence[E
     if dated:
         for row, moment in zip(dated, to_dates(table.only(dated), place), strict=True):
             entries[row].acquired = moment.date()
-
-
-def gather(table: Table, entries: Sequence[Entry]) -> None:
-    """Rows that are marked as lots, or that have shares and no name, must add up to the position above them."""
-    marked = _marked_as_lots(table)
-    parent = None
-    parts: dict[Entry, list[Entry]] = {}
-    for row, entry in enumerate(entries):
-        is_part = (
-            entry.kind is Kind.POSITION and not math.isnan(entry.shares) and (marked[row] or not entry.asset)
-        )
-        if is_part and parent is not None:
-            parts.setdefault(parent, []).append(entry)
-        else:
-            parent = entry if entry.kind is Kind.POSITION and entry.asset else None
-    for position, lots in parts.items():
-        shares = sum(lot.shares for lot in lots)
-        adds_up = abs(shares - position.shares) <= _SHARE_ROUNDING * len(lots)
-        # A last row with no name may be the table's total, which its value will show.
-        if not adds_up and len(lots) == 1 and not lots[0].asset and lots[0].acquired is None:
-            continue
-        for lot in lots:
-            lot.asset = position.asset
-            lot.account = lot.account or position.account
-            lot.mark(Kind.LOT)
-        if not adds_up:
-            position.doubt(
-                f"it has {position.shares:,g} shares, but the lots under it have {shares:,g}", "shares"
-            )
-
-
-def _marked_as_lots(table: Table) -> list[bool]:
-    """By a column that also marks other rows as summaries."""
-    for place in sampled_places(table):
-        words = [fold(words_of(cell)) for cell in table.columns[place]]
-        if any(word in ROWS["summary"] for word in words):
-            return [word in ROWS["lot"] for word in words]
-    return [False] * len(table.lines)

@@ -10,6 +10,7 @@ import numpy as np
 from portfolio_app.data.files.names import is_isin
 from portfolio_app.data.files.statements.currencies import BASE, in_base
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
+from portfolio_app.data.files.statements.repeats import MAY_BE_A_SUM
 from portfolio_app.data.files.statements.rows import ONLY_A_NAME, TOTAL_WORD
 from portfolio_app.data.files.statements.summaries import CASH_LABELS, SUMMARY
 from portfolio_app.data.files.tables import headings
@@ -83,7 +84,6 @@ class _Sums:
         counted = [in_totals, in_totals & ~is_cash, is_cash | is_position, is_position, is_cash]
         parts = np.nan_to_num([np.where(mask, each, 0.0) for mask in counted for each in amounts])
         tables = np.array([entry.table for entry in entries])
-        _, accounts = np.unique([entry.account for entry in entries], return_inverse=True)
 
         self._running = np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0)))
         self._table_starts = np.flatnonzero(np.diff(tables, prepend=-1, append=-1))
@@ -93,8 +93,10 @@ class _Sums:
         self.whole = float(self._running[0, -1])
         without_stated_cash = parts[:, np.isin(tables, tables[is_position])].sum(axis=1, keepdims=True)
         by_table = np.diff(self._running[:, self._table_starts])
-        by_account = [np.bincount(accounts, each) for each in parts]
-        self._usual = np.hstack([self._running[:, -1:], without_stated_cash, by_table, by_account])
+        self._usual = np.hstack([self._running[:, -1:], without_stated_cash, by_table])
+        self._entries = entries
+        self._accounts, places = np.unique([entry.account for entry in entries], return_inverse=True)
+        self._by_account = np.array([np.bincount(places, each) for each in parts])
 
     def for_total_at(self, place: int) -> Matrix:
         """A column for all, for each table and account, and for each run of its table that ends or begins there."""
@@ -105,7 +107,11 @@ class _Sums:
         here = self._running[:, [place]]
         above = here - self._running[:, [first, *earlier]]
         below = self._running[:, [min([*later, end])]] - here
-        return np.hstack([self._usual, above, below])
+        total = self._entries[place]
+        # A summary may give each account's total without naming it as the rows do.
+        among_positions = any(entry.kind is Kind.POSITION for entry in self._entries[first:end])
+        is_wanted = (self._accounts != "") & ((self._accounts == total.account) | (not among_positions))
+        return np.hstack([self._usual, above, below, self._by_account[:, is_wanted]])
 
 
 def totals(
@@ -151,6 +157,8 @@ def totals(
         is_refuted = is_all_confirmed and (is_further_cash or entry.reason.endswith(MAY_HOLD_POSITIONS))
         if is_refuted or (entry.reason == ONLY_A_NAME and entry.table in confirmed_tables):
             entry.mark(Kind.LEFT_OUT, "the total has no room for it")
+        elif entry.reason == MAY_BE_A_SUM and is_all_confirmed:
+            entry.mark(Kind.POSITION)
 
 
 def _doubt_larger_totals(entries: Sequence[Entry], worth: float) -> None:

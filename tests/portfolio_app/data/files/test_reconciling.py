@@ -71,8 +71,11 @@ def workbook(**sheets):
         (PLAIN + "\nTicker,Market value\nPG,900\nXOM,400", "table 2 may hold further", "ignore", 0),
         (workbook(a=PLAIN.replace("30,60,1800", "20,60,1200"), b=PLAIN[:28] + "KO,10,60,600"), "table 2", "shares", 0),
         (PLAIN.replace("30,60,1800", "30,120,3600"), "KO (120 against 60)", "shares", 0),
+        (PLAIN.replace("8,45", "-8,45"), "differ in sign", "ignore", None),
+        (PLAIN[:28] + "BASKET,1,2160.5,2160.5\nKO,30,60,1800.25\nMO,8,45,360.25", "may be their sum", "ignore", 0),
+        ("Name,Value\nMy stocks,2160\nKO,1800\nMO,360", "may be their sum", "ignore", 0),
     ],
-    ids=range(26),
+    ids=range(29),
 )  # fmt: skip
 def test_what_does_not_reconcile_is_shown_with_a_remedy_that_works(
     portfolio, write, orders, text, shown, remedy, cash
@@ -105,8 +108,10 @@ def test_what_does_not_reconcile_is_shown_with_a_remedy_that_works(
         ("Symbol,Quantity,Price,Accrued,Value\nKO,30,58,60,1800\nMO,8,45,0,360", 0),
         ("Symbol,Bought,Shares,Value\nKO,2024-01-15,20,1200\nKO,2024-06-17,10,600\nMO,2024-02-13,8,360", 0),
         ("Symbol,Shares,Påfyllning\nKO,30,2090-01-15\nMO,8,2091-02-13", 0),
+        ("Symbol,Account,Quantity\nKO,,30\nKO,Joint,25\nKO,Pension,5\nMO,,8\nMO,Joint,8", 0),
+        ("Symbol,Account,Quantity\nKO,Joint,15\nKO,Joint,10\nKO,Joint,5\nMO,Joint,4\nMO,Pension,4", 0),
     ],
-    ids=range(13),
+    ids=range(15),
 )  # fmt: skip
 def test_layouts_that_reconcile(write, text, cash):
     assert read(write("h", text))[:2] == (HELD, cash)
