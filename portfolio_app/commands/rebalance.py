@@ -116,7 +116,8 @@ def _without_own_prices(statement: Statement, targets: FloatSeries, source: Sour
     # Prices from several exchanges may be in several currencies, though the file does not say so.
     exchanges = {exchange_of(asset) for asset in needed}
     is_one_currency = bool(statement.currency) or len(exchanges) < 2
-    if has_rates and is_one_currency and all(asset in held and held[asset].price > 0 for asset in needed):
+    priced = [asset for asset, entry in held.items() if entry.price > 0 and statement.has_headed_prices]
+    if has_rates and is_one_currency and all(asset in priced for asset in needed):
         return []
     return needed
 

@@ -191,7 +191,7 @@ def positions_in(
     prices = prices_by_name(pricing.latest)
     _spell_as_assets(statement, Universe(assets), prices)
     rows = own_figures(of_kind(statement.entries, Kind.POSITION), converter)
-    if statement.source != _MAPPING:
+    if statement.is_file:
         _refuse_all_zero(rows, cash, statement.source)
     if pricing.latest is not None and len(rows):
         pass_on(notes_of(pricing.latest))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from portfolio_app.data.files.names import exchange_of
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
 from portfolio_app.data.files.statements.reading import Statement
 from portfolio_app.data.files.statements.rulings import ruling, which_of
@@ -149,6 +150,8 @@ def last_prices(
     if not pricing.currency:
         ours = ours.copy()
         can_compare &= unconverted.empty  # without rates, even the account's currency is a guess
+        if not statement.currency and statement.is_file:
+            _warn_of_exchanges(held.index, statement.source)
         _check_unconverted(unconverted, converter, statement.source)
         for asset in foreign.index.difference(unconverted.index):
             ours[asset] = _in_account_currency(str(asset), foreign.loc[[asset]], converter, statement.source)
@@ -159,6 +162,16 @@ def last_prices(
 def _gaps(first: FloatSeries, second: FloatSeries) -> FloatSeries:
     """NaN where either is no price."""
     return pd.Series(np.log(first.where(first > 0) / second.where(second > 0)), first.index)
+
+
+def _warn_of_exchanges(assets: "pd.Index[str]", source: str) -> None:
+    exchanges = {exchange_of(asset): asset for asset in assets}
+    if len(exchanges) > 1:
+        warn(
+            "mixed-currencies",
+            f"{listed(exchanges.values(), 3)} are on different exchanges, and {source} names no currency. Their "
+            f"prices are taken to be in one. If they are, name it with {option('currency')}.",
+        )
 
 
 def _check_unconverted(held: pd.DataFrame, converter: Converter, source: str) -> None:

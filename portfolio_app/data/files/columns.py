@@ -28,7 +28,8 @@ class Columns:
 
     `verified` tells that shares times price is the value, and `inferred` that this is how the shares were found.
     `guessed` tells that they were taken only for being the one column of numbers. `unclear` are further columns that
-    could be the shares. If it `lists_weights`, those are read, whatever else it has.
+    could be the shares. If it `lists_weights`, those are read, whatever else it has. Unless it `has_headed_price`,
+    its price may be the one that was paid.
     """
 
     asset: int
@@ -41,6 +42,7 @@ class Columns:
     inferred: bool = False
     guessed: bool = False
     lists_weights: bool = False
+    has_headed_price: bool = False
     unclear: list[int] = field(default_factory=list)
 
 
@@ -132,6 +134,9 @@ def by_heading(table: Table, places: Sequence[int], names: Sequence[str], role: 
 def role_by_part(heading: str) -> str | None:
     if contains(heading, PARTS["aside"]):
         return None
+    # A compound is what its last word says: Kurswert is a value, and Bewertungskurs a price.
+    if headings.fold(heading).endswith(PARTS["price"]) and " " not in heading:
+        return "price"
     return next(
         (role for role in ("weight", "value", "price", "shares") if contains(heading, PARTS[role])), None
     )

@@ -64,18 +64,26 @@ def position_columns(table: Table, universe: Universe, prices: Mapping[str, floa
         for place, column in numbers.items()
         if "%" not in column.units and "%" not in table.heading(place)
     }
+    nonzero = [place for place in numbers if np.nan_to_num(numbers[place].values).any()]
     stated = {role: table.hinted(f"{role}_column") for role in ("shares", "value", "weight")}
 
     def column_for(role: str) -> int | None:
         if stated.get(role) is not None:
             return stated[role]
         taken = *stated.values(), found.shares, found.price
-        return by_heading(table, [place for place in plain if place not in taken], AMOUNTS[role], role)
+        free = [place for place in plain if place not in taken]
+        place = by_heading(table, free, AMOUNTS[role], role)
+        if place is None or headings.is_among(table.heading(place), AMOUNTS[role]):
+            return place
+        # Where several headings only have a word of the role in them, the numbers must choose.
+        rivals = [each for each in free if each in nonzero and role_by_part(table.heading(each)) == role]
+        if len(rivals) > 1:
+            return None
+        return rivals[0] if rivals else place
 
     found.shares = column_for("shares")
     found.price = column_for("price")
     found.value = column_for("value")
-    nonzero = [place for place in numbers if np.nan_to_num(numbers[place].values).any()]
     if stated["weight"] is None:
         found.weight = by_heading(table, nonzero or list(numbers), AMOUNTS["weight"], "weight")
     elif stated["shares"] is None and stated["value"] is None:
@@ -101,6 +109,11 @@ def position_columns(table: Table, universe: Universe, prices: Mapping[str, floa
             found.shares = found.unclear.pop()
             found.guessed = True
             warn("column-chosen", "took the column of numbers as shares.", setting="shares_column")
+    if found.price is not None:
+        heading = table.heading(found.price)
+        found.has_headed_price = (
+            headings.is_among(heading, AMOUNTS["price"]) or role_by_part(heading) == "price"
+        )
     found.lists_weights = found.shares is None and found.value is None and found.weight is not None
     return found
 
@@ -109,11 +122,11 @@ def agreement(shares: Vector, price: Vector, value: Vector) -> Vector:
     """For each row, the scale at which shares times price is the value: 0 if there is none, NaN if it is not known."""
     product = np.abs(shares * price)
     rounding = np.where(value % 1 == 0, 0.5, 0.005)  # to whole units, or to cents
-    allowed = _TOLERANCE * np.abs(value) + rounding
+    allowed = _TOLERANCE * np.abs(value) + np.where(value == 0, 0.0, rounding)
     scales = np.zeros(len(shares))
     for scale in reversed(SCALES):  # where several fit, the first is written last
         scales[np.abs(scale * product - np.abs(value)) <= allowed] = scale
-    return np.where((product > 0) & (np.abs(value) > 0), scales, np.nan)
+    return np.where((product > 0) & np.isfinite(value), scales, np.nan)
 
 
 def _settle_by_product(

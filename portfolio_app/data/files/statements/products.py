@@ -21,6 +21,9 @@ _CENT = 0.01
 
 def check(entries: Sequence[Entry]) -> None:
     """For one table. It restates prices in whole units, and learns in which currency the values are."""
+    for entry in of_kind(entries, Kind.POSITION):
+        if entry.value == 0 and abs(entry.shares * entry.price) > 1:
+            entry.doubt("it has shares and a price, but its value is 0", "shares")
     positions = [
         each for each in of_kind(entries, Kind.POSITION) if abs(each.shares * each.price * each.value) > 0
     ]

@@ -36,7 +36,8 @@ class Statement:
 
     `rates` has what one of each other currency is worth in it, as far as the file shows. `unclear_shares` is
     the error to give if shares are needed, where an unknown column may hold them: they must then not be worked out
-    from the values. `other_names` are the columns that could also name the assets.
+    from the values. `other_names` are the columns that could also name the assets. Unless it `has_headed_prices`, its
+    prices may be those that were paid.
     """
 
     source: str
@@ -45,6 +46,11 @@ class Statement:
     rates: Mapping[str, float] = field(default_factory=dict)
     unclear_shares: str | None = None
     other_names: Sequence[str] = ()
+    has_headed_prices: bool = False
+
+    @property
+    def is_file(self) -> bool:
+        return any(entry.line for entry in self.entries)
 
     @property
     def assets(self) -> list[str]:
@@ -134,14 +140,21 @@ def read_statement(
     rulings.check_used(name_of(file))
     entries.sort(key=lambda entry: (entry.table, entry.line))
 
+    statement = Statement(
+        name_of(file),
+        entries,
+        unclear_shares=_unclear_shares(best),
+        other_names=_other_name_columns(best),
+        has_headed_prices=best.columns.has_headed_price,
+    )
     if best.columns.lists_weights:  # sums of money mean nothing beside them
-        return Statement(name_of(file), entries, "", {}, _unclear_shares(best), _other_name_columns(best))
+        return statement
     reconcile.stated_cash(entries)
     base = currencies.settle_base(entries, currencies.stated_base(sections))
     rates = currencies.rates_in(entries, base)
     reconcile.totals(entries, base, rates, cash, whole_file="ignore" not in words.values())
     reconcile.twins(entries)
-    return Statement(name_of(file), entries, base, rates, _unclear_shares(best), _other_name_columns(best))
+    return replace(statement, currency=base, rates=rates)
 
 
 def _candidate(

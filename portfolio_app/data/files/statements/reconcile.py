@@ -163,7 +163,10 @@ def totals(
 
 def _doubt_larger_totals(entries: Sequence[Entry], worth: float) -> None:
     """Under a label that is not known, a total may be that of any part. But no part is more than the whole."""
+    costs = sum(entry.cost for entry in of_kind(entries, Kind.POSITION))
     for entry in entries:
+        if math.isclose(entry.value, costs, rel_tol=_TOTAL_TOLERANCE):
+            continue
         is_total = entry.reason == SUMMARY and TOTAL_WORD.search(entry.label)
         is_larger = entry.value > (1 + _TOTAL_TOLERANCE) * worth + 1
         if is_total and is_larger and not headings.contains(entry.label, PARTS["aside"]):

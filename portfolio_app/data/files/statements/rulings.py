@@ -57,7 +57,7 @@ class Rulings:
         if self._unused:
             raise InputError(
                 f"{option('row')}: {source} has no row with a number that is {quoted(min(self._unused))}. "
-                f"portfolio data {option('holdings')} shows its lines and labels."
+                f"The command data shows the lines and labels of {option('holdings')}."
             )
 
 
@@ -131,5 +131,5 @@ def refuse_unclear(entries: Sequence[Entry], source: str) -> None:
     if len(by_reason) > _MOST_SHOWN:
         rest = counted(len(by_reason) - _MOST_SHOWN, "further fault")
         lines.append(f"- {rest}. To trust the shares of every position, give {ruling('all', 'shares')}.")
-    lines.append(f"portfolio data {option('holdings', 'FILE')} shows how each row was read.")
+    lines.append(f"The command data shows how it reads each row of {option('holdings')}.")
     raise InputError("\n".join(lines), setting="row")

@@ -26,6 +26,7 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?[0-9][0-9.,' ]{0,60}?)(?P<power>[eE][-+]?[0-9]{1,3})?"
     rf" ?(?:(?P<after>%|{_UNIT})|[口株股])? ?(?P<close>\)|-)?(?P<late>%)?"
 )
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 _PLAIN_SPELLING = str.maketrans("\u2212\u2013\u2019", "--'")
 # Digits with `mark` as the decimal mark. Groups are of three, or of two in Indian style.
 _WITH_MARK = {
@@ -61,6 +62,10 @@ def is_missing(cell: Cell) -> bool:
 def looks_like_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return not math.isnan(cell)
+    if not cell or cell.isalpha():
+        return False
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
     match = _match(cell)
     return match is not None and bool(_possible_marks(match["digits"]))
 

@@ -110,8 +110,10 @@ def test_what_does_not_reconcile_is_shown_with_a_remedy_that_works(
         ("Symbol,Shares,Påfyllning\nKO,30,2090-01-15\nMO,8,2091-02-13", 0),
         ("Symbol,Account,Quantity\nKO,,30\nKO,Joint,25\nKO,Pension,5\nMO,,8\nMO,Joint,8", 0),
         ("Symbol,Account,Quantity\nKO,Joint,15\nKO,Joint,10\nKO,Joint,5\nMO,Joint,4\nMO,Pension,4", 0),
+        ("Symbol,Most shares held,Final shareholding,Final price,Final value\nKO,40,30,60,1800\nMO,9,8,45,360", 0),
+        ("Symbol;Einstiegskurs;Bewertungskurs;Stückzahl\nKO;50,00;60,00;30\nMO;40,00;45,00;8", 0),
     ],
-    ids=range(15),
+    ids=range(17),
 )  # fmt: skip
 def test_layouts_that_reconcile(write, text, cash):
     assert read(write("h", text))[:2] == (HELD, cash)
@@ -142,6 +144,19 @@ def test_real_lists_of_trades_are_refused(real_data):
     for path in paths:
         with pytest.raises(InputError, match="lists trades"):
             load_holdings(path)
+
+
+def test_two_columns_that_may_be_the_shares_are_asked_about(write):
+    path = write("h.csv", "Symbol,Quantity free,Quantity in all\nKO,20,30\nMO,8,8")
+    with pytest.raises(InputError, match="'Quantity free' or 'Quantity in all'"):
+        read(path)
+    assert read(path, shares_column="Quantity in all")[0] == HELD
+
+
+def test_prices_under_an_unknown_heading_may_be_costs_and_so_price_no_order(portfolio, write):
+    holdings = write("h.csv", "Symbol,Quantity,Keskihinta,Hankinta\nKO,30,50.5,1515\nMO,8,40.5,324")
+    words = "--holdings", holdings, "--targets", write("t.csv", "asset,weight\nKO,0.5\nMO,0.5"), "--offline"
+    assert "Could not download KO and MO" in portfolio.error("rebalance", *words, status=5)
 
 
 def test_an_unknown_column_with_cents_is_asked_about(write):
