@@ -50,6 +50,7 @@ def check(entries: Sequence[Entry]) -> None:
     for entry in of_kind(entries, Kind.POSITION):
         if entry.shares * entry.value < 0:
             entry.doubt("its shares and its value differ in sign", "shares")
+            entry.value = -entry.value if entry.ruled else entry.value
     in_one_currency = converted.any() or _adds_up_across_currencies(entries)
     for entry in entries:
         # Cash that is worth more or less than its amount was converted too.

@@ -175,9 +175,9 @@ def _check_usable(best: _Candidate, rulings: Rulings, has_other_tables: bool) ->
         raise best.section.fault
     if best.verdict is Verdict.TRADES:
         raise InputError(f"{table.name} lists trades, not positions. Give the shares of each asset held now.")
-    if best.verdict is Verdict.DATED and not rulings.trust_all:
+    if best.verdict is Verdict.DOUBTFUL and not rulings.trust_all:
         raise InputError(
-            f"{table.name} has a date for each row and no value of today, so it seems that it lists trades. Give the "
+            f"{table.name} has rows with their own dates, so it seems that it lists trades. Give the "
             f"shares of each asset held now. If every row is a lot that is still held, add {ruling('all', 'shares')}."
         )
     if best.has_sizes:

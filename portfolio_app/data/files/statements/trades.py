@@ -24,8 +24,8 @@ _TIME = re.compile(r"[T ,;]*\d\d?:\d\d.*")
 
 class Verdict(Enum):
     POSITIONS = auto()
-    # Each row has its own date, and nothing shows that it is valued today.
-    DATED = auto()
+    # It may list trades, as when each row has its own date and nothing shows that it is valued today.
+    DOUBTFUL = auto()
     TRADES = auto()
 
 
@@ -40,12 +40,14 @@ def verdict_on(table: Table, columns: Columns) -> Verdict:
     )
     # Purchases alone, each with its value today, are the tax lots of what is still held.
     if sides - {None} and not (is_valued_now and sides == {"purchase"}):
-        return Verdict.TRADES
+        # Beside today's values and under an unknown heading, such words may be an analyst's opinion.
+        is_headed = any(fold(name) in TRADES["heading"] for name in names)
+        return Verdict.DOUBTFUL if is_valued_now and not is_headed else Verdict.TRADES
     if not dated:
         return Verdict.POSITIONS
     if is_valued_now or _has_one_price_an_asset(table, columns):
         return Verdict.POSITIONS
-    return Verdict.TRADES if _money_runs_both_ways(table, columns) else Verdict.DATED
+    return Verdict.TRADES if _money_runs_both_ways(table, columns) else Verdict.DOUBTFUL
 
 
 def _dates_events(table: Table, place: int) -> bool:

@@ -138,6 +138,15 @@ def test_trades_are_known_by_their_structure(write, rows, may_be_lots):
             read(path, row="all=shares")
 
 
+def test_opinions_under_an_unknown_heading_can_be_told_from_trades(write):
+    path = write(
+        "h.csv", "Symbol,Shares,Last price,Seen,Verdict\nKO,30,60,2024-01-15,Buy\nMO,8,45,2024-02-13,Sell"
+    )
+    with pytest.raises(InputError, match="all=shares"):
+        read(path)
+    assert read(path, row="all=shares")[0] == HELD
+
+
 def test_real_lists_of_trades_are_refused(real_data):
     paths = sorted((real_data / "ledgers").glob("*.csv"))
     assert paths
