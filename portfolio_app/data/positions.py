@@ -201,7 +201,9 @@ def positions_in(
         [prices.get(priced.spelled(name) or "", np.nan) for name in table.index], float
     )
     used = table[table.index.isin(assets)]
-    table["last_price"] = last_prices(used, statement, converter, pricing, has_cash=cash != 0)
+    table["last_price"] = last_prices(
+        used, statement, converter, pricing, cash != 0, has_others=len(used) < len(assets)
+    )
     return Positions(
         table, cash, statement.source, statement.unclear_shares, statement.other_names, lots_of(statement)
     )

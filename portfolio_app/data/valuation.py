@@ -69,6 +69,7 @@ class Converter:
         self.currency = pricing.currency or statement.currency
         self._statement = statement
         self._rate_of = pricing.rate_of
+        self.given = given
         self._rates = {**given, "": 1.0, self.currency: 1.0}
         if given.get(self.currency, 1.0) != 1.0:
             raise InputError(
@@ -139,9 +140,19 @@ def own_figures(entries: Sequence[Entry], converter: Converter) -> pd.DataFrame:
 
 
 def last_prices(
-    held: pd.DataFrame, statement: Statement, converter: Converter, pricing: Pricing, has_cash: bool
+    held: pd.DataFrame,
+    statement: Statement,
+    converter: Converter,
+    pricing: Pricing,
+    has_cash: bool,
+    has_others: bool,
 ) -> FloatSeries:
-    """For each row of `held`, our price in the converter's currency, or NaN. It refuses those that cannot be right."""
+    """For each row of `held`, our price in the converter's currency, or NaN. It refuses those that cannot be right.
+
+    `has_others` tells that further assets are to be priced, for which the statement gives nothing to judge by.
+    """
+    if converter.currency == "GBP":
+        held = _in_pounds(held, statement.source, has_others)
     ours = held["last_price"]
     foreign = held[held["currency"] != ""]
     unconverted = foreign[foreign["unit_value"].isna() & foreign["local_price"].notna()]
@@ -162,6 +173,19 @@ def last_prices(
 def _gaps(first: FloatSeries, second: FloatSeries) -> FloatSeries:
     """NaN where either is no price."""
     return pd.Series(np.log(first.where(first > 0) / second.where(second > 0)), first.index)
+
+
+def _in_pounds(held: pd.DataFrame, source: str, has_others: bool) -> pd.DataFrame:
+    in_pence = (_gaps(held["last_price"], held["unit_value"]) - math.log(100)).abs() < _FAR
+    if not in_pence.any():
+        return held
+    finding = f"The prices of {listed(held.index[in_pence])} are in pence, as {source} shows."
+    if has_others:
+        raise InputError(
+            f"{finding} Those of what is not held may be too. Give {option('prices')} in pounds."
+        )
+    warn("prices-converted", f"{finding} They were divided by 100.")
+    return held.assign(last_price=held["last_price"].mask(in_pence, held["last_price"] / 100))
 
 
 def _warn_of_exchanges(assets: "pd.Index[str]", source: str) -> None:
@@ -198,6 +222,7 @@ def _in_account_currency(asset: str, row: pd.DataFrame, converter: Converter, so
     if abs(math.log(ours / own)) < reach:
         return float(ours)
     if abs(math.log(ours * rate / own)) < reach:
+        rate = converter.given.get(code, rate)
         warn(
             "prices-converted",
             f"The price of {asset}, {ours:,.6g}, is in {code}, as {source} shows. It was converted at {rate:.6g}, but "

@@ -93,6 +93,25 @@ def test_a_total_restated_in_the_base_currency_gives_the_rate(write):
     assert load_holdings(write("h.csv", text)).value == pytest.approx(1800)
 
 
+def test_foreign_cash_beside_converted_positions_is_asked_about(write):
+    path = write(
+        "h.csv", "Symbol,Quantity,Price,Value,Currency\nA,10,20,200,USD\nB,10,20,220,EUR\nCash,,,10000,JPY"
+    )
+    with pytest.raises(InputError, match="JPY=RATE"):
+        load_holdings(path)
+    assert load_holdings(path, exchange_rate="JPY=0.0065").value == pytest.approx(485)
+
+
+@pytest.mark.parametrize("value", [700, 70000])
+def test_pence(write, value):
+    path = write("h.csv", f"Symbol,Quantity,Price,Value,Currency,Average cost\nVOD.L,1000,70,{value},GBX,80")
+    for price in (0.7, 70):
+        portfolio = load_holdings(path, {"VOD.L": price})
+        assert (portfolio.value, portfolio.lots["cost"][0]) == pytest.approx((700, 800))
+    with pytest.raises(InputError, match="in pounds"):
+        load_holdings(path, {"VOD.L": 70, "BP.L": 450})
+
+
 def test_a_grand_total_is_no_rate(write):
     text = (
         "Symbol,Quantity,Price,Value,Currency\nWRK,10,100,1000,EUR\nCRGO,20,50,1000,USD\nTotal,,,1000,USD\n"

@@ -23,8 +23,9 @@ from portfolio_app.data.files.columns import (
 from portfolio_app.data.files.names import Universe
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.headings import AMOUNTS, PARTS, contains
-from portfolio_app.data.files.tables.numbers import Numbers, looks_like_number
+from portfolio_app.data.files.tables.numbers import Numbers, looks_like_number, shows_decimal_mark
 from portfolio_app.data.files.tables.table import Table, text_of
+from portfolio_app.messages import option
 from portfolio_app.notes import note, warn
 from portfolio_app.support.arrays import Vector
 from portfolio_app.support.text import quoted
@@ -116,6 +117,19 @@ def position_columns(table: Table, universe: Universe, prices: Mapping[str, floa
         )
     found.lists_weights = found.shares is None and found.value is None and found.weight is not None
     return found
+
+
+def refuse_doubtful_points(table: Table, columns: Columns) -> None:
+    """Between semicolons, 1.000 shares worth 200.000 multiply out whether the point is decimal or groups thousands."""
+    if table.separator != ";" or table.hints.decimal or shows_decimal_mark(table):
+        return
+    for place in (columns.shares, columns.value):
+        for row, cell in enumerate([] if place is None else table.columns[place]):
+            if place is not None and looks_like_number(cell) and "." in text_of(cell):
+                ways = f"{option('decimal', 'point')} or {option('decimal', 'comma')}"
+                raise table.fault(
+                    row, place, f"the point in {quoted(cell)} may group thousands. Give {ways}."
+                )
 
 
 def agreement(shares: Vector, price: Vector, value: Vector) -> Vector:

@@ -12,9 +12,12 @@ from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.headings import ASSETS, ROWS, currency_in, fold, is_currency
 from portfolio_app.data.files.tables.sections import ListSection
 from portfolio_app.data.files.tables.table import Table, text_of
+from portfolio_app.messages import option
 
 # Stands for the account's currency until that is known.
 BASE = "base"
+# The reason of cash that is in doubt until a total shows how it counts.
+MAY_BE_FOREIGN = "it may be in its own currency, or in the account's as the positions are"
 _PENCE = "GBX"
 _SAME_RATE = 1e-3
 # A longer table is no summary of the account.
@@ -43,12 +46,24 @@ def read(table: Table, columns: Columns, entries: Sequence[Entry]) -> None:
         entry.value_currency = code_at(columns.value, row) or code_at(of_values, row) or headed
         if entry.kind is Kind.TOTAL:
             entry.value_currency = currency_in(entry.label) or entry.value_currency
+
+
+def in_pounds(entries: Sequence[Entry]) -> None:
+    """Restates pence. Beside a price in pence, the value is in pence too if it is shares times that price."""
+    for entry in entries:
+        value_is_pence = entry.value_currency == _PENCE
         if entry.currency == _PENCE:
+            # It is nearer to the product in pence than to that in pounds, or there is no product to tell by.
+            value_is_pence |= not entry.value_currency and not entry.unit_value < entry.price / 10
             entry.currency = "GBP"
             entry.price /= 100
-        if entry.value_currency == _PENCE:
+        if value_is_pence:
             entry.value_currency = "GBP"
             entry.value /= 100
+        if value_is_pence and entry.cost_currency in ("", _PENCE):
+            entry.cost /= 100
+        if entry.cost_currency == _PENCE:
+            entry.cost_currency = "GBP"
 
 
 def column_of(table: Table) -> int | None:
@@ -114,6 +129,17 @@ def settle_base(entries: Sequence[Entry], stated: str) -> str:
         if not entry.currency and math.isnan(entry.rate):
             entry.currency = entry.value_currency
     return base
+
+
+def doubt_foreign_cash(entries: Sequence[Entry], base: str, given: Mapping[str, float]) -> None:
+    """Where only the numbers show that positions were converted, cash in another currency may or may not be."""
+    for entry in of_kind(entries, Kind.CASH):
+        if entry.may_be_converted and entry.currency not in ("", base):
+            if entry.currency in given and not entry.ruled:
+                entry.value_currency = entry.currency
+            else:
+                advice = f"{option('exchange_rate', f'{entry.currency}=RATE')} if it is in {entry.currency}"
+                entry.doubt(MAY_BE_FOREIGN, "cash", advice=advice)
 
 
 def rates_in(entries: Sequence[Entry], base: str) -> dict[str, float]:

@@ -53,6 +53,10 @@ class Entry:
     in_totals: bool = False
     # Whether its words speak of cash, though not clearly enough to count it.
     may_be_cash: bool = False
+    # Whether it is taken to be in the account's currency only because the rows round it are.
+    may_be_converted: bool = False
+    # What its price was multiplied by to give the value of a share, as 100 for an option.
+    unit: float = 1.0
     # Whether the user has said what it is.
     ruled: bool = False
     # If it is unclear: the words of the setting `row` that can settle it, and any other advice.

@@ -37,7 +37,8 @@ def _read_costs(table: Table, places: list[int], entries: Sequence[Entry]) -> No
     named = headings.currency_in(table.heading(place))
     for entry, cost in zip(entries, numbers_among(table, place).values.tolist(), strict=True):
         if whole is None:
-            entry.cost = cost * entry.shares * (1.0 if named else _unit_of_price(entry))
+            is_quoted_alike = named in ("", entry.currency)
+            entry.cost = cost * entry.shares * (_unit_of_price(entry) if is_quoted_alike else 1.0)
             entry.cost_currency = named or entry.currency
         else:
             entry.cost = cost

@@ -1,6 +1,8 @@
 """The first judge: in each row of a table, shares times price must be the value."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from portfolio_app.data.files.statements.columns import SCALES, agreement
 from portfolio_app.data.files.statements.currencies import BASE
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
+from portfolio_app.messages import option
 from portfolio_app.support.arrays import Mask
 
 # Another number of a row explains its value if it does so to within this share.
@@ -17,6 +20,7 @@ _SAME_RATE = 0.015
 # A pound is worth more than this in any currency, so a lower rate is that of a penny.
 _LEAST_RATE_OF_POUND = 0.2
 _CENT = 0.01
+_PLAIN_TICKER = re.compile(r"[A-Z]{1,5}")
 
 
 def check(entries: Sequence[Entry]) -> None:
@@ -39,7 +43,8 @@ def check(entries: Sequence[Entry]) -> None:
         if is_converted:
             continue
         if scale:
-            entry.price *= min(SCALES, key=lambda each: abs(math.log(entry.rate / each)))
+            entry.unit = min(SCALES, key=lambda each: abs(math.log(entry.rate / each)))
+            entry.price *= entry.unit
             entry.value_currency = entry.value_currency or entry.currency
         else:
             if not _has_its_difference(entry):
@@ -51,15 +56,18 @@ def check(entries: Sequence[Entry]) -> None:
         if entry.shares * entry.value < 0:
             entry.doubt("its shares and its value differ in sign", "shares")
             entry.value = -entry.value if entry.ruled else entry.value
-    in_one_currency = converted.any() or _adds_up_across_currencies(entries)
+    _doubt_odd_units(positions)
+    in_one_currency = bool(converted.any()) or _adds_up_across_currencies(entries)
     for entry in entries:
         # Cash that is worth more or less than its amount was converted too.
         is_exchanged = entry.kind is Kind.CASH and abs(entry.value - entry.shares) > _SAME_RATE * abs(
             entry.value
         )
-        entry.value_currency = entry.value_currency or (
-            BASE if in_one_currency or is_exchanged else entry.currency
-        )
+        if not entry.value_currency:
+            is_local_cash = entry.kind is Kind.CASH and entry.value == entry.shares
+            entry.may_be_converted = in_one_currency and entry.kind is Kind.CASH and math.isnan(entry.shares)
+            is_converted = is_exchanged or (in_one_currency and not is_local_cash)
+            entry.value_currency = BASE if is_converted else entry.currency
 
 
 def _converted(positions: Sequence[Entry], odd: Mask) -> Mask:
@@ -81,11 +89,31 @@ def _converted(positions: Sequence[Entry], odd: Mask) -> Mask:
         )
         # The only row in its currency has no peer to bear its rate out.
         is_alone = len(rows) == 1 and (is_foreign or (code != "" and len(positions) > 1))
+        is_alone = is_alone and not (_is_round(first.rate) and odd[rows[0]])
         converted[rows] = [
             is_alone or count > 1 or _has_its_rate(positions[row])
             for row, count in zip(rows.tolist(), peers, strict=True)
         ]
     return converted
+
+
+def _doubt_odd_units(positions: Sequence[Entry]) -> None:
+    """Bonds and options have long names. Under a plain ticker, a unit that no other row has may be a slip."""
+    counts = Counter(entry.unit for entry in positions)
+    for entry in positions:
+        is_shared = entry.unit < 1 and (
+            counts[entry.unit] > 1 or entry.currency == "GBP" or len(positions) == 1
+        )
+        if entry.unit != 1 and not is_shared and _PLAIN_TICKER.fullmatch(entry.asset):
+            advice = f"{option('symbol', 'NAME=TICKER')} for its description if it is an option or a bond"
+            entry.doubt(
+                f"its value is {entry.unit:g} times its shares times its price", "shares", advice=advice
+            )
+
+
+def _is_round(rate: float) -> bool:
+    """A slipped zero gives such a rate, and a market seldom does."""
+    return abs(math.log10(rate) - round(math.log10(rate))) < _EXPLAINED / 2
 
 
 def _has_its_rate(entry: Entry) -> bool:

@@ -10,7 +10,7 @@ from portfolio_app.data.files.asset_numbers import are_bare_percentages
 from portfolio_app.data.files.columns import Columns
 from portfolio_app.data.files.names import Universe, is_cash_name, looks_like_symbol
 from portfolio_app.data.files.statements import currencies, products, reconcile, rows, summaries, trades
-from portfolio_app.data.files.statements.columns import position_columns
+from portfolio_app.data.files.statements.columns import position_columns, refuse_doubtful_points
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
 from portfolio_app.data.files.statements.rulings import Rulings, ruling
 from portfolio_app.data.files.statements.trades import Verdict
@@ -28,6 +28,7 @@ from portfolio_app.support.text import listed, quoted
 
 # A title belongs to the table whose first row is within this many lines of it.
 _TITLE_LINES = 4
+_SHORT_POSITIONS = re.compile(r"(?i)^short (positions|sales)\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +87,22 @@ class _Candidate:
         heading = self.table.heading(self.columns.asset)
         return self.columns.matches > 0 or headings.is_among(heading, headings.ASSET) or self.columns.verified
 
+    @property
+    def is_not_held(self) -> bool:
+        """Whether its sheet, title or headings say that it lists orders, closed positions or a watch list."""
+        sheet = self.table.name.partition(", sheet ")[2]
+        limits = [title for title in self.table.titles() if "limit price" in title.casefold()]
+        return any(
+            headings.contains(text, headings.PARTS["not_held"]) for text in (sheet, self.title, *limits)
+        )
+
     def merit(self) -> tuple[int, ...]:
         """The greatest is the surest list of positions. A field only breaks the ties of those before it."""
         return (
             self.table.answers_hints(),
             self.verdict is Verdict.POSITIONS and self.has_shares and self.names_assets,
             self.names_assets and (self.has_sizes or bool(self.columns.unclear)),
-            self.verdict is Verdict.POSITIONS,
+            self.verdict is Verdict.POSITIONS and not self.is_not_held,
             self.columns.verified,
             self.columns.value is not None,
             self.has_shares,
@@ -151,6 +161,7 @@ def read_statement(
         return statement
     reconcile.stated_cash(entries)
     base = currencies.settle_base(entries, currencies.stated_base(sections))
+    currencies.doubt_foreign_cash(entries, base, hints.exchange_rate)
     rates = currencies.rates_in(entries, base)
     reconcile.totals(entries, base, rates, cash, whole_file="ignore" not in words.values())
     reconcile.twins(entries)
@@ -165,6 +176,9 @@ def _candidate(
     first = section.table.lines[0]
     above = [row for each in sections if each.page == section.page for row in each.loose]
     titles = [text_of(row.cells[0]) for row in above if 0 < first - row.line <= _TITLE_LINES]
+    titles = [
+        title for title in titles if not looks_like_number(title.rpartition(": ")[2]) or "." not in title
+    ]
     verdict = trades.verdict_on(section.table, columns)
     return _Candidate(section, columns, verdict, tuple(notes), titles[-1] if titles else "")
 
@@ -218,6 +232,8 @@ def _further_entries(
         return _ruled(entries, rulings)
     with collecting() as notes:
         entries = _position_entries(each, universe, rulings)
+    if word is None and each.is_not_held and not best.is_not_held:
+        return _left_out(entries, "in a list of orders, of closed positions or to watch")
     is_further_account = is_alike and each.section.page == best.section.page
     if word == "ignore":
         return _left_out(entries, "in a table that was not chosen")
@@ -252,12 +268,17 @@ def _doubt_table(first: Entry, reason: str, can_be_added: bool = True) -> None:
 
 
 def _position_entries(each: _Candidate, universe: Universe, rulings: Rulings) -> list[Entry]:
+    refuse_doubtful_points(each.table, each.columns)
     titled = _asset_in_title(each, universe)
     pass_on(each.notes)
     if not titled:
         _note_columns(each)
     entries = rows.entries_of(each.table, each.section.number, each.columns, universe, titled)
     _settle_sizes(each, entries)
+    if _SHORT_POSITIONS.search(each.title):
+        for entry in of_kind(entries, Kind.POSITION):
+            entry.shares = -abs(entry.shares)
+            entry.value = -abs(entry.value)
     products.check(_ruled(entries, rulings))
     return entries
 
@@ -317,6 +338,14 @@ def _settle_repeats(
     if not shared and (is_valued or not own):
         return False
     agrees = all(math.isclose(own[name], held[name]) for name in shared)
+    if (
+        each.table.headings == best.table.headings
+    ):  # a copy has it all, and anything less may be another account
+        cash = [[entry.value for entry in of_kind(rows, Kind.CASH)] for rows in (entries, so_far)]
+        agrees &= cash[0] == cash[1] and len(own) == len(
+            {entry.asset for entry in of_kind(so_far, Kind.POSITION)}
+        )
+        is_valued = True
     if (shared and not is_valued) or (agrees and not any(own[name] for name in own if name not in held)):
         _left_out(entries, "in a table that repeats the positions")
         return True

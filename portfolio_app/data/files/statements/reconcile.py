@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from portfolio_app.data.files.names import is_isin
-from portfolio_app.data.files.statements.currencies import BASE, in_base
+from portfolio_app.data.files.statements.currencies import BASE, MAY_BE_FOREIGN, in_base
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
-from portfolio_app.data.files.statements.repeats import MAY_BE_A_SUM
+from portfolio_app.data.files.statements.repeats import MAY_BE_A_SUM, MAY_REPEAT_CASH
 from portfolio_app.data.files.statements.rows import ONLY_A_NAME, TOTAL_WORD
 from portfolio_app.data.files.statements.summaries import CASH_LABELS, SUMMARY
 from portfolio_app.data.files.tables import headings
@@ -46,12 +46,15 @@ def stated_cash(entries: Sequence[Entry]) -> None:
     surest = [entry for entry in ranks if ranks[entry] == min(ranks.values())]
     # A sum in the account's currency already has those in each currency in it.
     surest = [entry for entry in surest if entry.value_currency == BASE] or surest
+    # Two accounts may happen to hold the same sum.
+    has_several_tables = len({entry.table for entry in of_kind(entries, Kind.POSITION)}) > 1
     if not of_kind(entries, Kind.CASH):
         by_purse = defaultdict(list)
         for entry in surest:
             by_purse[entry.account, entry.value_currency].append(entry)
         for first, *others in by_purse.values():
-            if all(abs(other.value - first.value) <= _CENT for other in others):
+            agree = all(abs(other.value - first.value) <= _CENT for other in others)
+            if not others or (agree and not has_several_tables):
                 first.mark(Kind.CASH)
     counted = [entry.value for entry in of_kind(entries, Kind.CASH)]
     unknown = [
@@ -98,6 +101,13 @@ class _Sums:
         self._accounts, places = np.unique([entry.account for entry in entries], return_inverse=True)
         self._by_account = np.array([np.bincount(places, each) for each in parts])
 
+    def plain_sums_at(self, place: int) -> Vector:
+        """What a total most plainly stands for: all, or in a table of positions the rows since the last total."""
+        first = self._table_starts[np.searchsorted(self._table_starts, place, side="right") - 1]
+        start = max([first, *self._totals[self._totals < place]])
+        run = self._running[0, place] - self._running[0, start]
+        return np.array([self.whole, run] if run else [self.whole])
+
     def for_total_at(self, place: int) -> Matrix:
         """A column for all, for each table and account, and for each run of its table that ends or begins there."""
         table = np.searchsorted(self._table_starts, place, side="right")
@@ -136,11 +146,12 @@ def totals(
         gaps = total.value - sums.for_total_at(place)
         is_all_confirmed |= abs(total.value - sums.whole) <= allowed
         # What is lacking is measured with everything counted, since cash must not be added a second time.
-        gap = float(min(gaps[0], key=abs))
-        if np.abs(gaps).min() <= allowed or _fill_gap(entries, gaps[0], allowed, cash, base):
+        lacking = total.value - sums.plain_sums_at(place)
+        gap = float(min(lacking, key=abs))
+        if np.abs(gaps).min() <= allowed or _fill_gap(entries, lacking, allowed, cash, base):
             confirmed_tables.add(total.table)
         elif sums.are_complete:
-            advice = f"{option('cash', f'{gap:.2f}')} if the difference is cash"
+            advice = f"{option('cash', f'{gap:.2f}')} if the difference is {'cash' if gap > 0 else 'a debt'}"
             total.doubt(
                 f"the rows come to {total.value - gap:,.2f}, a difference of {gap:,.2f}", advice=advice
             )
@@ -159,6 +170,8 @@ def totals(
             entry.mark(Kind.LEFT_OUT, "the total has no room for it")
         elif entry.reason == MAY_BE_A_SUM and is_all_confirmed:
             entry.mark(Kind.POSITION)
+        elif entry.reason in (MAY_REPEAT_CASH, MAY_BE_FOREIGN) and is_all_confirmed:
+            entry.mark(Kind.CASH)
 
 
 def _doubt_larger_totals(entries: Sequence[Entry], worth: float) -> None:

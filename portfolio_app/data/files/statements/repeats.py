@@ -10,12 +10,13 @@ from portfolio_app.data.files.columns import Columns, sampled_places
 from portfolio_app.data.files.names import looks_like_symbol
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
 from portfolio_app.data.files.tables.dates import looks_like_date, to_dates
-from portfolio_app.data.files.tables.headings import ROWS, fold
+from portfolio_app.data.files.tables.headings import PARTS, ROWS, contains, fold
 from portfolio_app.data.files.tables.numbers import words_of
 from portfolio_app.data.files.tables.table import Table
 
-# The reason of a position that is in doubt until a total shows whether it counts.
+# The reasons of rows that are in doubt until a total shows that they count.
 MAY_BE_A_SUM = "it equals the rows under it, and may be their sum"
+MAY_REPEAT_CASH = "it may give other rows of cash again"
 # A position that is dated this long before the latest belongs to an earlier snapshot.
 _SAME_SNAPSHOT = pd.Timedelta(days=7)
 # Shares are printed with a few decimals, so lots may miss their position by this much each.
@@ -38,6 +39,7 @@ def find(table: Table, columns: Columns, entries: Sequence[Entry]) -> None:
     _find_unlabelled_totals(entries, has_shares=columns.shares is not None and not columns.lists_weights)
     if not columns.lists_weights:
         _doubt_sums(of_kind(entries, Kind.POSITION))
+        _doubt_repeated_cash(of_kind(entries, Kind.CASH))
     for entry in of_kind(entries, Kind.POSITION):
         if not entry.asset and np.nan_to_num([entry.shares, entry.value, entry.weight]).any():
             entry.doubt("it has no name", "cash", advice="a corrected file")
@@ -59,6 +61,8 @@ def _leave_earlier_snapshots(table: Table, entries: Sequence[Entry]) -> None:
     is_earlier = (dates < own_latest) | (dates < dates.max() - _SAME_SNAPSHOT)
     for row in np.array(dated)[is_earlier].tolist():
         entries[row].mark(Kind.LEFT_OUT, "of an earlier date")
+    for row in np.array(dated)[dates.isin(dates[is_earlier]) & ~is_earlier].tolist():
+        entries[row].doubt("the latest date has no row for it, so it may have been sold", "shares")
 
 
 def _marked_as_lots(table: Table) -> list[bool]:
@@ -164,3 +168,23 @@ def _doubt_sums(positions: Sequence[Entry]) -> None:
         matches = np.flatnonzero(np.abs(sums - entry.value).round(2) <= _CENT)
         if is_telling and len(matches) and matches[0] > 0:
             entry.doubt(MAY_BE_A_SUM, "shares")
+
+
+def _doubt_repeated_cash(rows: Sequence[Entry]) -> None:
+    """Within one account, a row may be the sum of the other cash, or the part of it that can be spent."""
+    by_account: dict[str, list[Entry]] = {}
+    for entry in rows:
+        by_account.setdefault(entry.account, []).append(entry)
+    for cash in by_account.values():
+        total = sum(entry.value for entry in cash)
+        parts = [entry for entry in cash if contains(entry.label, PARTS["part_of_cash"]) and entry.value]
+        for entry in cash:
+            if (
+                len(cash) > 2
+                and entry.value
+                and abs(total - 2 * entry.value) <= _CENT
+                and all(each.value for each in cash)
+            ):
+                entry.doubt(MAY_REPEAT_CASH, "cash")
+        for entry in parts if len(parts) < len(cash) else parts[1:]:
+            entry.doubt(MAY_REPEAT_CASH, "cash")

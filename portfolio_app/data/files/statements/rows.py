@@ -66,6 +66,7 @@ def entries_of(
     entries = [reader.entry(number, row) for row in range(len(table.lines))]
     currencies.read(table, columns, entries)
     lots.read(table, columns, entries)
+    currencies.in_pounds(entries)
     repeats.find(table, columns, entries)
     return entries
 
@@ -89,7 +90,8 @@ class _Reader:
         others = {place: table.heading(place) for place in sampled_places(table) if place not in taken}
         self.name_places = [place for place in others if is_among(others[place], headings.ASSET)]
         self.class_places = [place for place in others if is_among(others[place], ASSETS["class"])]
-        self.side_places = [place for place in others if _marks_sides(table, place)]
+        self.side_places = [place for place in others if is_among(others[place], ASSETS["side"])]
+        self.unsure_sides = [place for place in others if _may_mark_sides(table, place)]
         self.account_place = by_heading(table, list(others), ASSETS["account"])
         self.size_places = [place for place in (columns.shares, columns.value) if place is not None]
         if columns.lists_weights and columns.weight is not None:
@@ -107,7 +109,7 @@ class _Reader:
     def entry(self, number: int, place: int) -> Entry:
         cells = [column[place] for column in self.table.columns]
         row = self._sorted(cells, place)
-        is_short = any(fold(text_of(cells[side])) == "short" for side in self.side_places)
+        is_short = any(fold(text_of(cells[side])) in ("short", "s") for side in self.side_places)
         sizes = np.array([self.shares[place], self.values[place], self.weights[place]])
         shares, value, weight = (-np.abs(sizes) if is_short else sizes).tolist()
         entry = Entry(
@@ -130,6 +132,9 @@ class _Reader:
             self._check_size(entry, row)
         elif not self.columns.lists_weights:
             self._read_amount(entry, row)
+        if shares > 0 and any(fold(text_of(cells[side])) == "short" for side in self.unsure_sides):
+            advice = "a file with its shares below 0 if it is sold short"
+            entry.doubt("Short may be its side, or the term of its gain", "shares", advice=advice)
         return entry
 
     def _sorted(self, cells: list[Cell], place: int) -> _Row:
@@ -176,7 +181,7 @@ class _Reader:
         entry.may_be_cash = _says_cash(entry, row, telling, is_bare_sum)
         if any(fold(word) in (*headings.TOTALS, *ROWS["stated_total"]) for word in telling):
             return Kind.TOTAL
-        if is_bare_sum and any(map(TOTAL_WORD.search, telling)):
+        if (is_bare_sum or entry.may_be_cash) and any(map(TOTAL_WORD.search, telling)):
             return Kind.TOTAL
         if entry.may_be_cash or (self.columns.lists_weights and self._is_cover(entry, row)):
             return Kind.CASH
@@ -278,8 +283,8 @@ def _name_in(cell: Cell) -> str:
     return "" if is_missing(text) and not looks_like_symbol(text) else text
 
 
-def _marks_sides(table: Table, place: int) -> bool:
-    """Whether a column says which positions are short. For tax, a gain is short or long too."""
-    if contains(table.heading(place), ("term", "period")):
+def _may_mark_sides(table: Table, place: int) -> bool:
+    """Whether a column says Long and Short under an unknown heading. For tax, a gain is short or long too."""
+    if contains(table.heading(place), ("term", "period", "tax", "holding", "gain")):
         return False
     return all(fold(words_of(cell)) in ("long", "short", "") for cell in table.columns[place])

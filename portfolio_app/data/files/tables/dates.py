@@ -134,7 +134,7 @@ def read_dates(table: Table, column: int) -> DateColumn:
         return DateColumn(_days_unless_intraday(next(iter(candidates.values()))))
     order = _likeliest_order(candidates, texts[row])
     if order is None:
-        raise table.fault(row, column, _ambiguity(texts[row]))
+        raise table.fault(row, column, ambiguity(texts[row]))
     return DateColumn(_days_unless_intraday(candidates[order]), _ORDERS[order])
 
 
@@ -230,7 +230,7 @@ def _distinct_steps(dates: pd.DatetimeIndex) -> Vector:
     return np.asarray(np.diff(np.unique(dates.values)) / np.timedelta64(1, "D"))
 
 
-def _ambiguity(example: str) -> str:
+def ambiguity(example: str) -> str:
     mark = next((char for char in example if not char.isdigit()), "")
     year = "%Y" if re.search(r"\d{4}", example) else "%y"
     day_first = option("date_format", f"%d{mark}%m{mark}{year}")

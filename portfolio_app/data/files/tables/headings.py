@@ -12,6 +12,7 @@ CURRENCY_CODES = (
 _BRACKETS = re.compile(r"[(\[（](.*?)[)\]）]")  # noqa: RUF001 (East Asian headings have wide brackets)
 _IN_CURRENCY = re.compile(rf"(?i:\b(?:in|en|i|em) )?\b(?:{CURRENCY_CODES})\b|[$€£¥円]")
 _SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "円": "JPY", "R$": "BRL", "US$": "USD", "GBp": "GBX"}
+_SIGNS |= {"(p)": "GBX", "pence": "GBX", "Pence": "GBX"}
 _CURRENCY = re.compile("|".join([rf"(?<![A-Z])(?:{CURRENCY_CODES})(?![A-Za-z])", *map(re.escape, _SIGNS)]))
 
 

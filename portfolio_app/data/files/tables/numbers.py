@@ -3,8 +3,10 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -35,6 +37,7 @@ _WITH_MARK = {
 }
 _ABBREVIATED = re.compile(r"(.{0,40}\d) ?([kmbt])n?", re.IGNORECASE)
 _POWERS_OF_TEN = {"k": 3, "m": 6, "b": 9, "t": 12}
+_LARGEST_EXACT = 1e20
 _MARKS = {"point": ".", "comma": ","}
 # The cells, spread over a column, that show whether it holds numbers.
 _SAMPLE_CELLS = 40
@@ -111,6 +114,39 @@ def numbers_as_written(table: Table, column: int) -> Numbers:
 def numbers_among(table: Table, column: int) -> Numbers:
     """As `to_numbers`, with NaN for any cell that is no number."""
     return to_numbers(with_cells(table, column, lambda cell: cell if looks_like_number(cell) else ""), column)
+
+
+def exact_number(cell: Cell, mark: str) -> Decimal | None:
+    """None if it is no number. `mark` is the decimal mark for a cell that does not show its own."""
+    if not isinstance(cell, str):
+        # A workbook's 0.1 + 0.2 is meant as 0.3.
+        return Decimal(f"{cell:.15g}") if abs(cell) < _LARGEST_EXACT else None
+    if mark == "." and _PLAIN_NUMBER.fullmatch(cell):
+        return Decimal(cell)
+    match = _match(cell)
+    marks = _possible_marks(match["digits"]) if match else ""
+    if match is None or not marks or "%" in (match["after"], match["late"]):
+        return None
+    own_mark = mark if mark in marks else marks
+    digits = re.sub(rf"[^0-9{own_mark}]", "", match["digits"]).replace(",", ".")
+    number = Decimal(digits + (match["power"] or ""))
+    if number >= _LARGEST_EXACT or (number and number < 1 / _LARGEST_EXACT):
+        return None
+    return -number if "-" in (match["sign"], match["inner"]) or match["close"] else number
+
+
+def shows_decimal_mark(table: Table) -> bool:
+    return any(len(_possible_marks(digits)) == 1 for digits in _other_digits(table))
+
+
+def decimal_mark(table: Table) -> str:
+    """That of most of the table's numbers that show theirs, or else the user's, or else as its separator suggests."""
+    shown = Counter(marks for marks in map(_possible_marks, _other_digits(table)) if len(marks) == 1)
+    if shown:
+        return shown.most_common(1)[0][0]
+    if table.hints.decimal:
+        return _MARKS[table.hints.decimal]
+    return "," if table.separator == ";" else "."
 
 
 def with_cells(table: Table, column: int, change: Callable[[Cell], Cell]) -> Table:

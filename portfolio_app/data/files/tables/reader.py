@@ -38,7 +38,7 @@ _NAME_COLUMNS = 20
 _HEAD_BYTES = 100
 
 
-class _Sheet(NamedTuple):
+class Sheet(NamedTuple):
     """Rows in which the tables are yet to be found."""
 
     name: str
@@ -58,8 +58,8 @@ def read_series(file: File, hints: Hints) -> Iterator[tuple[Table, tuple[Note, .
         yield table, tuple(notes)
 
 
-def _series_in(sheet: _Sheet | Table, hints: Hints) -> Table:
-    if isinstance(sheet, _Sheet):
+def _series_in(sheet: Sheet | Table, hints: Hints) -> Table:
+    if isinstance(sheet, Sheet):
         return layout.choose_series(sheet.rows, sheet.name, sheet.separator, hints)
     sample = list(zip(*(column[:_SAMPLE_ROWS] for column in sheet.columns[:_SAMPLE_COLUMNS]), strict=True))
     sheet.date_column = layout.find_date_column(sample, hints)
@@ -146,6 +146,18 @@ def read_sections(file: File, hints: Hints) -> list[ListSection]:
     return found
 
 
+def read_rows(content: bytes, name: str, hints: Hints) -> Iterator[Sheet]:
+    """The rows of each sheet or file in it, for a reader that finds its own tables."""
+    for sheet, on_opening in _sheets_in(content, name, hints, every_sheet=True):
+        pass_on_about(f"{sheet.name}: ", on_opening)
+        if isinstance(sheet, Sheet):
+            yield sheet
+            continue
+        header = Row(0, [sheet.heading(place) for place in range(len(sheet.columns))])
+        records = map(Row, sheet.lines, zip(*sheet.columns, strict=True))
+        yield Sheet(sheet.name, [header, *records], "")
+
+
 def _with_caps_in_full(rows: list[Row]) -> list[Row]:
     """Below a heading of market capitalisations, 2.5T is a number. Elsewhere such text may be a name, as 3M is."""
     for start, row in enumerate(rows[:_MOST_TITLE_ROWS], 1):
@@ -162,11 +174,16 @@ def _with_exponent_at(row: Row, place: int) -> Row:
     return Row(row.line, cells)
 
 
-def _sheets(file: File, hints: Hints, every_sheet: bool) -> Iterator[tuple[_Sheet | Table, tuple[Note, ...]]]:
+def _sheets(file: File, hints: Hints, every_sheet: bool) -> Iterator[tuple[Sheet | Table, tuple[Note, ...]]]:
     """Each sheet, text or Parquet table in the file, with the notes on opening it, to pass on if it is used."""
-    file_name = opening.name_of(file)
+    return _sheets_in(opening.read_bytes(file), opening.name_of(file), hints, every_sheet)
+
+
+def _sheets_in(
+    whole: bytes, file_name: str, hints: Hints, every_sheet: bool
+) -> Iterator[tuple[Sheet | Table, tuple[Note, ...]]]:
     with collecting() as on_unpacking:
-        members = archives.unpacked(opening.read_bytes(file), file_name)
+        members = archives.unpacked(whole, file_name)
     several = len(members) > 1
     if several and sum(delimited.rough_cells(content) for _, content in members) > delimited.MOST_CELLS:
         raise delimited.too_many_cells(file_name)
@@ -191,12 +208,12 @@ def _sheets(file: File, hints: Hints, every_sheet: bool) -> Iterator[tuple[_Shee
             raise delimited.too_many_cells(file_name)
 
 
-def _sheets_of_member(content: bytes, name: str, hints: Hints, every_sheet: bool) -> list[_Sheet]:
+def _sheets_of_member(content: bytes, name: str, hints: Hints, every_sheet: bool) -> list[Sheet]:
     if content.startswith(_WORKBOOKS):
         sheets = workbook_sheets(content, name, hints.sheet, every_sheet)
-        return [_Sheet(title, rows, separator="") for title, rows in sheets]
+        return [Sheet(title, rows, separator="") for title, rows in sheets]
     rows, separator = delimited.split(decode(content, name, hints.encoding), name)
-    return [_Sheet(name, rows, separator)]
+    return [Sheet(name, rows, separator)]
 
 
 def _refuse_foreign(content: bytes, name: str) -> None:

@@ -74,8 +74,16 @@ def workbook(**sheets):
         (PLAIN.replace("8,45", "-8,45"), "differ in sign", "ignore", None),
         (PLAIN[:28] + "BASKET,1,2160.5,2160.5\nKO,30,60,1800.25\nMO,8,45,360.25", "may be their sum", "ignore", 0),
         ("Name,Value\nMy stocks,2160\nKO,1800\nMO,360", "may be their sum", "ignore", 0),
+        (PLAIN + "Cash,,,1000\nSettled cash,,,800", "other rows of cash again", "ignore", 1000),
+        (PLAIN + "Cash & equivalents,,,1500\nCash,,,1000\nSPAXX,500,1,500", "cash again", "ignore", 1500),
+        (PLAIN + "KO,-1,0.6,-60", "100 times its shares", "ignore", 0),
+        (PLAIN + "PG,1000,50,500", "0.01 times its shares", "ignore", 0),
+        ("Symbol,Quantity,Class\nKO,30,Long\nMO,8,Short", "Short may be its side", "shares", 0),
+        (workbook(a=PLAIN + "Cash,,,5", b=PLAIN + "Cash,,,9"), "table 2", "ignore", 5),
+        (f"{PLAIN[:42]}Cash: 5.00\n\n{PLAIN[:28]}MO,8,45,360\nCash: 5.00", "may be the cash", "cash", 10),
+        ("As of,Symbol,Units\n3/13/2025,KO,30\n3/13/2025,PG,1\n3/14/2025,KO,30\n3/14/2025,MO,8", "sold", "ignore", 0),
     ],
-    ids=range(29),
+    ids=range(37),
 )  # fmt: skip
 def test_what_does_not_reconcile_is_shown_with_a_remedy_that_works(
     portfolio, write, orders, text, shown, remedy, cash
@@ -112,8 +120,14 @@ def test_what_does_not_reconcile_is_shown_with_a_remedy_that_works(
         ("Symbol,Account,Quantity\nKO,Joint,15\nKO,Joint,10\nKO,Joint,5\nMO,Joint,4\nMO,Pension,4", 0),
         ("Symbol,Most shares held,Final shareholding,Final price,Final value\nKO,40,30,60,1800\nMO,9,8,45,360", 0),
         ("Symbol;Einstiegskurs;Bewertungskurs;Stückzahl\nKO;50,00;60,00;30\nMO;40,00;45,00;8", 0),
+        ("Symbol,Quantity,Tax status\nKO,20,Long\nKO,10,Short\nMO,8,Long", 0),
+        (PLAIN + "Cash,25,1,25\nSWVXX,50,1,50\nTotal Cash,75,,75", 75),
+        (PLAIN + "\nOpen orders\nSymbol,Quantity,Limit Price,Value\nKO,10,55,550", 0),
+        (workbook(Watchlist=PLAIN[:28] + "PG,1,9,9", Account=PLAIN), 0),
+        ("Symbol,Quantity,Price,Value,Currency\nKO,30,6000,180000,GBX\nMO,8,4500,360,GBX\nCash,,,75,GBP", 75),
+        ("Symbol,Quantity,Price (p)\nKO,30,6000\nMO,8,4500", 0),
     ],
-    ids=range(17),
+    ids=range(23),
 )  # fmt: skip
 def test_layouts_that_reconcile(write, text, cash):
     assert read(write("h", text))[:2] == (HELD, cash)
@@ -153,6 +167,32 @@ def test_real_lists_of_trades_are_refused(real_data):
     for path in paths:
         with pytest.raises(InputError, match="lists trades"):
             load_holdings(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Long/Short,Quantity,Value\nKO,Long,30,1800\nMO,Short,8,360\nCash,Cash,,0",
+        "Symbol,Side,Quantity\nKO,L,30\nMO,S,8",
+        f"{PLAIN[:42]}\nShort positions\n{PLAIN[:28]}MO,8,45,360",
+    ],
+)
+def test_short_positions(write, text):
+    assert read(write("h.csv", text))[0] == {"KO": 30, "MO": -8}
+
+
+def test_a_total_below_the_rows_invents_no_cash(write):
+    path = write("h.csv", PLAIN + "Total,,,500")
+    for cash in (0, 500):
+        with pytest.raises(InputError, match=r"rows come to 2,160\.00"):
+            read(path, cash=cash)
+
+
+def test_points_that_may_group_thousands_are_asked_about(write):
+    path = write("h.csv", "Symbol;Stück;Kurs;Wert\nKO;1.000;60;60.000\nMO;2.000;45;90.000")
+    with pytest.raises(InputError, match="decimal='comma'"):
+        read(path)
+    assert read(path, decimal="comma")[0] == {"KO": 1000, "MO": 2000}
 
 
 def test_two_columns_that_may_be_the_shares_are_asked_about(write):
