@@ -11,6 +11,7 @@ from portfolio_app.support.moved import MOVED
 from portfolio_app.support.text import near_miss
 
 if TYPE_CHECKING:
+    from portfolio_app.accounts.ledger import Ledger, ledger
     from portfolio_app.allocation.efficient_frontier import Frontier, frontier
     from portfolio_app.allocation.optimization import Allocation, optimize
     from portfolio_app.analysis.analyze import Analysis, analyze
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from portfolio_app.data.holdings import load_holdings
     from portfolio_app.data.load import load_prices, load_returns
     from portfolio_app.data.portfolio import Portfolio
+    from portfolio_app.earnings.performance import Performance, performance
     from portfolio_app.errors import (
         DownloadError,
         InfeasibleError,
@@ -45,9 +47,11 @@ __all__ = [
     "Group",
     "InfeasibleError",
     "InputError",
+    "Ledger",
     "Limit",
     "Note",
     "Orders",
+    "Performance",
     "Portfolio",
     "PortfolioError",
     "PortfolioWarning",
@@ -60,10 +64,12 @@ __all__ = [
     "backtest",
     "deflated_sharpe",
     "frontier",
+    "ledger",
     "load_holdings",
     "load_prices",
     "load_returns",
     "optimize",
+    "performance",
     "project",
     "rebalance",
     "run",
@@ -71,6 +77,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "accounts.ledger": ("Ledger", "ledger"),
     "allocation.efficient_frontier": ("Frontier", "frontier"),
     "allocation.optimization": ("Allocation", "optimize"),
     "analysis.metrics": ("deflated_sharpe",),
@@ -81,6 +88,7 @@ _HOMES = {
     "data.holdings": ("load_holdings",),
     "data.load": ("load_prices", "load_returns"),
     "data.portfolio": ("Portfolio",),
+    "earnings.performance": ("Performance", "performance"),
     "errors": (
         "DownloadError",
         "InfeasibleError",

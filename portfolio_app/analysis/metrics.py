@@ -14,6 +14,8 @@ _ROUNDING = 1e-14
 # That many bisections narrow them down to the rounding of a float.
 _MOST_LOG_GROWTH = 700.0
 _BISECTIONS = 70
+# Several roots are looked for between this many points, which near 0 are about one point of growth apart.
+_GRID_POINTS = 1400
 _AGAINST = "alpha", "beta", "tracking_error", "information_ratio", "up_capture", "down_capture"
 # Each metric's title and format, in the order in which tables show them.
 FORMATS = {
@@ -185,24 +187,43 @@ def skew_and_kurtosis(returns: Vector) -> tuple[float, float]:
 
 def internal_rate(paid_in: Vector, times: Vector, final_value: float) -> float:
     """The yearly rate at which the sums paid in at `times`, in years, would have grown to the final value."""
-    closes = np.flatnonzero(paid_in)
-    amounts = np.append(paid_in[closes], -final_value)
-    years = np.append(times[-1] - times[closes], 0.0)
-    if amounts.min() >= 0:
-        return -1.0
-    # Payments in come before payments out, so there is one root. Bisect on the logarithm of growth.
-    low = -_MOST_LOG_GROWTH
-    high = _MOST_LOG_GROWTH
-    for _ in range(_BISECTIONS):
-        growth = (low + high) / 2
+    # Payments in come before payments out, so there is one root.
+    growths = internal_growths(np.append(paid_in, -final_value), np.append(times[-1] - times, 0.0))
+    return math.expm1(growths[0]) if growths else -1.0
+
+
+def internal_growths(paid_in: Vector, years: Vector) -> list[float]:
+    """Each logarithm g of a year's growth at which the sum of paid_in exp(g years) is 0, lowest first.
+
+    `years` is the time that each sum had until the end, in falling order. What is left then counts as taken out.
+    """
+    years = years[paid_in != 0]
+    paid_in = paid_in[paid_in != 0]
+
+    def sign_at(growth: float) -> float:
         exponents = growth * years
         # Only the sign of the sum matters, so it is scaled by its largest term, and cannot overflow.
-        factors = np.exp(np.minimum(exponents - exponents[amounts != 0].max(), 0))
-        if amounts @ factors > 0:
-            high = growth
-        else:
-            low = growth
-    return math.expm1(growth)
+        return float(np.sign(paid_in @ np.exp(exponents - exponents.max())))
+
+    # There are no more roots than the sums have changes of sign.
+    changes = np.count_nonzero(np.diff(np.sign(paid_in)))
+    if not changes:
+        return []
+    reach = math.asinh(_MOST_LOG_GROWTH)
+    grid = np.sinh(np.linspace(-reach, reach, 2 if changes == 1 else _GRID_POINTS)).tolist()
+    signs = list(map(sign_at, grid))
+    roots = []
+    for place in np.flatnonzero(np.diff(np.array(signs) > 0)).tolist():
+        low = grid[place]
+        high = grid[place + 1]
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            if (sign_at(middle) > 0) == (signs[place] > 0):
+                low = middle
+            else:
+                high = middle
+        roots.append(middle)
+    return roots
 
 
 def _deviation(returns: Vector) -> float:

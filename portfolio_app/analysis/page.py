@@ -49,7 +49,7 @@ def analysis_page(result: AnalysisRecord) -> Page:
 
 
 def _history(result: AnalysisRecord) -> list[Section]:
-    drawdowns = tables.drawdown_grid(result)
+    drawdowns = tables.drawdown_grid(result.drawdowns)
     crises = tables.crisis_grid(result)
     rolling = tables.rolling_grid(result)
     yearly = tables.percent_grid(result.yearly.set_axis(tables.column_names(result), axis=1), "Year")

@@ -79,10 +79,10 @@ def correlation_grid(result: AnalysisRecord) -> Grid:
     )
 
 
-def drawdown_grid(result: AnalysisRecord) -> Grid:
+def drawdown_grid(drawdowns: pd.DataFrame) -> Grid:
     rows = [
         (f"{depth:.2%}", peak, trough, "not yet" if pd.isna(recovery) else recovery)
-        for depth, peak, trough, recovery, _ in result.drawdowns.itertuples(index=False)
+        for depth, peak, trough, recovery, _ in drawdowns.itertuples(index=False)
     ]
     return Grid(("Drawdown", "Peak", "Trough", "Recovery"), rows)
 

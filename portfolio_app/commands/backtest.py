@@ -7,7 +7,12 @@ from portfolio_app.backtesting.tables import backtest_summary
 from portfolio_app.commands.answer import Answer, Rows
 from portfolio_app.commands.compare import compared, run_settings
 from portfolio_app.commands.config import read_config
-from portfolio_app.commands.given import GivenPortfolio, portfolio_or_strategy, refuse_beside_weights
+from portfolio_app.commands.given import (
+    GivenPortfolio,
+    holdings_from,
+    portfolio_or_strategy,
+    refuse_beside_weights,
+)
 from portfolio_app.commands.inputs.history import load_runs
 from portfolio_app.commands.parts import solver_from, source_from, strategy_from
 from portfolio_app.commands.request import Request
@@ -40,8 +45,8 @@ def answer(request: Request) -> Answer:
     strategies: dict[str, Strategy] = {}
     portfolios: dict[str, GivenPortfolio] = {}
     for name, own in runs.items():
-        if own.get("weights") or own.get("holdings"):
-            portfolios[name] = GivenPortfolio(own.get("weights"), own.get("holdings"))
+        if own.get("weights") or holdings_from(own):
+            portfolios[name] = GivenPortfolio(own.get("weights"), holdings_from(own))
         else:
             strategies[name] = _strategy(own, sweep)
     given = portfolio_or_strategy(request)
@@ -89,13 +94,13 @@ def _note_todays_estimates(request: Request) -> None:
 
 def _without_stored_holdings(request: Request) -> Request:
     """A config file that names them for rebalance also serves to backtest its strategy."""
-    if not request.get("holdings") or "holdings" in request.direct:
+    if not holdings_from(request) or request.direct_among(["holdings", "transactions"]):
         return request
     note(
         "unused-setting",
         f"The config file's holdings play no part. To backtest them, type {option('holdings', 'FILE')}.",
     )
-    return request.changed(holdings=None)
+    return request.changed(holdings=None, transactions=None, type=None, account=None, row=None)
 
 
 def _name_of(given: GivenPortfolio, taken: Sequence[str]) -> str:

@@ -17,6 +17,15 @@ class Command:
 
 
 COMMANDS = {
+    "performance": Command(
+        purpose="Show what your account really earned, from its transactions.",
+        details=f"If they start late, give today's {option('holdings')} too.",
+        examples=[
+            "--transactions activity.csv --benchmark SPY --report performance.html",
+            "--transactions 2023.csv 2024.csv --holdings positions.csv --start 2024",
+        ],
+        most_used=["transactions", "holdings", "prices", "benchmark", "start", "end", "account", "report"],
+    ),
     "analyze": Command(
         purpose="Show how a portfolio has done, and where its risk lies.",
         details="With no source, its assets are downloaded as tickers.",
@@ -83,6 +92,11 @@ COMMANDS = {
         purpose="Compare the solvers with cvxpy's optimum f*.",
         examples=["--simulate --plot curves.png", "--paper --quick"],
         most_used=["simulate", "prices", "risk", "paper", "plot"],
+    ),
+    "ledger": Command(
+        purpose="Show how transactions were read, or write them as a plain ledger.",
+        examples=["--transactions activity.csv", "--transactions 2023.csv 2024.qfx --output ledger.csv"],
+        most_used=["transactions", "holdings", "type", "symbol", "output"],
     ),
     "data": Command(
         purpose="Show how the input was read.",

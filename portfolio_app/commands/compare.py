@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from portfolio_app.commands.destinations import DESTINATIONS, check_destinations
-from portfolio_app.commands.given import MEASURES, strategy_settings
+from portfolio_app.commands.given import MEASURES, holdings_from, strategy_settings
 from portfolio_app.commands.parts import solver_from
 from portfolio_app.commands.request import Request
 from portfolio_app.errors import InputError
@@ -22,12 +22,14 @@ def compared(request: Request) -> tuple[Request, dict[str, Request]]:
 
     Flags win over a file, and it over the one in `config`.
     """
-    without_portfolio = request.changed(weights=None, holdings=None)
+    without_portfolio = request.changed(weights=None, holdings=None, transactions=None)
     destinations = {name: request.get(name) for name in DESTINATIONS}
     by_file = {}
     for name in request.get("compare"):
         file = expanded(name)
-        by_file[file] = without_portfolio.over_file(file, despite_direct=("weights", "holdings"))
+        by_file[file] = without_portfolio.over_file(
+            file, despite_direct=("weights", "holdings", "transactions")
+        )
         check_destinations(by_file[file].changed(**destinations))  # its files are inputs too
 
     shared = request.changed(**{key: _shared_value(key, request, by_file) for key in _SHARED})
@@ -37,14 +39,16 @@ def compared(request: Request) -> tuple[Request, dict[str, Request]]:
         _refuse_another_benchmark(file, own, shared)
         own = own.changed(risk_free=shared.get("risk_free"))
         if own.get("weights") or strategy_settings(own):
-            own = own.changed(holdings=None)  # they are what its strategy would start from today
+            own = own.changed(
+                holdings=None, transactions=None
+            )  # they are what its strategy would start from today
         runs[file.stem if has_distinct_stems else str(file)] = own
     return shared, runs
 
 
 def run_settings(own: Request) -> dict[str, Any]:
     """The second of a (strategy, settings) pair for `backtest`."""
-    if own.get("weights") or own.get("holdings"):  # fixed weights look at no history
+    if own.get("weights") or holdings_from(own):  # fixed weights look at no history
         return own.changed(window=None, expanding=None).pick(*PER_RUN, *MEASURES)
     return own.pick(*PER_RUN) | {"solver": solver_from(own)}
 

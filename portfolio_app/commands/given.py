@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from portfolio_app.commands.request import Request
+from portfolio_app.data.files.named import ByAsset
+from portfolio_app.data.records import Records, with_transactions
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.settings.catalog import ESTIMATES, LIMITS, OBJECTIVE, SOLVER
@@ -17,15 +19,26 @@ class GivenPortfolio(NamedTuple):
     """`weights`, or else `holdings` with the `cash` beside them. Nothing has been read yet."""
 
     weights: Mapping[str, float] | str | None = None
-    holdings: str | None = None
+    holdings: ByAsset | Records | None = None
     cash: float = 0.0
+
+
+def holdings_from(request: Request) -> ByAsset | Records | None:
+    """What says what is held: `holdings`, `transactions` or both."""
+    return with_transactions(request.get("holdings"), request.get("transactions"), request.get("currency"))
+
+
+def holdings_setting(request: Request) -> str:
+    return "transactions" if request.get("transactions") else "holdings"
 
 
 def given_portfolio(request: Request) -> GivenPortfolio | None:
     weights = request.get("weights") or None
-    holdings = request.get("holdings")
+    holdings = holdings_from(request)
     if weights and holdings:
-        raise InputError(f"{option('weights')} and {option('holdings')} each give the portfolio. Drop one.")
+        raise InputError(
+            f"{option('weights')} and {option(holdings_setting(request))} each give the portfolio. Drop one."
+        )
     if not weights and not holdings:
         return None
     return GivenPortfolio(weights, holdings, request.get("cash") or 0.0)
@@ -49,7 +62,7 @@ def strategy_settings(request: Request) -> list[str]:
 def refuse_beside_weights(request: Request, *others: str, remedy: str = "Drop one.") -> None:
     """Refuses the settings of a strategy and of its solver, and `others`, if they were given directly."""
     solving = [name for name in SOLVER if name != "seed"]
-    source = "weights" if request.get("weights") else "holdings"
+    source = "weights" if request.get("weights") else holdings_setting(request)
     refuse_idle(request, source, [*strategy_settings(request), *solving, *others], remedy)
 
 

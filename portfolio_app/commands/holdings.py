@@ -11,7 +11,8 @@ from portfolio_app.data.files.statements.listing import rows_of
 from portfolio_app.data.files.statements.reading import Statement, read_statement
 from portfolio_app.data.files.statements.rulings import refuse_unclear
 from portfolio_app.data.load import Source
-from portfolio_app.data.positions import positions_in, prices_by_name
+from portfolio_app.data.positions import positions_in
+from portfolio_app.data.records import prices_by_name
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.errors import InputError
 from portfolio_app.notes import Note

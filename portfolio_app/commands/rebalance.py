@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_app.allocation.optimization import optimize
 from portfolio_app.commands.answer import Answer, Rows
-from portfolio_app.commands.given import refuse_idle
+from portfolio_app.commands.given import holdings_from, refuse_idle
 from portfolio_app.commands.inputs.problem import load_problem
 from portfolio_app.commands.parts import solving_from, source_from, strategy_from
 from portfolio_app.commands.request import Request
@@ -17,7 +17,8 @@ from portfolio_app.data.files.statements.entry import Kind, of_kind
 from portfolio_app.data.files.statements.reading import Statement
 from portfolio_app.data.load import Source
 from portfolio_app.data.portfolio import read_weights
-from portfolio_app.data.positions import positions_in, statement_of
+from portfolio_app.data.positions import positions_in
+from portfolio_app.data.records import statement_of
 from portfolio_app.data.valuation import Converter
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -39,7 +40,7 @@ def answer(request: Request) -> Answer:
         )
         return Answer(_towards_targets(request, strategy, keywords), orders_summary, _rows)
 
-    if not request.get("holdings") and not request.get("cash"):
+    if not holdings_from(request) and not request.get("cash"):
         raise InputError(
             f"Say what there is to invest: {option('holdings', 'FILE')}, {option('cash', 'AMOUNT')} or both."
         )
@@ -53,7 +54,7 @@ def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, A
     """With no source named, the prices are those in the holdings file if it has them all, or else downloaded."""
     source = source_from(request)
     hints = source.hints
-    holdings = request.get("holdings")
+    holdings = holdings_from(request)
     cash = request.get("cash") or 0.0
     market = source.market() if source.is_local else None
     quoted_assets = source.named_tickers() if market is None else market.values.columns.tolist()

@@ -18,7 +18,7 @@ from portfolio_app.support.storage import expanded
 from portfolio_app.support.text import listed, quoted, suggestion
 
 # Only one of each set can hold, so one that is given directly replaces any of them in a config file.
-_RIVALS = (("prices", "returns", "simulate"), ("weights", "holdings"))
+_RIVALS = (("prices", "returns", "simulate"), ("weights", "holdings"), ("weights", "transactions"))
 # These belong to the objective that they came with.
 _OBJECTIVES_OWN = ("target", *(each.own_setting for each in OBJECTIVES.values() if each.own_setting))
 # People expect these to add to those of a config file, but they replace them.
@@ -64,9 +64,7 @@ class Request:
         """With a config file's values in place of all that were not given directly."""
         stored = read_config(path)
         kept = set(self.direct).difference(despite_direct)
-        for rivals in _RIVALS:
-            if kept.intersection(rivals):
-                kept.update(rivals)
+        kept.update(*(rivals for rivals in _RIVALS if kept.intersection(rivals)))
 
         changes: dict[str, Any] = {}
         if "objective" in stored and stored["objective"] != self.get("objective"):

@@ -16,9 +16,9 @@ from portfolio_app.data.positions import (
     listed_with_share,
     positions_in,
     price_table,
-    statement_of,
     values_of,
 )
+from portfolio_app.data.records import Files, statement_of, with_transactions
 from portfolio_app.data.valuation import Pricing
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -30,17 +30,19 @@ from portfolio_app.support.text import ROUNDS_TO_ZERO, listed, percent
 
 @public(defaults_of(Source))
 def load_holdings(
-    holdings: ByAsset,
+    holdings: "ByAsset | None" = None,
     prices: "pd.DataFrame | ByAsset | None" = None,
     *,
     cash: float = DEFAULTS["cash"],
+    transactions: Files | None = None,
     **reading: Any,
 ) -> Portfolio:
     """The weights and value of a broker's export, or of shares by asset, with `cash` held beside them.
 
     `prices` gives one by asset, or is a table from `load_prices`. A holding that is not among them is left out,
     with a note. Without `prices`, the file's own are used. The further keywords are those of `load_returns` that say
-    how to read a file, such as `table`, `row` and `symbol`. A file that does not reconcile is refused.
+    how to read a file, such as `table`, `row` and `symbol`. A file that does not reconcile is refused. Files of
+    `transactions` serve in place of the holdings, or are reconciled with them.
 
     >>> load_holdings({"A": 1, "B": 6}, {"A": 100.0, "B": 50.0}).weights.to_dict()
     {'A': 0.25, 'B': 0.75}
@@ -53,7 +55,7 @@ def load_holdings(
         assets = latest.index.tolist()
     hints = reading_hints("load_holdings", reading)
     with collecting() as notes:
-        statement = statement_of(holdings, cash, hints, assets, latest)
+        statement = statement_of(with_transactions(holdings, transactions), cash, hints, assets, latest)
         hints.check_found()
         assets = assets or statement.assets
         portfolio = valued(positions_in(statement, cash, hints, assets, Pricing(latest)), assets, latest)

@@ -81,6 +81,8 @@ class Source:
     symbols: Mapping[str, str] | None = None
     row: Sequence[str] | str = ()
     exchange_rate: Sequence[str] | str = ()
+    type: Sequence[str] | str = ()
+    account: Sequence[str] | str = ()
     provider: str = DEFAULTS["provider"]
     offline: bool = False
     refresh: bool = False
@@ -98,7 +100,8 @@ class Source:
         check_choice("provider", self.provider, PROVIDERS)
         check_choice("decimal", self.decimal or "point", DECIMALS)
         check_choice("duplicates", self.duplicates or "first", DUPLICATES)
-        check_kind("row", self.row, str | list | tuple, "['Sweep=cash']")
+        for name in ("row", "type", "account"):
+            check_kind(name, getattr(self, name), str | list | tuple, "one text, or a list of them")
         if self.table is not None:
             check_count("table", self.table, 1, _LAST_TABLE)
         if self.periods_per_year is not None:
@@ -147,7 +150,7 @@ class Source:
         rate_of = partial(last_rate, downloader=self.downloader()) if market.downloaded else None
         end = date_range(self.start, self.end)[1]
         is_current = end is None or end >= dt.date.today() - _RECENT
-        return Pricing(market.latest(in_todays_shares), market.currency, rate_of, is_current)
+        return Pricing(market.latest(in_todays_shares), market.currency, rate_of, is_current, market.splits)
 
     @cached_property
     def hints(self) -> Hints:
@@ -162,7 +165,9 @@ class Source:
             duplicates=self.duplicates,
             exclude=tuple(_names(self.exclude)),
             symbols=symbols_from(self.symbol, self.symbols),
-            row=(self.row,) if isinstance(self.row, str) else tuple(self.row),
+            row=_texts(self.row),
+            type=_texts(self.type),
+            account=_texts(self.account),
             exchange_rate=rates_from(self.exchange_rate),
             **names,
         )
@@ -288,6 +293,10 @@ def reading_hints(caller: str, keywords: dict[str, Any]) -> Hints:
             "load_prices instead."
         )
     return Source(**keywords).hints
+
+
+def _texts(given: Sequence[str] | str) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(map(str, given))
 
 
 def _names(typed: Sequence[str] | str) -> list[str]:

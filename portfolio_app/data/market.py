@@ -34,6 +34,8 @@ class MarketData:
     payouts: Mapping[str, FloatSeries] = field(default_factory=dict)
     splits: Mapping[str, FloatSeries] = field(default_factory=dict)
     currency: str | None = None
+    # The currency in which each asset trades, where that is known.
+    own_currencies: Mapping[str, str] = field(default_factory=dict)
     end: dt.date | None = None
     # The returns are known to be clean, or are too large to scan, and so are used as they are.
     untouched: bool = False

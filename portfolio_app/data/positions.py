@@ -3,33 +3,29 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 
 import numpy as np
 import pandas as pd
 
 from portfolio_app.data.files.asset_numbers import MOST_IN_FRACTIONS
 from portfolio_app.data.files.named import ByAsset, by_asset
-from portfolio_app.data.files.names import Universe, exchange_of, is_cash_name, respelled
-from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
-from portfolio_app.data.files.statements.listing import lots_of, note_reading
-from portfolio_app.data.files.statements.reading import Statement, read_statement
-from portfolio_app.data.files.statements.rulings import refuse_unclear
+from portfolio_app.data.files.names import Universe, exchange_of, respelled
+from portfolio_app.data.files.statements.entry import Kind, of_kind
+from portfolio_app.data.files.statements.listing import lots_of
+from portfolio_app.data.files.statements.reading import Statement
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.records import MAPPING, prices_by_name
 from portfolio_app.data.returns import notes_of
 from portfolio_app.data.valuation import Converter, Pricing, last_prices, own_figures
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note, pass_on, warn
-from portfolio_app.support.arguments import LARGEST_SUM, check_number
 from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import listed, near_miss, percent, quoted
 
 # A price is old if it is dated this long before the latest of any asset.
 _STALE = pd.Timedelta(days=7)
-# What messages call holdings that came from no file.
-_MAPPING = "the holdings"
 # Any one of these gives the size of a position.
 _SIZES = ["shares", "value", "weight"]
 # A name is that of a listing with a suffix if their prices are within this share.
@@ -45,7 +41,7 @@ class Positions:
 
     table: pd.DataFrame
     cash: float = 0.0
-    source: str = _MAPPING
+    source: str = MAPPING
     unclear_shares: str | None = None
     other_names: Sequence[str] = ()
     lots: pd.DataFrame | None = None
@@ -59,7 +55,7 @@ class Positions:
         table = self.named_as(assets)
         if not len(table) or table.index.isin(assets).any():
             return
-        if self.source == _MAPPING and self.cash > 0:
+        if self.source == MAPPING and self.cash > 0:
             return
         remedy = f"Give each its ticker with {option('symbol', 'NAME=TICKER')}"
         if self.other_names:
@@ -79,7 +75,7 @@ class Positions:
         """
         assets = wanted.index.tolist()
         held = self.named_as(assets)
-        if self.source != _MAPPING:
+        if self.source != MAPPING:
             self.check_among(assets)
         pass_on(notes_of(prices))
         _warn_left_alone(held, assets)
@@ -143,42 +139,12 @@ def price_table(prices: "pd.DataFrame | ByAsset") -> pd.DataFrame:
     return prices
 
 
-def statement_of(
-    holdings: "ByAsset | None",
-    cash: float,
-    hints: Hints,
-    assets: Sequence[str] = (),
-    prices: pd.DataFrame | None = None,
-) -> Statement:
-    """From a file, which must reconcile, or from a mapping of assets to shares. `cash` is held beside them.
-
-    `assets` and their latest `prices` help to read a file, if they are known.
-    """
-    check_number("cash", cash, -LARGEST_SUM, LARGEST_SUM)
-    if isinstance(holdings, str | PathLike):
-        statement = read_statement(holdings, hints, assets, prices_by_name(prices), cash)
-        refuse_unclear(statement.entries, statement.source)
-        note_reading(statement)
-        return statement
-    if hints.row:
-        raise InputError(f"{option('row')} is for a file of {option('holdings')}. Give one, or drop it.")
-    entries = []
-    for name, amount in by_asset({} if holdings is None else holdings, "holdings", (), hints).items():
-        entry = Entry(table=0, line=0, label=str(name), kind=Kind.POSITION, asset=str(name), shares=amount)
-        if is_cash_name(entry.asset) and name not in assets:
-            entry = Entry(table=0, line=0, label=entry.label, kind=Kind.CASH, value=amount)
-        entries.append(entry)
-    return Statement(_MAPPING, entries)
-
-
-def prices_by_name(prices: pd.DataFrame | None) -> dict[str, float]:
-    return {} if prices is None else dict(zip(map(str, prices.index), prices["price"], strict=True))
-
-
 def positions_in(
     statement: Statement, cash: float, hints: Hints, assets: Sequence[str], pricing: Pricing
 ) -> Positions:
     """With `cash` added to its own, and with the positions among the `assets` checked against our prices."""
+    if statement.check_splits:
+        statement.check_splits(pricing.splits)
     converter = Converter(statement, hints.exchange_rate, pricing)
     cash += converter.cash()
     codes = {code for entry in statement.entries for code in (entry.currency, entry.value_currency)}

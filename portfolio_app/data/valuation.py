@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,7 @@ class Pricing:
     currency: str | None = None
     rate_of: Callable[[str, str], float] | None = None
     current: bool = True
+    splits: Mapping[str, FloatSeries] = field(default_factory=dict)
 
 
 def rates_from(texts: Sequence[str] | str) -> dict[str, float]:

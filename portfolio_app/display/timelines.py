@@ -39,6 +39,11 @@ def growth_panels(chart: Chart, title: str, wealth: Sequence[Line], rows: int) -
     levels = np.concatenate([line.values for line in wealth])
     if 0 < 5 * np.nanmin(levels) < np.nanmax(levels):
         log_scale(upper, float(np.nanmax(levels) / np.nanmin(levels)))
+    drawdown_panel(chart, wealth, rows)
+
+
+def drawdown_panel(chart: Chart, wealth: Sequence[Line], rows: int) -> None:
+    """In the last of that many rows."""
     lower = chart.panel("Drawdown", at=(rows, 1, rows))
     draw_lines(lower, [line._replace(values=line.values / line.values.cummax() - 1) for line in wealth])
     in_percent(lower.yaxis)

@@ -38,7 +38,11 @@ _FOR_TODAY = tuple(name for name in _SOLVING if name != "backtest")
 _SEARCHING = tuple(name for name in _SOLVING if name != "validate")
 _REPORTING = (*_SOLVING, "analyze")
 _READING = (*_REPORTING, "data")
-_ALL = (*_READING, "simulate")
+_OF_RECORDS = ("ledger", "performance")
+_WITH_HOLDINGS = (*_REPORTING, *_OF_RECORDS)
+_WITH_PRICES = (*_READING, "performance")
+_WITH_FILES = (*_READING, *_OF_RECORDS)
+_ALL = (*_WITH_FILES, "simulate")
 _PAYING_IN = ("backtest", "project")
 _STARTING_SUM = f"The starting sum, or cash held beside {option('holdings')}."
 
@@ -54,24 +58,24 @@ SOURCE = SettingGroup(
             default=(),
             placeholder="SYMBOL...",
         ),
-        Setting("prices", Files(), "Files of prices; - is standard input.", _READING, default=()),
+        Setting("prices", Files(), "Files of prices; - is standard input.", _WITH_PRICES, default=()),
         Setting("returns", FILE, "A file of simple returns.", _READING),
         Setting(
             "provider",
             OneOf(choices.PROVIDERS),
             "Where to download. Tiingo needs a key in TIINGO_API_KEY.",
-            _READING,
+            _WITH_PRICES,
             default="yahoo",
         ),
         Setting(
             "symbol",
             Repeated(),
             "The ticker or price column for an ISIN, a fund's name or a local symbol. Repeatable.",
-            _READING,
+            _WITH_FILES,
             default=(),
             placeholder="NAME=TICKER",
         ),
-        Setting("symbols", Nested(), "A table of the config file: a ticker for each name.", _READING),
+        Setting("symbols", Nested(), "A table of the config file: a ticker for each name.", _WITH_FILES),
     ],
 )
 
@@ -100,11 +104,11 @@ READING = SettingGroup(
             "start",
             TEXT,
             "First date to use.",
-            _READING,
+            _WITH_PRICES,
             default_text="downloads: five years before the end",
             placeholder="DATE",
         ),
-        Setting("end", TEXT, "Last date to use.", _READING, placeholder="DATE"),
+        Setting("end", TEXT, "Last date to use.", _WITH_PRICES, placeholder="DATE"),
         Setting("periods_per_year", NUMBER, "Rows in a year.", _READING, default_text="from the dates"),
         Setting(
             "missing",
@@ -124,12 +128,12 @@ READING = SettingGroup(
             "currency",
             TEXT,
             "Convert downloads to this.",
-            _READING,
+            _WITH_FILES,
             default_text="the account's, or else the first ticker's",
             placeholder="CODE",
         ),
         Setting(
-            "keep_jumps", SWITCH, "Mend neither 100x moves nor adjusted closes.", _READING, default=False
+            "keep_jumps", SWITCH, "Mend neither 100x moves nor adjusted closes.", _WITH_PRICES, default=False
         ),
         Setting(
             "percent",
@@ -141,18 +145,18 @@ READING = SettingGroup(
             "date_format",
             TEXT,
             "How dates are written, such as %d/%m/%Y.",
-            _READING,
+            _WITH_FILES,
             default_text="detected",
             placeholder="FORMAT",
         ),
         Setting(
-            "decimal", OneOf(choices.DECIMALS), "The decimal mark, in files that do not show it.", _READING
+            "decimal", OneOf(choices.DECIMALS), "The decimal mark, in files that do not show it.", _WITH_FILES
         ),
         Setting(
             "encoding",
             TEXT,
             "The text encoding, such as cp1250.",
-            _READING,
+            _WITH_FILES,
             default_text="detected",
             placeholder="NAME",
         ),
@@ -160,7 +164,7 @@ READING = SettingGroup(
             "column",
             TEXT,
             "The column of prices, where each asset has several.",
-            _READING,
+            _WITH_PRICES,
             default_text="adjusted close",
             placeholder="NAME",
         ),
@@ -168,7 +172,7 @@ READING = SettingGroup(
             "sheet",
             TEXT,
             "A workbook's sheet, by name or by number from 1.",
-            _READING,
+            _WITH_FILES,
             default_text="the first",
             placeholder="NAME",
         ),
@@ -176,7 +180,7 @@ READING = SettingGroup(
             "table",
             INTEGER,
             "Of several tables in a file, this one, from 1.",
-            _READING,
+            _WITH_FILES,
             default_text="the one that fits",
             placeholder="N",
         ),
@@ -185,32 +189,32 @@ READING = SettingGroup(
             "duplicates",
             OneOf(choices.DUPLICATES),
             "Of differing values for one date, keep the file's first or last.",
-            _READING,
+            _WITH_PRICES,
         ),
         Setting(
             "asset_column",
             TEXT,
             "The column that names the assets, by heading or number.",
-            _READING,
+            _WITH_FILES,
             placeholder="NAME",
         ),
         Setting(
             "shares_column",
             TEXT,
             f"In {option('holdings')}, the column of numbers of shares.",
-            _READING,
+            _WITH_FILES,
             placeholder="NAME",
         ),
         Setting(
             "value_column",
             TEXT,
             f"In {option('holdings')}, the column of market values.",
-            _READING,
+            _WITH_FILES,
             placeholder="NAME",
         ),
         Setting("weight_column", TEXT, "The column of weights.", _READING, placeholder="NAME"),
-        Setting("offline", SWITCH, "Use only cached downloads.", _READING, default=False),
-        Setting("refresh", SWITCH, "Download again, whatever is cached.", _READING, default=False),
+        Setting("offline", SWITCH, "Use only cached downloads.", _WITH_PRICES, default=False),
+        Setting("refresh", SWITCH, "Download again, whatever is cached.", _WITH_PRICES, default=False),
     ],
 )
 
@@ -340,7 +344,10 @@ BENCHMARK = SettingGroup(
     {"benchmark": "SPY"},
     [
         Setting(
-            "benchmark", NameOrFile(), "A column, a ticker or a file to compare with or to track.", _REPORTING
+            "benchmark",
+            NameOrFile(),
+            "A column, a ticker or a file to compare with or to track.",
+            (*_REPORTING, "performance"),
         ),
     ],
 )
@@ -416,12 +423,28 @@ PORTFOLIO = SettingGroup(
             "Assets with weights that total 100%, or a file of them. CASH is cash.",
             ["analyze", "backtest", "project"],
         ),
-        Setting("holdings", FILE, "What you hold: assets and shares, or a broker's export.", _READING),
+        Setting("holdings", FILE, "What you hold: assets and shares, or a broker's export.", _WITH_FILES),
+        Setting(
+            "transactions",
+            Files(),
+            "Brokers' exports of transactions, or a plain ledger. Holdings beside them are today's.",
+            _WITH_HOLDINGS,
+            default=(),
+        ),
+        Setting("account", Names(), "Use only these accounts.", _WITH_HOLDINGS, default=()),
+        Setting(
+            "type",
+            Repeated(),
+            f"What a word in {option('transactions')} means: a type such as buy, or ignore. Repeatable.",
+            _WITH_HOLDINGS,
+            default=(),
+            placeholder="WORD=TYPE",
+        ),
         Setting(
             "cash",
             AMOUNT,
             f"Cash held beside {option('holdings')}.",
-            _READING,
+            _WITH_FILES,
             default=0.0,
             variants={name: {"help": _STARTING_SUM, "default": choices.STARTING_SUM} for name in _PAYING_IN},
         ),
@@ -429,7 +452,7 @@ PORTFOLIO = SettingGroup(
             "row",
             Repeated(),
             f"Settle a row of {option('holdings')}, by its label or line: =shares, =cash or =ignore. Repeatable.",
-            _READING,
+            _WITH_FILES,
             default=(),
             placeholder="ROW=KIND",
         ),
@@ -437,7 +460,7 @@ PORTFOLIO = SettingGroup(
             "exchange_rate",
             Repeated(),
             f"What a currency in {option('holdings')} is worth in the account's, as in USD=0.92. Repeatable.",
-            _READING,
+            _WITH_PRICES,
             default=(),
             placeholder="CODE=RATE",
         ),
@@ -775,7 +798,7 @@ OUTPUT = SettingGroup(
             "format",
             OneOf(["table", "json", "csv"]),
             "",
-            _READING,
+            _WITH_FILES,
             default_text=f"table, or as the name of {option('output')} ends",
         ),
         Setting(
@@ -792,8 +815,8 @@ OUTPUT = SettingGroup(
             ["simulate"],
             default="float64",
         ),
-        Setting("report", FILE, "Also write a self-contained HTML report.", _REPORTING),
-        Setting("plot", FILE, "Also draw the result, as .png, .svg or .pdf.", _REPORTING),
+        Setting("report", FILE, "Also write a self-contained HTML report.", _WITH_HOLDINGS),
+        Setting("plot", FILE, "Also draw the result, as .png, .svg or .pdf.", _WITH_HOLDINGS),
         Setting("config", FILE, "A TOML file of these options. Flags win over it.", _ALL),
         Setting("quiet", SWITCH, "No notes or progress on standard error.", _ALL, default=False),
     ],

@@ -13,7 +13,8 @@ from portfolio_app.data.files.named import ByAsset
 from portfolio_app.data.files.tables.table import Hints
 from portfolio_app.data.load import Source, reading_hints
 from portfolio_app.data.portfolio import Portfolio, read_weights
-from portfolio_app.data.positions import Positions, positions_in, price_table, statement_of
+from portfolio_app.data.positions import Positions, positions_in, price_table
+from portfolio_app.data.records import Files, statement_of, with_transactions
 from portfolio_app.data.returns import Returns, to_vector
 from portfolio_app.data.valuation import Pricing
 from portfolio_app.display.grid import Grid
@@ -84,6 +85,7 @@ def rebalance(
     constraints: Constraints | None = None,
     returns: "Returns | None" = None,
     risk_free: float = DEFAULTS["risk_free"],
+    transactions: Files | None = None,
     **reading: Any,
 ) -> Orders:
     """The orders with the least squared distance from `targets` that never overdraw the cash.
@@ -93,7 +95,7 @@ def rebalance(
     sums of money for each order. A held asset that has no target is left as it is, with a note. The result is
     checked against `constraints`, by default those of the allocation; a `budget` above 1 allows that much borrowing.
     With past `returns`, `comparison` sets the holdings beside the targets. The further keywords say how to read files,
-    as in `load_holdings`.
+    as in `load_holdings`, which also tells of `transactions`.
 
     >>> result = rebalance({"A": 10}, {"A": 0.5, "B": 0.5}, {"A": 100.0, "B": 50.0})
     >>> result.orders["shares"].to_dict()
@@ -116,7 +118,13 @@ def rebalance(
         if isinstance(holdings, Positions):
             positions = replace(holdings, cash=holdings.cash + cash)
         else:
-            statement = statement_of(holdings, cash, replace(hints, weight_column=None), assets, latest)
+            statement = statement_of(
+                with_transactions(holdings, transactions),
+                cash,
+                replace(hints, weight_column=None),
+                assets,
+                latest,
+            )
             positions = positions_in(statement, cash, hints, assets, Pricing(latest))
         hints.check_found()
         cash = positions.cash

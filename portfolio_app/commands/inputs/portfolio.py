@@ -12,7 +12,8 @@ from portfolio_app.data.holdings import valued
 from portfolio_app.data.load import Source
 from portfolio_app.data.market import MarketData, pick
 from portfolio_app.data.portfolio import Portfolio, read_weights
-from portfolio_app.data.positions import positions_in, statement_of
+from portfolio_app.data.positions import positions_in
+from portfolio_app.data.records import statement_of
 
 
 def load_portfolios(

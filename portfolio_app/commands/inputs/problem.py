@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from portfolio_app.commands.given import holdings_from
 from portfolio_app.commands.inputs.benchmark import load_benchmark
 from portfolio_app.commands.parts import source_from, strategy_from
 from portfolio_app.commands.request import Request
 from portfolio_app.data.benchmark import set_aside
 from portfolio_app.data.files.named import covariance_table
 from portfolio_app.data.market import pick
-from portfolio_app.data.positions import Positions, positions_in, statement_of, values_of
+from portfolio_app.data.positions import Positions, positions_in, values_of
+from portfolio_app.data.records import statement_of
 from portfolio_app.messages import option
 from portfolio_app.model.formulation import Inputs
 from portfolio_app.notes import note
@@ -37,7 +39,7 @@ def load_problem(request: Request) -> LoadedProblem:
     source = source_from(request)
     hints = source.hints
     covariance = request.get("covariance")
-    holdings = request.get("holdings")
+    holdings = holdings_from(request)
     cash = request.get("cash") or 0.0
     has_account = holdings is not None or cash != 0
     benchmark = _wanted_benchmark(request)

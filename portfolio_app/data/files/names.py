@@ -117,6 +117,11 @@ def exchange_of(ticker: str) -> str:
     return match[0] if match else ""
 
 
+def is_money_fund(name: str) -> bool:
+    """The symbols of US money-market funds have five letters and end in XX."""
+    return bool(re.fullmatch(r"[A-Z]{3}XX", name))
+
+
 def is_isin(name: str) -> bool:
     return bool(re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", name))
 

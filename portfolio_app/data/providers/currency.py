@@ -85,11 +85,20 @@ def in_one_currency(
     return converted, base
 
 
-def last_rate(code: str, base: str, downloader: Downloader) -> float:
-    """What one unit of `code` was last worth in `base`, within the downloader's dates."""
+def whole_currency(label: str | None) -> str | None:
+    """The currency of a provider's label, as GBP for GBp."""
+    return _MINOR_UNITS.get(label or "", _PriceUnit(label)).currency
+
+
+def daily_rates(code: str, base: str, downloader: Downloader) -> FloatSeries:
+    """What one unit of `code` was worth in another currency, `base`, on each of the downloader's dates."""
     dollars = [_dollars_per(each, downloader) for each in (code, base)]
-    of_code, of_base = (1.0 if rates is None else float(rates.iloc[-1]) for rates in dollars)
-    return of_code / of_base
+    dates = pd.concat([rates for rates in dollars if rates is not None], axis=1, sort=True).index
+    return (_on(dollars[0], dates) / _on(dollars[1], dates)).dropna()
+
+
+def last_rate(code: str, base: str, downloader: Downloader) -> float:
+    return float(daily_rates(code, base, downloader).iloc[-1])
 
 
 def _note_conversions(labels: Mapping[str, str | None], base: str | None, provider: str) -> None:
@@ -119,7 +128,7 @@ def _dollars_per(code: str, downloader: Downloader) -> FloatSeries | None:
             return earlier.within(earlier.one(symbol).bars)["close"] ** power
         except FetchError as error:
             failure = error
-            if error.cause not in (Cause.UNKNOWN_SYMBOL, Cause.NO_BARS, Cause.NOT_CACHED):
+            if not error.cause.means_no_prices:
                 break
     reason = failure.reason
     if failure.cause is Cause.UNKNOWN_SYMBOL:

@@ -45,8 +45,11 @@ class Downloader:
     offline: bool = False
     refresh: bool = False
 
-    def all_of(self, symbols: Sequence[str]) -> list[PriceHistory]:
-        """What arrives before a failure stays in the cache, so that the next try asks for less."""
+    def all_of(self, symbols: Sequence[str], may_lack: bool = False) -> list[PriceHistory]:
+        """What arrives before a failure stays in the cache, so that the next try asks for less.
+
+        With `may_lack`, symbols that have no prices are passed over, unless none has any.
+        """
         histories: list[PriceHistory] = []
         failures: dict[str, list[str]] = {}
         unknown = []
@@ -60,12 +63,13 @@ class Downloader:
                 except FetchError as error:
                     failures.setdefault(error.reason, []).append(symbol)
                     in_a_row = in_a_row + 1 if error.cause.may_pass else 0
+                    may_lack &= error.cause.means_no_prices
                     if error.cause is Cause.UNKNOWN_SYMBOL:
                         unknown.append(symbol)
                     if error.cause.stops_all or in_a_row >= _MOST_IN_A_ROW:
                         blocked = error
                 advance(symbol)
-        if not failures:
+        if not failures or (may_lack and histories):
             return histories
         lines = [f"Could not download {listed(names, 50)}. {reason}." for reason, names in failures.items()]
         provider_is_at_fault = blocked is not None or in_a_row > 0

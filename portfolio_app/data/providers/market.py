@@ -7,7 +7,7 @@ import pandas as pd
 
 from portfolio_app.data import events
 from portfolio_app.data.market import MarketData
-from portfolio_app.data.providers.currency import in_one_currency
+from portfolio_app.data.providers.currency import in_one_currency, whole_currency
 from portfolio_app.data.providers.download import PROVIDERS, Downloader
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -34,9 +34,12 @@ def downloader_for(
 
 
 def from_provider(
-    symbols: Sequence[str], downloader: Downloader, currency: str | None, mend: bool
+    symbols: Sequence[str], downloader: Downloader, currency: str | None, mend: bool, may_lack: bool = False
 ) -> MarketData:
-    """With `mend`, an adjusted close that the payouts and the prices contradict is corrected."""
+    """With `mend`, an adjusted close that the payouts and the prices contradict is corrected.
+
+    `may_lack` is as in `Downloader.all_of`.
+    """
     if not 0 < len(symbols) <= _MOST_TICKERS:
         raise InputError(
             f"{option('tickers')} needs from 1 to {_MOST_TICKERS:,} symbols, not {len(symbols):,}."
@@ -46,7 +49,7 @@ def from_provider(
         unique.setdefault(symbol.upper(), symbol)
     if len(unique) < len(symbols):
         note("ticker-repeated", "A ticker that was given twice is used once.", setting="tickers")
-    histories = downloader.all_of(list(unique.values()))
+    histories = downloader.all_of(list(unique.values()), may_lack)
     tables = {}
     splits = {}
     for history in histories:
@@ -65,6 +68,7 @@ def from_provider(
         payouts={symbol: events.payouts_in(tables[symbol]) for symbol in splits},
         splits=splits,
         currency=currency,
+        own_currencies={symbol: whole_currency(label) or currency or "" for symbol, label in labels.items()},
         downloaded=True,
         end=downloader.end,
     )

@@ -75,6 +75,11 @@ class Cause(Enum):
         return self in (Cause.BLOCKED, Cause.OFFLINE)
 
     @property
+    def means_no_prices(self) -> bool:
+        """Whether there are none to be had, as for a delisted asset."""
+        return self in (Cause.UNKNOWN_SYMBOL, Cause.NO_BARS, Cause.NOT_CACHED)
+
+    @property
     def may_pass(self) -> bool:
         return self in (Cause.OFFLINE, Cause.BAD_REPLY)
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from portfolio_app.data.files.asset_numbers import are_bare_percentages
@@ -24,6 +24,7 @@ from portfolio_app.data.files.tables.table import Hints, Table, text_of
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import Note, collecting, note, pass_on, pass_on_about
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.text import listed, quoted
 
 # A title belongs to the table whose first row is within this many lines of it.
@@ -48,6 +49,8 @@ class Statement:
     unclear_shares: str | None = None
     other_names: Sequence[str] = ()
     has_headed_prices: bool = False
+    # For holdings that were added up from transactions: it refuses the market's splits that those lack.
+    check_splits: Callable[[Mapping[str, FloatSeries]], None] | None = None
 
     @property
     def is_file(self) -> bool:
@@ -188,11 +191,11 @@ def _check_usable(best: _Candidate, rulings: Rulings, has_other_tables: bool) ->
     if best.section.fault:
         raise best.section.fault
     if best.verdict is Verdict.TRADES:
-        raise InputError(f"{table.name} lists trades, not positions. Give the shares of each asset held now.")
+        raise InputError(f"{table.name} lists trades, not positions. Give it as {option('transactions')}.")
     if best.verdict is Verdict.DOUBTFUL and not rulings.trust_all:
         raise InputError(
-            f"{table.name} has rows with their own dates, so it seems that it lists trades. Give the "
-            f"shares of each asset held now. If every row is a lot that is still held, add {ruling('all', 'shares')}."
+            f"{table.name} has rows with their own dates, so it seems that it lists trades. Give it as "
+            f"{option('transactions')}. If every row is a lot that is still held, add {ruling('all', 'shares')}."
         )
     if best.has_sizes:
         return

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_app.data.files.columns import Columns, by_heading, number_columns, sampled_places
-from portfolio_app.data.files.names import Universe, is_cash_name, looks_like_symbol
+from portfolio_app.data.files.names import Universe, is_cash_name, is_money_fund, looks_like_symbol
 from portfolio_app.data.files.statements import currencies, lots, repeats, summaries
 from portfolio_app.data.files.statements.entry import Entry, Kind
 from portfolio_app.data.files.tables import headings
@@ -34,8 +34,6 @@ from portfolio_app.support.text import quoted
 
 ONLY_A_NAME = "it has a name, but no number"
 TOTAL_WORD = re.compile(r"(?i)\b(sub-?)?totals?\b|\bsumme\b|\bgesamt|\btotaa?l[et]?\b|合計|合计")
-# The symbols of US money-market funds have five letters and end so.
-_MONEY_FUND = re.compile(r"[A-Z]{3}XX")
 _DERIVATIVE = re.compile(r"(?i)\bfutures?$|\bfut\b|\be-?mini\b")
 _MONEY_SIGN = re.compile("[$€£¥₹]")
 # A unit of cash is worth 1, to within this.
@@ -266,9 +264,7 @@ def _says_cash(entry: Entry, row: _Row, telling: list[str], is_bare_sum: bool) -
     at_par = abs(entry.unit_value - 1) < _PAR_TOLERANCE
     if (at_par or is_bare_sum) and any(contains(word, PARTS["cash"]) for word in (*telling, *entry.aliases)):
         return True
-    is_cash_fund = any(each in ROWS["cash_class"] for each in row.classes) or _MONEY_FUND.fullmatch(
-        entry.asset
-    )
+    is_cash_fund = any(each in ROWS["cash_class"] for each in row.classes) or is_money_fund(entry.asset)
     return bool(is_cash_fund) and (at_par or math.isnan(entry.unit_value))
 
 

@@ -64,6 +64,9 @@ class Hints:
     row: tuple[str, ...] = ()
     # A currency's code -> what one of it is worth in the currency of the result.
     exchange_rate: Mapping[str, float] = field(default_factory=dict)
+    # What the user says that words of the transactions mean, and the accounts to keep.
+    type: tuple[str, ...] = ()
+    account: tuple[str, ...] = ()
     # The file holds factors, whose names (Value, Low, Vol) are also those of a price bar's fields.
     factors: bool = False
     searches: dict[str, _FailedSearch | None] = field(default_factory=dict, compare=False, repr=False)

@@ -1,0 +1,1 @@
+"""Reads brokers' exports of transactions into one history, and reconciles it."""

@@ -1,0 +1,289 @@
+"""Reads the cells of each row of a table of transactions, as the export wrote them."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from typing import TypeVar
+
+from portfolio_app.data.files.tables.dates import ambiguity, read_dates
+from portfolio_app.data.files.tables.headings import CURRENCY_CODES, currency_in, fold
+from portfolio_app.data.files.tables.numbers import decimal_mark, exact_number, is_damaged, is_missing
+from portfolio_app.data.files.tables.table import Cell, Table, text_of
+from portfolio_app.data.transactions.columns import Columns, Money
+from portfolio_app.data.transactions.findings import IGNORE, Findings, OwnTypes
+from portfolio_app.data.transactions.tables import day_in
+from portfolio_app.data.transactions.transaction import ZERO, Type
+from portfolio_app.data.transactions.vocabulary import MARKS, kind_of
+from portfolio_app.support.text import quoted
+
+Read = TypeVar("Read")
+
+# Stands for a dollar sign, until it is known which dollar is meant.
+DOLLAR = "$"
+PENCE = "GBX"
+_PLAIN_TYPES = frozenset(Type)
+_NUMBER = r"\d{1,3}(?:[ .,']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)?"
+# "Buy 3 @ 134.85 USD", or "Compra 6 SOME FUND@49,785 EUR".
+_SHARES_AT_PRICE = re.compile(
+    rf"(?<![\w.,])({_NUMBER})(?:/[\d.]+)?[^@]{{0,80}}@ ?({_NUMBER}) ?({CURRENCY_CODES})?"
+)
+_RATIO = re.compile(r"(?i)(?<![\d/:.])(\d{1,6}(?:\.\d{1,12})?) ?(?:[- ]for[- ]|:) ?(\d{1,6})(?![\d/:])")
+# "VT(US9220427424) Cash dividend", or "Dividend Some Company (ABC) (Cash)".
+_SYMBOL_IN_TEXT = re.compile(r"^([A-Z0-9.]{1,12}) ?\(([A-Z0-9]{8,12})\)")
+
+
+@dataclass(slots=True)
+class Draft:
+    """A number that the row lacks is None. `kind` is a type, or a key of the words in vocabulary.toml, or "".
+
+    `word` is the cell that gave the kind, or that should have, and `text` all of the row's words. `is_typed` tells that
+    the kind is a type that the user or the plain ledger gave. `costs` has the fees and taxes by their currency.
+    """
+
+    line: int
+    date: dt.date
+    account: str
+    kind: str
+    is_typed: bool
+    word: str
+    text: str
+    names: tuple[str, ...]
+    shares: Decimal | None
+    price: Decimal | None
+    price_currency: str
+    amount: Decimal | None
+    currency: str
+    costs: tuple[tuple[Type, Decimal, str], ...]
+    balance: Decimal | None
+    ratio: Fraction | None = None
+
+
+def drafts_of(table: Table, columns: Columns, account: str, own: OwnTypes, findings: Findings) -> list[Draft]:
+    """In the file's order. A row with a cell that cannot be read is a fault, and has no draft."""
+    reader = _Cells(table, columns, findings)
+    amounts, currencies = reader.money(columns.amount, reader.codes(columns.others.get("currency")))
+    if columns.debit is not None:
+        debits, _ = reader.money(columns.debit, currencies)
+        amounts = [
+            abs(credit or ZERO) - abs(debit or ZERO) for credit, debit in zip(amounts, debits, strict=True)
+        ]
+    of_instrument = reader.codes(columns.others.get("price_currency"))
+    of_row = reader.codes(columns.others.get("currency"))
+    prices, price_currencies = reader.money(
+        columns.price, [a or b for a, b in zip(of_instrument, of_row, strict=True)]
+    )
+    accounts = reader.texts(columns.others.get("account"))
+    fields = zip(
+        table.lines,
+        reader.dates(),
+        accounts,
+        reader.meanings(own),
+        reader.numbers(columns.shares),
+        prices,
+        price_currencies,
+        amounts,
+        currencies,
+        reader.costs(currencies),
+        reader.numbers(columns.balance and columns.balance.place),
+        reader.ratios(),
+        strict=True,
+    )
+    drafts = []
+    for line, date, named, meaning, *numbers in fields:
+        if line in reader.faulty:
+            continue
+        draft = Draft(line, date, named or account, *meaning, *numbers)
+        if own and (kind := own.of_line(table.name, line)):
+            draft.kind = kind
+            draft.is_typed = True
+        if not columns.is_plain:
+            _read_from_text(draft, reader.mark)
+        drafts.append(draft)
+    return drafts
+
+
+def _read_from_text(draft: Draft, mark: str) -> None:
+    """Some exports give the shares, the price, the symbol or a split's ratio only in words."""
+    if draft.shares is None and "@" in draft.text and (match := _SHARES_AT_PRICE.search(draft.text)):
+        draft.shares = exact_number(match[1], mark)
+        draft.price = exact_number(match[2], mark)
+        draft.price_currency = match[3] or draft.price_currency
+    if not draft.names:
+        matches = map(_SYMBOL_IN_TEXT.match, draft.text.split("\n"))
+        draft.names = next((match.groups() for match in matches if match), ())
+    if (
+        draft.kind == "split"
+        and draft.ratio is None
+        and (match := _RATIO.search(draft.text))
+        and int(match[2])
+    ):
+        draft.ratio = Fraction(match[1]) / int(match[2]) or None
+
+
+class _Cells:
+    """Reads whole columns. Cells repeat, so each distinct one is read once."""
+
+    def __init__(self, table: Table, columns: Columns, findings: Findings) -> None:
+        self.table = table
+        self.columns = columns
+        self.findings = findings
+        self.mark = "." if columns.is_plain and table.separator == "," else decimal_mark(table)
+        self.faulty: set[int] = set()
+
+    def _each(self, place: int | None, read: Callable[[Cell], Read], absent: Read) -> list[Read]:
+        if place is None:
+            return [absent] * len(self.table.lines)
+        cells = self.table.columns[place]
+        readings = {cell: read(cell) for cell in set(cells)}
+        return [readings[cell] for cell in cells]
+
+    def _fault(self, place: int, cells: set[Cell], problem: str) -> None:
+        for line, cell in zip(self.table.lines, self.table.columns[place], strict=True):
+            if cell in cells:
+                self.faulty.add(line)
+                column = quoted(self.table.title_of(place))
+                self.findings.fault(self.table.name, line, f"{quoted(cell)} under {column} {problem}")
+
+    def texts(self, place: int | None) -> list[str]:
+        return self._each(place, text_of, "")
+
+    def codes(self, place: int | None) -> list[str]:
+        def code_of(cell: Cell) -> str:
+            text = text_of(cell)
+            return currency_in(text) or (text.upper() if re.fullmatch("[A-Za-z]{3}", text) else "")
+
+        return self._each(place, code_of, "")
+
+    def dates(self) -> list[dt.date]:
+        assert self.table.date_column is not None
+        texts = self._each(self.table.date_column, lambda cell: day_in(cell) or text_of(cell), "")
+        alone = Table(
+            self.table.name,
+            [self.table.headings[self.table.date_column]],
+            [texts],
+            self.table.lines,
+            self.table.hints,
+        )
+        found = read_dates(alone, 0)
+        is_sure = found.guessed_order is None or all("." in text for text in texts)
+        if not is_sure:  # unlike prices, transactions need not be evenly spaced
+            raise alone.fault(0, 0, ambiguity(texts[0]), setting="date_format")
+        return list(found.dates.date)
+
+    def numbers(self, place: int | None) -> list[Decimal | None]:
+        unreadable: set[Cell] = set()
+
+        def read(cell: Cell) -> Decimal | None:
+            number = exact_number(cell, self.mark)
+            if number is None and (is_damaged(cell) or not is_missing(cell)):
+                unreadable.add(cell)
+            return number
+
+        numbers = self._each(place, read, None)
+        if place is not None and unreadable:
+            self._fault(place, unreadable, "is not a number")
+        return numbers
+
+    def money(self, money: Money | None, usual: Sequence[str]) -> tuple[list[Decimal | None], list[str]]:
+        """The sums, and their currencies: from their own column, their cells or their heading, or else the `usual`."""
+        if money is None:
+            return self.numbers(None), list(usual)
+        own = self.codes(money.currency_place)
+        signs = self._each(money.place, _sign_in, "")
+        headed = money.currency or (DOLLAR if DOLLAR in self.table.heading(money.place) else "")
+        codes = []
+        for own_code, sign, usual_code in zip(own, signs, usual, strict=True):
+            code = own_code or sign or headed
+            codes.append(usual_code or code if code in ("", DOLLAR) else code)
+        return self.numbers(money.place), codes
+
+    def costs(self, currencies: Sequence[str]) -> list[tuple[tuple[Type, Decimal, str], ...]]:
+        """What was paid is above 0, whichever sign the column gives it. A refund has the other."""
+        rows: list[tuple[tuple[Type, Decimal, str], ...]] = [()] * len(currencies)
+        for kind, found in ((Type.FEE, self.columns.fees), (Type.TAX, self.columns.taxes)):
+            for money in found:
+                sums, codes = self.money(money, currencies)
+                is_negated = (
+                    not self.columns.is_plain and sum(1 if each > 0 else -1 for each in sums if each) < 0
+                )
+                for row, paid in enumerate(sums):
+                    if paid:
+                        rows[row] += ((kind, -paid if is_negated else paid, codes[row]),)
+        return rows
+
+    def ratios(self) -> list[Fraction | None]:
+        unreadable: set[Cell] = set()
+
+        def read(cell: Cell) -> Fraction | None:
+            parts = [exact_number(part, self.mark) for part in re.split(r"(?i):|/|-?for-?", text_of(cell))]
+            new, old = (*parts, Decimal(1))[:2]
+            if new and old and new > 0 and old > 0 and len(parts) <= 2:
+                return Fraction(new) / Fraction(old)
+            if text_of(cell):
+                unreadable.add(cell)
+            return None
+
+        place = self.columns.others.get("ratio")
+        ratios = self._each(place, read, None)
+        if place is not None and unreadable:
+            self._fault(place, unreadable, "is no ratio such as 2 or 1:3")
+        return ratios
+
+    def meanings(self, own: OwnTypes) -> list[tuple[str, bool, str, str, tuple[str, ...]]]:
+        """Each row's kind, whether that is typed, its word, its text and its names."""
+        columns = self.columns
+        marks = [columns.others.get(role) for role in ("status", "level", "class")]
+        groups = [columns.words, columns.descriptions, columns.names, marks]
+        texts = [
+            list(zip(*map(self.texts, places), strict=True)) or [()] * len(self.table.lines)
+            for places in groups
+        ]
+
+        @cache
+        def meaning(*row: tuple[str, ...]) -> tuple[str, bool, str, str, tuple[str, ...]]:
+            words, descriptions, names, (status, level, asset_class) = row
+            names = tuple(
+                name for name in names if name.strip("-") and not (is_missing(name) and name != "NA")
+            )
+            text = "\n".join(filter(None, (*words, *descriptions)))
+            kind, word = _kind_in(words, descriptions)
+            typed = own.of_words((*words, *descriptions), names) if own else ""
+            if not typed and columns.is_plain and words[0].casefold() in _PLAIN_TYPES:
+                typed = words[0].casefold()
+            if not typed and (fold(status) in MARKS["void"] or fold(level) in MARKS["detail"]):
+                kind, word = IGNORE, status or level
+            elif not typed and kind_of(asset_class) == "option":
+                kind = "option"
+            return typed or kind, bool(typed), word, text, names
+
+        return list(map(meaning, *texts))
+
+
+def _kind_in(words: Sequence[str], descriptions: Sequence[str]) -> tuple[str, str]:
+    """The kind and its cell. A description counts only where the columns of types are vague or empty."""
+    kinds = {text: kind_of(text) for text in words if text}
+    telling = [text for text, kind in kinds.items() if kind not in ("", "vague", "trade")]
+    unknown = [text for text, kind in kinds.items() if not kind]
+    if telling:
+        # "Dividend" in one column and "Withholding tax" in another is a tax.
+        word = next((text for text in telling if kinds[text] in ("tax", "fee")), telling[0])
+        return kinds[word], word
+    if unknown:
+        return "", unknown[0]
+    described = [text for text in descriptions if text]
+    is_trade = "trade" in kinds.values()
+    for text in described:
+        kind = kind_of(text)
+        if kind not in ("", "vague", "trade") and (not is_trade or kind in ("buy", "sell")):
+            return kind, text
+    return "trade" if is_trade else "vague", next(iter((*described, *kinds)), "")
+
+
+def _sign_in(cell: Cell) -> str:
+    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1:].isdigit()):
+        return ""
+    return currency_in(cell) or (DOLLAR if DOLLAR in cell else "")

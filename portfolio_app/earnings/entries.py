@@ -1,0 +1,135 @@
+"""A history as arrays on a calendar, with the transfers between its own accounts taken out."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from portfolio_app.data.transactions.history import History
+from portfolio_app.data.transactions.transaction import FLOWS, TRANSFERS, ZERO, Transaction, Type
+from portfolio_app.notes import note
+from portfolio_app.support.arrays import Indices, Mask, Vector
+from portfolio_app.support.text import counted
+
+# The place of a row's asset if it has none.
+NO_ASSET = -1
+_TYPES = list(Type)
+# What leaves one account arrives in another within this time.
+_IN_TRANSIT = dt.timedelta(days=14)
+
+
+@dataclass(eq=False)
+class Entries:
+    """An element for each transaction. `day`, `account`, `asset` and the currencies are places in their lists.
+
+    `price` is NaN if it is not given. `is_own_transfer` marks those that another of the accounts answers, and
+    `has_cash` those of accounts that list their cash.
+    """
+
+    day: Indices
+    account: Indices
+    asset: Indices
+    currency: Indices
+    price_currency: Indices
+    type: Indices
+    shares: Vector
+    price: Vector
+    amount: Vector
+    fee: Vector
+    tax: Vector
+    ratio: Vector
+    is_own_transfer: Mask
+    has_cash: Mask
+    # Its place among the history's `invested` transactions.
+    origin: Indices
+
+    @property
+    def gross(self) -> Vector:
+        return self.amount + self.fee + self.tax
+
+    def are(self, *types: Type) -> Mask:
+        return np.isin(self.type, [_TYPES.index(each) for each in types])
+
+    def only(self, kept: Mask) -> "Entries":
+        return Entries(*(getattr(self, each.name)[kept] for each in fields(self)))
+
+    def together(self) -> "Entries":
+        """As one account. What moved between its parts never left it, but any fee did."""
+        moved = self.is_own_transfer
+        return replace(
+            self,
+            shares=np.where(moved, 0.0, self.shares),
+            amount=np.where(moved, -self.fee - self.tax, self.amount),
+        )
+
+
+def entries_of(
+    history: History, calendar: pd.DatetimeIndex, assets: Sequence[str], codes: Sequence[str]
+) -> Entries:
+    """The calendar's first day is that before the history, on which its opening positions were held."""
+    rows = history.invested
+
+    def places(names: Sequence[object], among: Sequence[object]) -> Indices:
+        place_of = {name: place for place, name in enumerate(among)}
+        return np.array([place_of.get(name, NO_ASSET) for name in names], dtype=np.intp)
+
+    def floats(numbers: Sequence[Decimal]) -> Vector:
+        return np.array([float(number) if number else 0.0 for number in numbers])
+
+    days = places([each.date for each in rows], calendar.date.tolist())
+    types = places([each.type for each in rows], _TYPES)
+    is_first_opening = (types == _TYPES.index(Type.OPENING)) & (days == days[0])
+    prices = floats([each.price or ZERO for each in rows])
+    return Entries(
+        day=np.where(is_first_opening, 0, days),
+        account=places([each.account for each in rows], history.accounts),
+        asset=places([each.asset for each in rows], assets),
+        currency=places([each.currency for each in rows], codes),
+        price_currency=places([each.price_currency or each.currency for each in rows], codes),
+        type=types,
+        shares=floats([each.shares for each in rows]),
+        price=np.where(prices > 0, prices, np.nan),
+        amount=floats([each.amount for each in rows]),
+        fee=floats([each.fee for each in rows]),
+        tax=floats([each.tax for each in rows]),
+        ratio=np.array([float(each.ratio or np.nan) for each in rows]),
+        is_own_transfer=_own_transfers(rows),
+        has_cash=np.array([each.account not in history.without_cash for each in rows]),
+        origin=np.arange(len(rows)),
+    )
+
+
+def _own_transfers(rows: Sequence[Transaction]) -> Mask:
+    """Each transfer is paired with the first that answers it. A withdrawal is only by another account's deposit that day."""
+    waiting: dict[tuple[str, str, Decimal], list[int]] = defaultdict(list)
+    paired = np.zeros(len(rows), dtype=bool)
+    for place, each in enumerate(rows):
+        if each.type not in FLOWS:
+            continue
+        size = each.shares or each.gross
+        unit = each.asset, "" if each.asset else each.currency
+        others = waiting[*unit, -size]
+        others[:] = [other for other in others if each.date - rows[other].date <= _IN_TRANSIT]
+        answer = next((other for other in others if _answers(rows[other], each)), None)
+        if answer is None:
+            waiting[*unit, size].append(place)
+        else:
+            others.remove(answer)
+            paired[[answer, place]] = True
+    if paired.any():
+        note(
+            "own-transfers",
+            f"Took {counted(int(paired.sum()) // 2, 'transfer')} as between your own accounts.",
+        )
+    return paired
+
+
+def _answers(first: Transaction, second: Transaction) -> bool:
+    is_same_day = first.date == second.date
+    if first.type in TRANSFERS and second.type in TRANSFERS:
+        return first.account != second.account or is_same_day
+    return first.account != second.account and is_same_day
