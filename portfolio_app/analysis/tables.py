@@ -131,7 +131,11 @@ def analysis_summary(result: AnalysisRecord) -> Blocks:
     grids = [holdings_grid(result)]
     if result.has_history:
         grids += [
-            grid(result) for grid in (metrics_grid, drawdown_grid, crisis_grid, extremes_grid, rolling_grid)
+            metrics_grid(result),
+            drawdown_grid(result.drawdowns),
+            crisis_grid(result),
+            extremes_grid(result),
+            rolling_grid(result),
         ]
     if len(result.weights) > 1:
         grids.append(correlation_grid(result))

@@ -40,7 +40,8 @@ def keep_books(entries: Entries, prices: Prices) -> Books:
         return np.bincount(entries.day, amounts * rows, days).astype(np.float64)
 
     def by_day_and(places: Indices, width: int, amounts: Vector) -> Matrix:
-        return np.bincount(entries.day * width + places, amounts, days * width).reshape(days, width)
+        sums = np.bincount(entries.day * width + places, amounts, days * width)
+        return np.asarray(sums, np.float64).reshape(days, width)
 
     def by_holding(amounts: Vector, rows: Mask | bool = True) -> Matrix:
         return by_day_and(column, cash_column + 1, amounts * rows)

@@ -1,6 +1,7 @@
 """What could change the figures of a performance, as sentences for its headline."""
 
 import numpy as np
+import pandas as pd
 
 from portfolio_app.data.returns import day
 from portfolio_app.data.transactions.transaction import INCOME, TRANSFERS, Type
@@ -24,7 +25,7 @@ _SPREAD = 0.05
 
 def price_the_unpriced(entries: Entries, prices: Prices, assets: list[str], quotes: Quotes) -> None:
     """An asset that has neither a quote nor a trade gets the worth of what was merged into it. A spin-off gets none."""
-    unpriced = np.isnan(prices.closes[0])
+    unpriced = np.append(np.isnan(prices.closes[0]), False)  # the last stands for no asset
     unit_values = np.nan_to_num(prices.closes) * prices.rates[:, prices.currency]
     for row in np.flatnonzero(entries.are(Type.CONVERT_IN) & unpriced[entries.asset]).tolist():
         on = entries.day[row]
@@ -34,7 +35,7 @@ def price_the_unpriced(entries: Entries, prices: Prices, assets: list[str], quot
         if worth > 0:
             unit_values[:, asset] = worth / entries.shares[row]
             prices.closes[:, asset] = unit_values[on, asset] / prices.rates[on, prices.currency[asset]]
-    lacking = np.isnan(prices.closes[0])[entries.asset] & (entries.shares > 0)
+    lacking = np.append(np.isnan(prices.closes[0]), False)[entries.asset] & (entries.shares > 0)
     are_flows = lacking & entries.are(*TRANSFERS, Type.OPENING)
     if are_flows.any():
         names = listed(assets[place] for place in np.unique(entries.asset[are_flows]))
@@ -85,13 +86,13 @@ def _carried(books: Books, prices: Prices, names: list[str], days: slice, return
 
 def _overdrawn(books: Books, days: slice, returns: Returns) -> str:
     cash = books.values[days, -1]
-    dates = returns.daily.index
+    dates = pd.DatetimeIndex(returns.daily.index)
     is_below = cash < -_NOTABLE * returns.daily["value"].to_numpy() - HALF_A_CENT
     starts = np.flatnonzero(np.diff(is_below, prepend=False) & is_below)
     ends = np.flatnonzero(np.diff(is_below, append=False) & is_below)
     if not ((dates[ends] - dates[starts]).days > _SETTLING_DAYS).any():
         return ""
-    return f"The cash falls to {cash.min():,.2f} on {day(dates[cash.argmin()])}: a loan, or deposits that are missing."
+    return f"The cash falls to {cash.min():,.2f} on {day(dates[int(cash.argmin())])}: a loan, or deposits that are missing."
 
 
 def _never_held(books: Books, entries: Entries, names: list[str]) -> str:

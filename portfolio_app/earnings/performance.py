@@ -23,7 +23,7 @@ from portfolio_app.earnings import doubts
 from portfolio_app.earnings.books import Books, keep_books
 from portfolio_app.earnings.entries import Entries, entries_of
 from portfolio_app.earnings.prices import PriceBuilder, Prices
-from portfolio_app.earnings.quotes import Quotes, benchmark_levels, file_market, quotes_for
+from portfolio_app.earnings.quotes import Quotes, benchmark_levels, file_market, on_days, quotes_for
 from portfolio_app.earnings.record import Benchmark, PerformanceRecord
 from portfolio_app.earnings.returns import DAYS_A_YEAR, HALF_A_CENT, Returns, returns_of
 from portfolio_app.earnings.tables import holdings_grid
@@ -53,8 +53,8 @@ class Performance(PerformanceRecord, Reportable):
     `doubts` are what could change these figures.
 
     >>> result = performance("data/transactions.csv", prices="data/simulated_prices.csv")
-    >>> round(result.holdings["contribution"].sum() - result.twr, 9) == 0
-    np.True_
+    >>> round(sum(result.bridge.values()) - result.gain, 6) == 0
+    True
     """
 
     def _figure(self, ax: "display.Axes | None") -> "display.Chart":
@@ -89,8 +89,8 @@ def performance(
     `prices` are files or a table of closes as they were traded; without them, the assets are downloaded. `benchmark` is
     a column of those, a file or a ticker. A history that starts late needs today's `holdings`.
 
-    >>> round(performance("data/transactions.csv", prices="data/simulated_prices.csv").net_flows)
-    150000
+    >>> performance("data/transactions.csv", prices="data/simulated_prices.csv").holdings["shares"].idxmax()
+    'SIM5'
     """
     check_kind("benchmark", benchmark, str | None, "'SPY'")
     settings = Source(**source)
@@ -98,7 +98,9 @@ def performance(
     start, end = date_range(settings.start, settings.end)
     with collecting() as notes:
         market = file_market(settings)
-        history, _ = history_of(records, cash, settings.hints, [] if market is None else list(market.values))
+        history, _ = history_of(
+            records, cash, settings.hints, [] if market is None else market.values.columns.tolist()
+        )
         settings.hints.check_found()
         history.require_complete()
         quotes = quotes_for(history, settings, market, records.currency or history.currency)
@@ -139,7 +141,7 @@ def _measured(
     daily = returns.daily.assign(income=np.append(0.0, books.bridge["income"][days][1:]))
     compared = None
     if benchmark is not None:
-        levels = benchmark_levels(benchmark, quotes, list(quotes.market.values))
+        levels = benchmark_levels(benchmark, quotes)
         daily = daily.join(_same_flows(levels, returns, benchmark, quotes))
         twr = float((1 + daily["benchmark_return"].to_numpy()).prod() - 1)
         compared = Benchmark(benchmark, twr, float(daily["benchmark_value"].iloc[-1]))
@@ -210,7 +212,7 @@ def _holdings(books: Books, assets: list[str], days: slice, returns: Returns) ->
     )
     was_held = np.append(books.shares[days].any(axis=0), False)
     table = table[was_held | table.drop(columns="shares").any(axis=1)]
-    return table.sort_values("value", ascending=False, kind="stable") + 0.0
+    return pd.DataFrame(table.sort_values("value", ascending=False, kind="stable") + 0.0)
 
 
 def _by_account(
@@ -224,9 +226,7 @@ def _by_account(
             returns = returns_of(
                 keep_books(entries.only(entries.account == place), prices), calendar, days, name
             )
-            table.loc[name] = [
-                np.nan if (figure := getattr(returns, each)) is None else figure for each in table
-            ]
+            table.loc[name] = np.array([getattr(returns, figure) for figure in _ACCOUNT_FIGURES], dtype=float)
     return table
 
 
@@ -236,24 +236,23 @@ def _same_flows(levels: FloatSeries, returns: Returns, name: str, quotes: Quotes
     paid_in = daily["inflow"] - daily["outflow"]
     paid_in.iloc[0] = returns.start_value
     first = daily.index[int(np.argmax(paid_in != 0))]
-    levels = levels.groupby(pd.DatetimeIndex(levels.index).normalize()).last()
     if levels.empty or (levels.index[0] - first).days > LONG_WEEKEND:
         raise InputError(
             f"{option('benchmark', name)} has no price for {day(first)}. Give a later {option('start')}, or another."
         )
     if (daily.index[-1] - levels.index[-1]).days > LONG_WEEKEND:
         quotes.doubts.append(f"The prices of {name} end on {day(levels.index[-1])}.")
-    on_days = levels.reindex(levels.index.union(daily.index)).ffill().bfill()[daily.index]
-    values = (paid_in / on_days).cumsum() * on_days
+    closes = on_days(levels, daily.index)
+    values = (paid_in / closes).cumsum() * closes
     if values.min() < -HALF_A_CENT:
         note("benchmark-overdrawn", f"The withdrawals would have emptied {name}, so its value goes below 0.")
-    own_returns = on_days.pct_change().where(daily.index > first, 0.0)
+    own_returns = closes.pct_change().where(daily.index > first, 0.0)
     return pd.DataFrame({"benchmark_return": own_returns, "benchmark_value": values})
 
 
 def _described(quotes: Quotes, assets: list[str], dates: pd.DatetimeIndex) -> DataInfo:
     periods = len(dates) - 1
-    per_year = periods * DAYS_A_YEAR / (dates[-1] - dates[0]).days
+    per_year = round(periods * DAYS_A_YEAR / (dates[-1] - dates[0]).days, 1) or 1.0
     market = quotes.market
     return DataInfo(
         market.source,

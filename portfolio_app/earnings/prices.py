@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data.frequency import LONG_WEEKEND
+from portfolio_app.data.returns import to_vector
 from portfolio_app.data.transactions.history import SPLIT_DAYS
 from portfolio_app.data.transactions.transaction import TRADES, Transaction, Type
 from portfolio_app.earnings.entries import NO_ASSET, Entries
-from portfolio_app.earnings.quotes import Quotes
+from portfolio_app.earnings.quotes import Quotes, on_days
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note, warn
@@ -83,12 +84,10 @@ class PriceBuilder:
     def rates(self, currency: int) -> Vector:
         if currency not in self._rates:
             code = self.codes[currency]
-            rates = np.ones(len(self.calendar))
+            rates: Vector = np.ones(len(self.calendar))
             if code not in ("", self.quotes.base):
                 known = self.quotes.rates(code)
-                rates = (
-                    known.reindex(known.index.union(self.calendar)).ffill().bfill()[self.calendar].to_numpy()
-                )
+                rates = to_vector(on_days(known, self.calendar))
                 first_use = self.calendar[
                     self.entries.day[self.entries.currency == currency].min(initial=len(rates) - 1)
                 ]

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -67,6 +66,12 @@ class Quotes:
         return None
 
 
+def on_days(levels: FloatSeries, days: "pd.Index[pd.Timestamp]") -> FloatSeries:
+    """For each day the last level on or before it, or else the first."""
+    daily = levels.groupby(pd.DatetimeIndex(levels.index).normalize()).last()
+    return daily.reindex(daily.index.union(days)).ffill().bfill()[days]
+
+
 def file_market(source: Source) -> MarketData | None:
     """Every row of the source's own prices, since a history needs those from before `start` too."""
     if not source.is_local:
@@ -95,9 +100,10 @@ def quotes_for(history: History, source: Source, market: MarketData | None, base
     return Quotes(source, market, base or market.currency or "", [])
 
 
-def benchmark_levels(name: str, quotes: Quotes, columns: Sequence[str]) -> FloatSeries:
+def benchmark_levels(name: str, quotes: Quotes) -> FloatSeries:
     """Its adjusted prices: from a column of the prices, a file of prices or returns, or a ticker."""
     source = quotes.source
+    columns = quotes.market.values.columns.tolist()
     is_file = expanded(name).is_file()
     if not is_file and (source.is_local or name in columns):
         absent = f"{option('benchmark')}: {quotes.market.source} has no column"

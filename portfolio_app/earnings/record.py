@@ -57,7 +57,7 @@ class PerformanceRecord:
     def returns(self) -> pd.DataFrame:
         """Each day's time-weighted return, with the benchmark's."""
         names = {"return": "portfolio", "benchmark_return": "benchmark"}
-        return self.daily.filter(names).rename(columns=names).iloc[1:]
+        return self.daily.filter(list(names)).rename(columns=names).iloc[1:]
 
     @property
     def wealth(self) -> pd.DataFrame:

@@ -59,6 +59,7 @@ class Columns:
     price: Money | None = None
     amount: Money | None = None
     debit: Money | None = None
+    gross: int | None = None
     balance: Money | None = None
     fees: list[Money] = field(default_factory=list)
     taxes: list[Money] = field(default_factory=list)
@@ -78,10 +79,13 @@ def columns_of(table: Table) -> Columns:
     columns.words = finder.headed("type")
     columns.descriptions = finder.headed("description")
     columns.names = [*finder.hinted("asset_column"), *finder.headed("symbol", "identifier", "name")]
-    columns.shares = next(iter(finder.hinted("shares_column") or finder.headed("shares")), None)
-    columns.price = finder.money(finder.headed("price"))
-    columns.balance = finder.money(finder.headed("balance"))
+    shares = finder.hinted("shares_column") or finder.headed("shares")
+    prices = finder.headed("price")
+    balances = finder.headed("balance")
     _find_amount(finder, columns)
+    columns.price = finder.money(prices or finder.with_word("price"))
+    columns.balance = finder.money(balances or finder.with_word("balance"))
+    columns.shares = next(iter(shares or finder.with_word("shares")), None)
     columns.taxes = finder.costs("tax")
     columns.fees = finder.costs("fee")
     if not columns.is_plain:
@@ -121,6 +125,16 @@ class _Finder:
         if inside and fold(before) in HEADINGS["currency"]:
             return None
         return headings.rank(title, names)
+
+    def with_word(self, role: str) -> list[int]:
+        """The one column of numbers whose heading has a word of that role, if there is just one."""
+        found = [
+            place for place in self.free if contains(self.titles[place], PARTS[role]) and self._is_sum(place)
+        ]
+        if len(found) != 1:
+            return []
+        self.take(found)
+        return found
 
     def hinted(self, hint: str) -> list[int]:
         place = self.table.hinted(hint)
@@ -193,7 +207,12 @@ def _find_amount(finder: _Finder, columns: Columns) -> None:
         columns.is_net = True
     else:
         role = next((role for role in ("net", "amount", "gross") if headed[role]), "amount")
-        columns.amount = finder.money(headed[role])
+        # Of two such columns, that with signs is the cash, and the other the value before costs.
+        places = sorted(headed[role], key=lambda place: not (finder.numbers(place) < 0).any())
+        columns.amount = finder.money(places)
+        is_signed_alone = len(places) > 1 and not (finder.numbers(places[1]) < 0).any()
+        others = headed["gross"] or (places[1:] if is_signed_alone else [])
+        columns.gross = next(iter(others), None) if role != "gross" else None
         columns.is_net = {"net": True, "gross": False}.get(role)
     if columns.is_plain:
         columns.is_net = True
@@ -213,7 +232,7 @@ def _infer_words(finder: _Finder, columns: Columns) -> None:
             place: sum(kind_of(word) not in ("", "vague") for word in words) for place, words in texts.items()
         }
         best = max(known, key=known.__getitem__)
-        if known[best]:
+        if 2 * known[best] >= len(texts[best]):
             columns.words.append(best)
             columns.inferred.append(f"the types from column {finder.table.title_of(best)}")
     if not columns.names:
@@ -256,7 +275,7 @@ def _infer_numbers(finder: _Finder, columns: Columns) -> None:
         best = max(
             fits, key=lambda each: (fits[each], np.sum(numbers[each[0]] % 1 == 0), -each[0]), default=None
         )
-        if best is not None and fits[best]:
+        if best is not None and fits[best] > (0 if any(known.values()) else 1):
             columns.shares = best[0]
             columns.price = columns.price or Money(best[1])
             columns.amount = columns.amount or Money(best[2], None, currency_in(finder.titles[best[2]]))

@@ -1,13 +1,14 @@
 """Reads the cells of each row of a table of transactions, as the export wrote them."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from portfolio_app.data.files.tables.dates import ambiguity, read_dates
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES, currency_in, fold
@@ -21,16 +22,26 @@ from portfolio_app.data.transactions.vocabulary import MARKS, kind_of
 from portfolio_app.support.text import quoted
 
 Read = TypeVar("Read")
+# The fields of a `Draft` from its kind to its names.
+_Meaning: TypeAlias = tuple[str, bool, str, str, str, tuple[str, ...]]
 
 # Stands for a dollar sign, until it is known which dollar is meant.
 DOLLAR = "$"
 PENCE = "GBX"
+# The kinds that leave a row's type open.
+_OPEN = "action", "trade", "vague"
+# Of the kinds in several columns the least counts, so "Dividend" beside "Withholding tax" is a tax.
+_PRECEDENCE = {"tax": -1, "fee": -1, "transfer": 1}
+_OTHER_CODES = {"CAN": "CAD", "RMB": "CNY"}
+# Less of a dividend than this is not withheld.
+_MOST_WITHHELD = Decimal("0.5")
 _PLAIN_TYPES = frozenset(Type)
-_NUMBER = r"\d{1,3}(?:[ .,']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)?"
+_NUMBER = r"\d{1,3}(?:[ .,']\d{3})+(?:[.,]\d+)?(?!\d)|\d+(?:[.,]\d+)?"
 # "Buy 3 @ 134.85 USD", or "Compra 6 SOME FUND@49,785 EUR".
 _SHARES_AT_PRICE = re.compile(
     rf"(?<![\w.,])({_NUMBER})(?:/[\d.]+)?[^@]{{0,80}}@ ?({_NUMBER}) ?({CURRENCY_CODES})?"
 )
+_SHARES_AT_PRICE_LAST = re.compile(r" [\d.,]+ @ [\d.,]+$")
 _RATIO = re.compile(r"(?i)(?<![\d/:.])(\d{1,6}(?:\.\d{1,12})?) ?(?:[- ]for[- ]|:) ?(\d{1,6})(?![\d/:])")
 # "VT(US9220427424) Cash dividend", or "Dividend Some Company (ABC) (Cash)".
 _SYMBOL_IN_TEXT = re.compile(r"^([A-Z0-9.]{1,12}) ?\(([A-Z0-9]{8,12})\)")
@@ -51,6 +62,7 @@ class Draft:
     is_typed: bool
     word: str
     text: str
+    description: str
     names: tuple[str, ...]
     shares: Decimal | None
     price: Decimal | None
@@ -76,12 +88,19 @@ def drafts_of(table: Table, columns: Columns, account: str, own: OwnTypes, findi
     prices, price_currencies = reader.money(
         columns.price, [a or b for a, b in zip(of_instrument, of_row, strict=True)]
     )
+    meanings = reader.meanings(own)
+    if not any(currencies):  # a row with no asset then gives the account's currency as its instrument's
+        of_cash = {code for code, (*_, names) in zip(of_instrument, meanings, strict=True) if not names} - {
+            ""
+        }
+        currencies = [min(of_cash) if len(of_cash) == 1 else ""] * len(currencies)
     accounts = reader.texts(columns.others.get("account"))
     fields = zip(
         table.lines,
         reader.dates(),
         accounts,
-        reader.meanings(own),
+        reader.numbers(columns.gross),
+        meanings,
         reader.numbers(columns.shares),
         prices,
         price_currencies,
@@ -93,7 +112,7 @@ def drafts_of(table: Table, columns: Columns, account: str, own: OwnTypes, findi
         strict=True,
     )
     drafts = []
-    for line, date, named, meaning, *numbers in fields:
+    for line, date, named, gross, meaning, *numbers in fields:
         if line in reader.faulty:
             continue
         draft = Draft(line, date, named or account, *meaning, *numbers)
@@ -102,6 +121,8 @@ def drafts_of(table: Table, columns: Columns, account: str, own: OwnTypes, findi
             draft.is_typed = True
         if not columns.is_plain:
             _read_from_text(draft, reader.mark)
+            _settle_names(draft, columns)
+            _add_withholding(draft, gross)
         drafts.append(draft)
     return drafts
 
@@ -109,8 +130,7 @@ def drafts_of(table: Table, columns: Columns, account: str, own: OwnTypes, findi
 def _read_from_text(draft: Draft, mark: str) -> None:
     """Some exports give the shares, the price, the symbol or a split's ratio only in words."""
     if draft.shares is None and "@" in draft.text and (match := _SHARES_AT_PRICE.search(draft.text)):
-        draft.shares = exact_number(match[1], mark)
-        draft.price = exact_number(match[2], mark)
+        draft.shares, draft.price = _figures_in(match, mark, draft.amount)
         draft.price_currency = match[3] or draft.price_currency
     if not draft.names:
         matches = map(_SYMBOL_IN_TEXT.match, draft.text.split("\n"))
@@ -122,6 +142,42 @@ def _read_from_text(draft: Draft, mark: str) -> None:
         and int(match[2])
     ):
         draft.ratio = Fraction(match[1]) / int(match[2]) or None
+
+
+def _settle_names(draft: Draft, columns: Columns) -> None:
+    """A currency is no asset, and shares of no asset are a filler. With no column of names, a description is one."""
+    if draft.names[:1] == (draft.currency,):
+        draft.names = ()
+    if draft.names or not draft.shares:
+        return
+    if not columns.names and columns.descriptions and draft.description:
+        draft.names = (_SHARES_AT_PRICE_LAST.sub("", draft.description),)
+    elif draft.kind not in ("buy", "sell", "trade"):
+        draft.shares = None
+
+
+def _add_withholding(draft: Draft, gross: Decimal | None) -> None:
+    """Some exports show it only as the difference between a dividend's gross and net sums."""
+    if (
+        draft.kind == "dividend"
+        and gross
+        and draft.amount
+        and not draft.costs
+        and _MOST_WITHHELD < draft.amount / gross < 1
+    ):
+        if draft.price_currency in ("", draft.currency):
+            draft.costs = ((Type.TAX, gross - draft.amount, draft.currency),)
+
+
+def _figures_in(match: re.Match[str], mark: str, amount: Decimal | None) -> tuple[Decimal, Decimal]:
+    """The shares and the price. Words may have another decimal mark than cells, so the amount chooses."""
+    marks = mark, "," if mark == "." else "."
+    readings = [
+        (exact_number(match[1], each) or ZERO, exact_number(match[2], each) or ZERO) for each in marks
+    ]
+    if not amount:
+        return readings[0]
+    return min(readings, key=lambda each: abs(math.log(float(each[0] * each[1] / abs(amount)) or 1e-300)))
 
 
 class _Cells:
@@ -154,7 +210,8 @@ class _Cells:
     def codes(self, place: int | None) -> list[str]:
         def code_of(cell: Cell) -> str:
             text = text_of(cell)
-            return currency_in(text) or (text.upper() if re.fullmatch("[A-Za-z]{3}", text) else "")
+            code = currency_in(text) or (text.upper() if re.fullmatch("[A-Za-z]{3}", text) else "")
+            return _OTHER_CODES.get(code, code)
 
         return self._each(place, code_of, "")
 
@@ -233,22 +290,18 @@ class _Cells:
             self._fault(place, unreadable, "is no ratio such as 2 or 1:3")
         return ratios
 
-    def meanings(self, own: OwnTypes) -> list[tuple[str, bool, str, str, tuple[str, ...]]]:
-        """Each row's kind, whether that is typed, its word, its text and its names."""
+    def _rows(self, places: Sequence[int | None]) -> list[tuple[str, ...]]:
+        return list(zip(*map(self.texts, places), strict=True)) or [()] * len(self.table.lines)
+
+    def meanings(self, own: OwnTypes) -> list[_Meaning]:
         columns = self.columns
         marks = [columns.others.get(role) for role in ("status", "level", "class")]
-        groups = [columns.words, columns.descriptions, columns.names, marks]
-        texts = [
-            list(zip(*map(self.texts, places), strict=True)) or [()] * len(self.table.lines)
-            for places in groups
-        ]
+        texts = [self._rows(places) for places in (columns.words, columns.descriptions, columns.names, marks)]
 
         @cache
-        def meaning(*row: tuple[str, ...]) -> tuple[str, bool, str, str, tuple[str, ...]]:
+        def meaning(*row: tuple[str, ...]) -> _Meaning:
             words, descriptions, names, (status, level, asset_class) = row
-            names = tuple(
-                name for name in names if name.strip("-") and not (is_missing(name) and name != "NA")
-            )
+            names = tuple(name for name in names if fold(name) not in MARKS["no_name"] or name == "NA")
             text = "\n".join(filter(None, (*words, *descriptions)))
             kind, word = _kind_in(words, descriptions)
             typed = own.of_words((*words, *descriptions), names) if own else ""
@@ -258,29 +311,38 @@ class _Cells:
                 kind, word = IGNORE, status or level
             elif not typed and kind_of(asset_class) == "option":
                 kind = "option"
-            return typed or kind, bool(typed), word, text, names
+            return typed or kind, bool(typed), word, text, next(iter(descriptions), ""), names
 
         return list(map(meaning, *texts))
 
 
 def _kind_in(words: Sequence[str], descriptions: Sequence[str]) -> tuple[str, str]:
-    """The kind and its cell. A description counts only where the columns of types are vague or empty."""
-    kinds = {text: kind_of(text) for text in words if text}
-    telling = [text for text, kind in kinds.items() if kind not in ("", "vague", "trade")]
-    unknown = [text for text, kind in kinds.items() if not kind]
+    """The kind and its cell. A description counts only where the columns of types leave it open."""
+    typed = {text: kind_of(text) for text in words if text}
+    described = {text: kind_of(text) for text in descriptions if text}
+    if {"action", "convert"} & set(typed.values()):
+        for text, kind in described.items():
+            if kind in ("split", "spin") or (kind == "convert" and "convert" not in typed.values()):
+                return kind, text
+    telling = [text for text, kind in typed.items() if kind not in ("", *_OPEN)]
     if telling:
-        # "Dividend" in one column and "Withholding tax" in another is a tax.
-        word = next((text for text in telling if kinds[text] in ("tax", "fee")), telling[0])
-        return kinds[word], word
+        word = min(telling, key=lambda text: _PRECEDENCE.get(typed[text], 0))
+        return typed[word], word
+    unknown = [text for text, kind in typed.items() if not kind]
     if unknown:
         return "", unknown[0]
-    described = [text for text in descriptions if text]
-    is_trade = "trade" in kinds.values()
-    for text in described:
-        kind = kind_of(text)
-        if kind not in ("", "vague", "trade") and (not is_trade or kind in ("buy", "sell")):
+    is_trade = "trade" in typed.values()
+    # A fund's name may have a word such as Dividend in it, so a side in any description comes first.
+    for wanted in ("buy", "sell"):
+        for text, kind in described.items():
+            if kind == wanted:
+                return kind, text
+    for text, kind in described.items():
+        if kind not in ("", *_OPEN) and not is_trade:
             return kind, text
-    return "trade" if is_trade else "vague", next(iter((*described, *kinds)), "")
+    if any(fold(text) in ("debit", "credit") for text in typed) and not described:
+        return "payment", next(iter(typed))
+    return "trade" if is_trade else "vague", next(iter((*described, *typed)), "")
 
 
 def _sign_in(cell: Cell) -> str:

@@ -63,7 +63,7 @@ class Findings:
             options = _options(
                 f"{word}={kind}" for word, kind in list(self._suggested.items())[:_MOST_FAULTS]
             )
-            rows.append(f"Say what they are. Their numbers suggest these, which you should check: {options}")
+            rows.append(f"Say what they are. These are guesses, which you should check: {options}")
             rows.append(f"The types are {listed([*Type, IGNORE], len(Type) + 1)}.")
         broken = [(file, lines) for (file, text), lines in faults if not text.endswith("no known type")]
         if broken:

@@ -203,7 +203,7 @@ def _opening_cash(exports: Exports) -> list[Transaction]:
         first_rows.setdefault(each.account, each)
         if each.amount:
             first_days.setdefault((each.account, each.currency), each.date)
-    openings = {}
+    openings: dict[tuple[str, str], Decimal] = {}
     for run in sorted(exports.runs, key=lambda run: run.first):
         purse = run.account, run.currency
         if purse in first_days and run.first <= first_days[purse]:

@@ -2,10 +2,11 @@
 
 import datetime as dt
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from pathlib import Path
 
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES
 from portfolio_app.data.files.tables.numbers import exact_number
@@ -22,7 +23,7 @@ from portfolio_app.data.transactions.transaction import (
     Transaction,
     Type,
 )
-from portfolio_app.data.transactions.vocabulary import direction_of
+from portfolio_app.data.transactions.vocabulary import direction_of, kind_of
 from portfolio_app.notes import Level
 from portfolio_app.support.text import quoted
 
@@ -38,6 +39,7 @@ _OPTION_MULTIPLIER = 100
 _OPTION_SYMBOL = re.compile(r".*\d{6} ?[CP]\d+(\.\d+)?|.* \d\d/\d\d/\d{4} [\d.]+ [CP]")
 _CURRENCY_PAIR = re.compile(rf"({CURRENCY_CODES})[./]({CURRENCY_CODES})")
 _EXCHANGED = re.compile(rf"([\d.]+) ({CURRENCY_CODES}) -> ([\d.]+) ({CURRENCY_CODES})")
+_FROM_AND_TO = re.compile(r"(?i)\bfrom\b.*\bto\b")
 # A dividend is reinvested within this many days.
 _REINVESTED_WITHIN = 5
 _SAME_AS_TYPE = {
@@ -65,11 +67,10 @@ class Interpreter:
         self.file = file
         self.findings = findings
         self.is_plain = columns.is_plain
-        self.has_names = bool(columns.names)
         purchases = [draft.amount for draft in drafts if draft.kind == "buy" and draft.amount]
         self.kinds_with_minus = {draft.kind for draft in drafts if draft.amount and draft.amount < 0}
         # Whether money that leaves has a minus. Some exports give one to withdrawals, but not to purchases.
-        self.is_signed = bool(self.kinds_with_minus) or (self.is_plain and not _pays_out_unsigned(drafts))
+        self.is_signed = bool(self.kinds_with_minus) or not _pays_out(drafts, self.is_plain)
         if purchases:
             self.is_signed = 2 * sum(amount < 0 for amount in purchases) >= len(purchases)
         self.shares_are_signed = any(draft.shares and draft.shares < 0 for draft in drafts)
@@ -87,11 +88,10 @@ class Interpreter:
             for draft in drafts
             if draft.shares and not draft.amount
         }
-        self.actions = Counter(
-            (draft.date, draft.account)
-            for draft in drafts
-            if draft.kind in ("convert", "split") and draft.shares
-        )
+        self.actions: dict[tuple[dt.date, str], list[Draft]] = defaultdict(list)
+        for draft in drafts:
+            if draft.kind in ("convert", "split") and draft.shares:
+                self.actions[draft.date, draft.account].append(draft)
 
     def transactions(self, draft: Draft) -> list[Transaction]:
         """Most rows give one. A row that is left out or at fault gives none, and is named in the findings."""
@@ -113,11 +113,10 @@ class Interpreter:
         if draft.kind == "reinvest" or (draft.kind == "dividend" and draft.shares):
             return self._dividend_with_shares(draft)
         kind = self._type_of(draft)
-        if kind is None and draft.word:
-            self.findings.unknown(self.file, draft.line, _without_figures(draft.word), _likeliest_type(draft))
-            return []
         if kind is None:
-            return self._fault(draft, "it has no type")
+            word = _without_figures(draft.word) or f"{Path(self.file).name}:{draft.line}"
+            self.findings.unknown(self.file, draft.line, word, _likeliest_type(draft))
+            return []
         return self._of_type(draft, kind)
 
     def _fault(self, draft: Draft, text: str) -> list[Transaction]:
@@ -153,32 +152,37 @@ class Interpreter:
 
     def _direction(self, draft: Draft, kind: Type | None) -> int:
         """1 for in, -1 for out, and 0 if nothing tells."""
-        size = draft.shares if draft.names and draft.shares else draft.amount or ZERO
-        has_signs = (
-            self.shares_are_signed
-            if size is draft.shares
-            else self.is_signed or draft.kind in self.kinds_with_minus
-        )
+        moves_shares = bool(draft.names and draft.shares)
+        size = (draft.shares if moves_shares else draft.amount) or ZERO
         if size < 0:
             return -1
         if kind is not None:
             return -1 if kind is Type.WITHDRAWAL else 1
-        if has_signs and size is not draft.shares:
+        if not moves_shares and (self.is_signed or draft.kind in self.kinds_with_minus):
             return 1
-        return direction_of(draft.word) or int(has_signs or (size is draft.shares and self.is_signed))
+        if _FROM_AND_TO.search(draft.word):  # it may be either end of the move
+            return 0
+        return direction_of(draft.word) or int(moves_shares and (self.shares_are_signed or self.is_signed))
 
     def _side_of_action(self, draft: Draft) -> int:
         """A split or a merger may be booked as a sale of the old shares and a purchase of the new."""
         if draft.shares and draft.shares < 0:
             return -1
-        is_one_of_two = self.actions[draft.date, draft.account] > 1
-        if is_one_of_two and draft.amount and self.is_signed:
-            return -1 if draft.amount > 0 else 1
-        if is_one_of_two and not self.shares_are_signed:
-            return direction_of(draft.word) or 1
-        return (
-            -1 if draft.kind == "convert" and draft.amount and draft.amount > 0 and not is_one_of_two else 1
-        )
+        legs = self.actions[draft.date, draft.account]
+        if len(legs) == 1:
+            return -1 if draft.kind == "convert" and _cash_sign(draft) > 0 else 1
+        if any(leg.shares and leg.shares < 0 for leg in legs):
+            return 1
+        # The first sign that tells the legs apart counts.
+        signs: list[Callable[[Draft], int]] = [
+            lambda leg: direction_of(leg.word),
+            lambda leg: direction_of(leg.text),
+            lambda leg: -_cash_sign(leg),
+        ]
+        for sign_of in signs:
+            if {-1, 1} <= set(map(sign_of, legs)):
+                return sign_of(draft) or 1
+        return 1
 
     def _dividend_with_shares(self, draft: Draft) -> list[Transaction]:
         """The shares are the position that earned it, or were bought with it, or are the dividend itself."""
@@ -303,7 +307,7 @@ class Interpreter:
             found.shares = shares
         if found.type not in ACTIONS and draft.price:
             found.price, found.price_currency = _price_of(draft)
-        is_alone = self.actions[draft.date, draft.account] == 1
+        is_alone = len(self.actions[draft.date, draft.account]) == 1
         if (
             found.type is Type.CONVERT_OUT
             and draft.amount
@@ -371,6 +375,11 @@ class Interpreter:
         return [paid, replace(paid, amount=found.shares, currency=code, fee=ZERO, tax=ZERO)]
 
 
+def _cash_sign(draft: Draft) -> int:
+    """1 if money comes in, -1 if it goes out, and otherwise 0."""
+    return int((draft.amount or ZERO).compare(ZERO))
+
+
 def _last_digit(price: Decimal) -> Decimal:
     """How far rounding can have moved it. A price with no more than cents is taken to be exact."""
     exponent = int(price.normalize().as_tuple().exponent)
@@ -388,8 +397,10 @@ def _price_of(draft: Draft) -> tuple[Decimal | None, str]:
     return price, code if is_other and price else ""
 
 
-def _pays_out_unsigned(drafts: Sequence[Draft]) -> bool:
-    return any(draft.kind in ("buy", "withdrawal") and draft.amount for draft in drafts)
+def _pays_out(drafts: Sequence[Draft], is_plain: bool) -> bool:
+    """Whether any amount should have a minus. In the plain ledger, a fee or a tax above 0 is a refund."""
+    kinds = ["buy", "withdrawal"] if is_plain else ["buy", "withdrawal", "fee", "tax", "sell"]
+    return any(draft.kind in kinds and draft.amount for draft in drafts)
 
 
 def _buys_shares(draft: Draft) -> bool:
@@ -415,7 +426,7 @@ def _is_net(drafts: Sequence[Draft], by_heading: bool | None) -> bool:
         votes = 0
         for draft in drafts:
             if draft.costs and draft.kind in kinds and draft.shares and draft.price and draft.amount:
-                costs = abs(sum(paid for _, paid, code in draft.costs if code == draft.currency))
+                costs = abs(sum((paid for _, paid, code in draft.costs if code == draft.currency), ZERO))
                 gap = abs(abs(draft.amount) - abs(draft.shares * draft.price))
                 if costs > 2 * _CENT and gap < 2 * costs:
                     votes += 1 if 2 * gap > costs else -1
@@ -425,7 +436,10 @@ def _is_net(drafts: Sequence[Draft], by_heading: bool | None) -> bool:
 
 
 def _likeliest_type(draft: Draft) -> str:
-    """What its numbers suggest."""
+    """What its other words suggest, or else its numbers."""
+    for text in draft.text.split("\n"):
+        if kind_of(text) in _SAME_AS_TYPE:
+            return _SAME_AS_TYPE[kind_of(text)]
     is_paid_out = (draft.amount or ZERO) < 0
     if draft.shares and draft.amount:
         return Type.BUY if is_paid_out and draft.shares > 0 else Type.SELL

@@ -199,12 +199,15 @@ def _without_overlaps(by_file: Sequence[list[Transaction]]) -> list[Transaction]
     most: Counter[tuple[object, ...]] = Counter()
     for found in by_file:
         own: Counter[tuple[object, ...]] = Counter()
-        repeated = []
-        fresh = []
+        repeated: list[Transaction] = []
+        fresh: list[Transaction] = []
         for each in found:
             key = each.date, each.account, each.type, each.asset, each.shares, each.amount, each.currency
             own[key] += 1
-            (repeated if own[key] <= most[key] else fresh).append(each)
+            if own[key] <= most[key]:
+                repeated.append(each)
+            else:
+                fresh.append(each)
         most |= own
         merged += fresh
         if repeated:

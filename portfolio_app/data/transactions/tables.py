@@ -8,7 +8,7 @@ from functools import lru_cache
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.dates import looks_like_date
 from portfolio_app.data.files.tables.filling import has_number, padded
-from portfolio_app.data.files.tables.numbers import looks_like_number
+from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number
 from portfolio_app.data.files.tables.table import Cell, Hints, Row, Table, text_of
 from portfolio_app.data.transactions.findings import Findings, OwnTypes
 from portfolio_app.data.transactions.vocabulary import HEADINGS, spaced
@@ -30,13 +30,14 @@ class Block:
 
     header: Row
     account: str
+    headed_dates: list[int]
     date_place: int | None = None
     rows: list[Row] = field(default_factory=list)
 
     def table(self, name: str, separator: str, hints: Hints) -> Table:
         """Unlike other tables, it keeps columns with no heading, which may hold an amount's currency."""
         width = max(len(row.cells) for row in (self.header, *self.rows))
-        titles = [(text_of(cell),) for cell in padded(self.header.cells, width)]
+        titles: list[tuple[str, ...]] = [(text_of(cell),) for cell in padded(self.header.cells, width)]
         cells = (row.cells if len(row.cells) == width else padded(row.cells, width) for row in self.rows)
         columns = list(zip(*cells, strict=True))
         lines = [row.line for row in self.rows]
@@ -67,7 +68,8 @@ def blocks_in(
         elif _is_header(row, block):
             if block is not None and block.rows:
                 yield block
-            block = Block(row, account, _headed_date(row))
+            block = Block(row, account, _headed_dates(row))
+            block.date_place = next(iter(block.headed_dates), None)
         else:
             title = _ACCOUNT_IN_TITLE.match(",".join(filter(None, map(text_of, row.cells))))
             account = title[1] if title else account
@@ -88,6 +90,10 @@ def _is_record(row: Row, block: Block, hints: Hints) -> bool:
         block.date_place = dated[0]
     if block.date_place >= len(row.cells):
         return False
+    # A row with no trade date, such as a dividend's, has the day on which it was settled.
+    if is_missing(row.cells[block.date_place]) and isinstance(row.cells, list):
+        others = (row.cells[place] for place in block.headed_dates if place < len(row.cells))
+        row.cells[block.date_place] = next(filter(day_in, others), row.cells[block.date_place])
     cell = row.cells[block.date_place]
     return bool(day_in(cell)) or (hints.date_format is not None and looks_like_date(cell, hints.date_format))
 
@@ -97,17 +103,17 @@ def _is_header(row: Row, block: Block | None) -> bool:
     if not _FEWEST_HEADINGS <= len(texts) <= _MOST_COLUMNS or has_number(row) or any(map(day_in, texts)):
         return False
     # A row of words does not end a table whose headings are known, unless it has known headings itself.
-    return block is None or not block.rows or _headed_date(block.header) is None or _count_known(texts) > 1
+    return block is None or not block.rows or not block.headed_dates or _count_known(texts) > 1
 
 
 def _count_known(texts: Sequence[str]) -> int:
     return sum(any(headings.is_among(text, names) for names in HEADINGS.values()) for text in texts)
 
 
-def _headed_date(header: Row) -> int | None:
+def _headed_dates(header: Row) -> list[int]:
+    """Their places, best first."""
     ranks = {place: headings.rank(text_of(cell), HEADINGS["date"]) for place, cell in enumerate(header.cells)}
-    known = {place: rank for place, rank in ranks.items() if rank is not None}
-    return min(known, key=known.__getitem__, default=None)
+    return sorted((place for place in ranks if ranks[place] is not None), key=lambda place: ranks[place] or 0)
 
 
 def _check_width(row: Row, block: Block, name: str, findings: Findings) -> None:
@@ -119,7 +125,7 @@ def _check_width(row: Row, block: Block, name: str, findings: Findings) -> None:
 
 def _name_undated(row: Row, block: Block | None, name: str, findings: Findings) -> None:
     filled = [text for text in map(text_of, row.cells) if text]
-    if block is None or block.date_place is None or (_headed_date(block.header) is None and not block.rows):
+    if block is None or block.date_place is None or (not block.headed_dates and not block.rows):
         findings.leave_out(name, row.line, "not in a table of transactions")
     elif _SUM_WORD.search(spaced(" ".join(filled[:4]))):
         findings.leave_out(name, row.line, "a total")

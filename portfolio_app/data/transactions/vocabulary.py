@@ -38,8 +38,8 @@ def _pattern(words: Sequence[str]) -> re.Pattern[str]:
             continue
         start = r"\b\w*" if word.startswith("*") else r"\b"
         end = r"\w*" if word.endswith("*") else r"\b"
-        # A single letter is a word only as the whole of a cell.
-        choices.append(f"^{bare}$" if len(bare) == 1 else start + bare + end)
+        # A single letter, or one before a number, is a word only as the whole of a cell.
+        choices.append(f"^{bare}$" if len(bare.rstrip("0")) == 1 else start + bare + end)
     return re.compile("|".join(choices))
 
 
@@ -58,9 +58,9 @@ def _kind_of_words(text: str) -> str:
     patterns = _patterns("words")
     words = patterns["neutral"].sub("", spaced(text)).strip()
     matches = {kind: match for kind, pattern in patterns.items() if (match := pattern.search(words))}
-    vague = matches.pop("vague", None)
+    weak = [kind for kind in ("action", "vague") if matches.pop(kind, None)]
     if not matches:
-        return "vague" if vague else ""
+        return next(iter(weak), "")
     first = min(matches, key=lambda kind: (matches[kind].start(), -matches[kind].end()))
     for cost in _COSTS:
         if (

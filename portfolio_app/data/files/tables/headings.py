@@ -9,7 +9,7 @@ from importlib import resources
 CURRENCY_CODES = (
     "USD|EUR|GBP|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|KRW|BRL|MXN|ZAR|TRY|ILS"
 )
-_BRACKETS = re.compile(r"[(\[（](.*?)[)\]）]")  # noqa: RUF001 (East Asian headings have wide brackets)
+_BRACKETS = re.compile(r"[(\[（［](.*?)[)\]）］]")  # noqa: RUF001 (East Asian headings have wide brackets)
 _IN_CURRENCY = re.compile(rf"(?i:\b(?:in|en|i|em) )?\b(?:{CURRENCY_CODES})\b|[$€£¥円]")
 _SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "円": "JPY", "R$": "BRL", "US$": "USD", "GBp": "GBX"}
 _SIGNS |= {"(p)": "GBX", "pence": "GBX", "Pence": "GBX"}
