@@ -1,4 +1,4 @@
-"""Keeps the books day by day: the value, the flows, and where each day's gain came from. All is in the base currency."""
+"""Keeps the books in the base currency: each day's value, its flows, and where its gain came from."""
 
 from dataclasses import dataclass
 

@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data.returns import day
-from portfolio_app.data.transactions.transaction import INCOME, TRANSFERS, Type
+from portfolio_app.data.transactions.transaction import INCOME, Type
 from portfolio_app.earnings.books import Books
 from portfolio_app.earnings.entries import NO_ASSET, Entries
 from portfolio_app.earnings.prices import Prices
-from portfolio_app.earnings.quotes import Quotes
 from portfolio_app.earnings.returns import HALF_A_CENT, Returns
-from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import warn
 from portfolio_app.support.text import listed, percent
@@ -23,42 +21,8 @@ _SETTLING_DAYS = 7
 _SPREAD = 0.05
 
 
-def price_the_unpriced(entries: Entries, prices: Prices, assets: list[str], quotes: Quotes) -> None:
-    """An asset that has neither a quote nor a trade gets the worth of what was merged into it. A spin-off gets none."""
-    unpriced = np.append(np.isnan(prices.closes[0]), False)  # the last stands for no asset
-    unit_values = np.nan_to_num(prices.closes) * prices.rates[:, prices.currency]
-    for row in np.flatnonzero(entries.are(Type.CONVERT_IN) & unpriced[entries.asset]).tolist():
-        on = entries.day[row]
-        old = entries.are(Type.CONVERT_OUT) & (entries.day == on) & (entries.account == entries.account[row])
-        worth = -entries.shares[old] @ unit_values[on, entries.asset[old]]
-        asset = entries.asset[row]
-        if worth > 0:
-            unit_values[:, asset] = worth / entries.shares[row]
-            prices.closes[:, asset] = unit_values[on, asset] / prices.rates[on, prices.currency[asset]]
-    lacking = np.append(np.isnan(prices.closes[0]), False)[entries.asset] & (entries.shares > 0)
-    are_flows = lacking & entries.are(*TRANSFERS, Type.OPENING)
-    if are_flows.any():
-        names = listed(assets[place] for place in np.unique(entries.asset[are_flows]))
-        raise InputError(
-            f"There is no price at all for {names}, which came into the account. Give {option('symbol', 'NAME=TICKER')}, "
-            f"or {option('prices')} that have it."
-        )
-    if lacking.any():
-        names = listed(assets[place] for place in np.unique(entries.asset[lacking]))
-        quotes.doubts.append(f"{names} has no price at all, and counts as 0.")
-
-
-def of_books(
-    books: Books,
-    prices: Prices,
-    entries: Entries,
-    assets: list[str],
-    days: slice,
-    returns: Returns,
-    quotes: Quotes,
-) -> None:
-    """Adds them to those of the `quotes`."""
-    names = [assets[place] for place in books.assets]
+def of_books(books: Books, prices: Prices, entries: Entries, days: slice, returns: Returns) -> list[str]:
+    names = [entries.assets[place] for place in books.assets]
     found = [
         _carried(books, prices, names, days, returns),
         _overdrawn(books, days, returns),
@@ -66,7 +30,7 @@ def of_books(
         _one_sided_exchanges(entries, prices),
         _nothing_at_work(books, days, returns),
     ]
-    quotes.doubts += filter(None, found)
+    return list(filter(None, found))
 
 
 def _carried(books: Books, prices: Prices, names: list[str], days: slice, returns: Returns) -> str:
@@ -92,7 +56,8 @@ def _overdrawn(books: Books, days: slice, returns: Returns) -> str:
     ends = np.flatnonzero(np.diff(is_below, append=False) & is_below)
     if not ((dates[ends] - dates[starts]).days > _SETTLING_DAYS).any():
         return ""
-    return f"The cash falls to {cash.min():,.2f} on {day(dates[int(cash.argmin())])}: a loan, or deposits that are missing."
+    date = day(dates[int(cash.argmin())])
+    return f"The cash falls to {cash.min():,.2f} on {date}: a loan, or deposits that are missing."
 
 
 def _never_held(books: Books, entries: Entries, names: list[str]) -> str:
@@ -122,4 +87,4 @@ def _nothing_at_work(books: Books, days: slice, returns: Returns) -> str:
     odd = daily.index[is_all_but_empty & (np.abs(gains) > np.maximum(at_work / 2, HALF_A_CENT))]
     if not len(odd):
         return ""
-    return f"On {listed(map(day, odd), 3)} a gain or loss fell on an all but empty account, which a time-weighted return cannot measure."
+    return f"On {listed(map(day, odd), 3)} a gain or loss fell on an all but empty account, and is no true return."

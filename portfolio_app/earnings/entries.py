@@ -2,9 +2,10 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,9 @@ _IN_TRANSIT = dt.timedelta(days=14)
 
 @dataclass(eq=False)
 class Entries:
-    """An element for each transaction. `day`, `account`, `asset` and the currencies are places in their lists.
+    """An element for each transaction. `day`, `account`, `asset` and the currencies are places.
+
+    The days are those of the `calendar`, the assets among `assets`, and the currencies among `codes`.
 
     `price` is NaN if it is not given. `is_own_transfer` marks those that another of the accounts answers, and
     `has_cash` those of accounts that list their cash.
@@ -44,18 +47,25 @@ class Entries:
     ratio: Vector
     is_own_transfer: Mask
     has_cash: Mask
-    # Its place among the history's `invested` transactions.
-    origin: Indices
+    calendar: pd.DatetimeIndex
+    assets: list[str]
+    codes: list[str]
+    _of_types: dict[tuple[Type, ...], Mask] = field(default_factory=dict, init=False)
 
     @property
     def gross(self) -> Vector:
         return self.amount + self.fee + self.tax
 
     def are(self, *types: Type) -> Mask:
-        return np.isin(self.type, [_TYPES.index(each) for each in types])
+        if types not in self._of_types:
+            self._of_types[types] = np.isin(self.type, [_TYPES.index(each) for each in types])
+        return self._of_types[types]
 
     def only(self, kept: Mask) -> "Entries":
-        return Entries(*(getattr(self, each.name)[kept] for each in fields(self)))
+        arrays: dict[str, Any] = {
+            name: each[kept] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, **arrays)
 
     def together(self) -> "Entries":
         """As one account. What moved between its parts never left it, but any fee did."""
@@ -67,11 +77,15 @@ class Entries:
         )
 
 
-def entries_of(
-    history: History, calendar: pd.DatetimeIndex, assets: Sequence[str], codes: Sequence[str]
-) -> Entries:
-    """The calendar's first day is that before the history, on which its opening positions were held."""
+def entries_of(history: History, calendar: pd.DatetimeIndex, currencies: Iterable[str]) -> Entries:
+    """The calendar's first day is that before the history, on which its opening positions were held.
+
+    `currencies` are needed beside the history's own.
+    """
     rows = history.invested
+    assets = sorted({each.asset for each in rows} - {""})
+    of_prices = [each.price_currency or each.currency for each in rows]
+    codes = sorted({*currencies, *of_prices, *(each.currency for each in rows)})
 
     def places(names: Sequence[object], among: Sequence[object]) -> Indices:
         place_of = {name: place for place, name in enumerate(among)}
@@ -89,7 +103,7 @@ def entries_of(
         account=places([each.account for each in rows], history.accounts),
         asset=places([each.asset for each in rows], assets),
         currency=places([each.currency for each in rows], codes),
-        price_currency=places([each.price_currency or each.currency for each in rows], codes),
+        price_currency=places(of_prices, codes),
         type=types,
         shares=floats([each.shares for each in rows]),
         price=np.where(prices > 0, prices, np.nan),
@@ -99,12 +113,14 @@ def entries_of(
         ratio=np.array([float(each.ratio or np.nan) for each in rows]),
         is_own_transfer=_own_transfers(rows),
         has_cash=np.array([each.account not in history.without_cash for each in rows]),
-        origin=np.arange(len(rows)),
+        calendar=calendar,
+        assets=assets,
+        codes=codes,
     )
 
 
 def _own_transfers(rows: Sequence[Transaction]) -> Mask:
-    """Each transfer is paired with the first that answers it. A withdrawal is only by another account's deposit that day."""
+    """Each transfer is paired with the first that answers it. So is a withdrawal with a deposit elsewhere that day."""
     waiting: dict[tuple[str, str, Decimal], list[int]] = defaultdict(list)
     paired = np.zeros(len(rows), dtype=bool)
     for place, each in enumerate(rows):

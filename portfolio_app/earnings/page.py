@@ -41,7 +41,7 @@ def performance_page(result: PerformanceRecord) -> Page:
         f"Money-weighted, {unit}": figure(result.irr, ".2%"),
     }
     risks = result.metrics
-    risk = f"The yearly volatility was {figure(risks['volatility'], '.2%')}. Flows play no part in it, or in a drawdown."
+    risk = f"The yearly volatility was {figure(risks['volatility'], '.2%')}. Flows play no part in these figures."
     drawdowns = drawdown_grid(result.drawdowns)
     months = monthly_map(result.returns["portfolio"], result.data.periods_per_year)
     sections = [

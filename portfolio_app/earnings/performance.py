@@ -22,7 +22,7 @@ from portfolio_app.display.reportable import Reportable
 from portfolio_app.earnings import doubts
 from portfolio_app.earnings.books import Books, keep_books
 from portfolio_app.earnings.entries import Entries, entries_of
-from portfolio_app.earnings.prices import PriceBuilder, Prices
+from portfolio_app.earnings.prices import Prices, prices_for
 from portfolio_app.earnings.quotes import Quotes, benchmark_levels, file_market, on_days, quotes_for
 from portfolio_app.earnings.record import Benchmark, PerformanceRecord
 from portfolio_app.earnings.returns import DAYS_A_YEAR, HALF_A_CENT, Returns, returns_of
@@ -47,10 +47,10 @@ _SOURCE_KEYWORDS = {
 class Performance(PerformanceRecord, Reportable):
     """`start_value` plus `net_flows` plus `gain` is `end_value`. `bridge` has the gain by its causes, costs below 0.
 
-    `twr` is the time-weighted return over all the `days`. `irr` is the money-weighted one, a year's if there are 365
-    days or more and otherwise theirs. It is None unless `irrs` has exactly one root. `holdings` has each asset's shares,
-    value, gain, income and contribution to `twr`, with a row for cash. `accounts` has the figures of each account alone.
-    `doubts` are what could change these figures.
+    `twr` is the time-weighted return over all the `days`. `irr` is the money-weighted one: a year's if there are 365
+    days or more, and otherwise theirs. It is None unless `irrs` has exactly one root. `holdings` has each asset's
+    shares, value, gain, income and contribution to `twr`, with a row for cash. `accounts` has the figures of each
+    account alone, and `daily` each day's value, flows and return. `doubts` are what could change these figures.
 
     >>> result = performance("data/transactions.csv", prices="data/simulated_prices.csv")
     >>> round(sum(result.bridge.values()) - result.gain, 6) == 0
@@ -115,14 +115,10 @@ def performance(
 def _measured(
     history: History, quotes: Quotes, start: dt.date | None, end: dt.date | None, benchmark: str | None
 ) -> Performance:
-    rows = history.invested
     calendar = _calendar(history, quotes, start, end)
-    assets = sorted({each.asset for each in rows} - {""})
-    used = {code for each in rows for code in (each.currency, each.price_currency or each.currency)}
-    codes = sorted({quotes.base, *used, *quotes.market.own_currencies.values()})
-    entries = entries_of(history, calendar, assets, codes)
-    prices = PriceBuilder(quotes, entries, rows, calendar, assets, codes).build()
-    doubts.price_the_unpriced(entries, prices, assets, quotes)
+    entries = entries_of(history, calendar, [quotes.base, *quotes.market.own_currencies.values()])
+    assets = entries.assets
+    prices = prices_for(entries, history.invested, quotes)
     books = keep_books(entries.together(), prices)
     days = _span(books, calendar, start, end)
     returns = returns_of(books, calendar, days, "The account")
@@ -136,7 +132,7 @@ def _measured(
             "trades-alone",
             f"{names} lists no deposits, so purchases count as money in, and sales and income as money out.",
         )
-    doubts.of_books(books, prices, entries, assets, days, returns, quotes)
+    quotes.doubts += doubts.of_books(books, prices, entries, days, returns)
 
     daily = returns.daily.assign(income=np.append(0.0, books.bridge["income"][days][1:]))
     compared = None

@@ -20,7 +20,7 @@ from portfolio_app.support.storage import expanded
 from portfolio_app.support.text import match_name
 
 # Prices are fetched from this long before the first transaction, for the close before it.
-_MARGIN = dt.timedelta(days=10)
+MARGIN = dt.timedelta(days=10)
 
 
 @dataclass(eq=False)
@@ -86,7 +86,7 @@ def file_market(source: Source) -> MarketData | None:
 
 def quotes_for(history: History, source: Source, market: MarketData | None, base: str) -> Quotes:
     """`market` is from `file_market`. Without one, the assets are downloaded, but for those that have only a name."""
-    source = replace(source, start=history.transactions[0].date - _MARGIN)
+    source = replace(source, start=history.transactions[0].date - MARGIN)
     if market is None:
         assets = list(dict.fromkeys(each.asset for each in history.invested if each.shares))
         if not assets:

@@ -71,7 +71,7 @@ class PerformanceRecord:
 
     @property
     def yearly(self) -> pd.DataFrame:
-        """The returns, the net flows, the gain and the income in each calendar year. The first and last may be partial."""
+        """The returns, net flows, gain and income in each calendar year. The first and last may be partial."""
         daily = self.daily.assign(net_flows=self.daily["inflow"] - self.daily["outflow"])
         daily["gain"] = daily["value"].diff() - daily["net_flows"]
         daily = daily.iloc[1:]

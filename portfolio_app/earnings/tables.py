@@ -25,7 +25,8 @@ def lead(result: PerformanceRecord) -> str:
         moved = f"started with {_sum(result.start_value)} and {moved}"
     worth = f"{_sum(result.end_value)} {result.data.currency or ''}".strip()
     outcome = f"a {'gain' if result.gain >= 0 else 'loss'} of {_sum(abs(result.gain))}"
-    sentence = f"From {result.data.start} to {result.data.end} you {moved}, and it is worth {worth}, {outcome}: {_returns(result)}."
+    span = f"From {result.data.start} to {result.data.end}"
+    sentence = f"{span} you {moved}, and it is worth {worth}, {outcome}: {_returns(result)}."
     if result.doubts:
         sentence += f" In doubt: {' '.join(result.doubts[:_MOST_DOUBTS])}"
     if len(result.doubts) > _MOST_DOUBTS:
@@ -38,14 +39,16 @@ def _returns(result: PerformanceRecord) -> str:
     twr = result.twr if result.twr_annualised is None else result.twr_annualised
     text = f"{twr:z.2%}{' a year' if is_yearly else ''} time-weighted"
     if len(result.irrs) > 1:
-        return f"{text}, and no one money-weighted return, since {listed(f'{irr:z.2%}' for irr in result.irrs)} all fit the flows"
+        roots = listed(f"{irr:z.2%}" for irr in result.irrs)
+        return f"{text}, and no one money-weighted return, since {roots} all fit the flows"
     if result.irr is None:
         return f"{text}, and no money-weighted return, since no rate fits the flows"
     text += f" and {result.irr:z.2%} money-weighted"
     if abs(result.irr - twr) < _ALIKE:
         return f"{text}, alike because the timing of your money made no difference"
-    higher = result.irr > twr
-    return f"{text}, which is {'higher' if higher else 'lower'} because more of your money was in during the {'better' if higher else 'worse'} times"
+    if result.irr > twr:
+        return f"{text}, which is higher because more of your money was in during the better times"
+    return f"{text}, which is lower because more of your money was in during the worse times"
 
 
 def benchmark_line(result: PerformanceRecord) -> str | None:

@@ -15,7 +15,7 @@ _ROUNDING = Decimal("0.02")
 
 
 class Run(NamedTuple):
-    """One purse's balances in one file: from its `first` day, before which it held `opening`, and any `jumps` in them."""
+    """One file's balances in one account and currency. Before the `first` day they were `opening`."""
 
     account: str
     currency: str

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from portfolio_app.data.files.tables.dates import ambiguity, read_dates
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES, currency_in, fold
@@ -33,8 +33,8 @@ _OPEN = "action", "trade", "vague"
 # Of the kinds in several columns the least counts, so "Dividend" beside "Withholding tax" is a tax.
 _PRECEDENCE = {"tax": -1, "fee": -1, "transfer": 1}
 _OTHER_CODES = {"CAN": "CAD", "RMB": "CNY"}
-# Less of a dividend than this is not withheld.
-_MOST_WITHHELD = Decimal("0.5")
+# No tax leaves less of a dividend than this share.
+_LEAST_LEFT = Decimal("0.5")
 _PLAIN_TYPES = frozenset(Type)
 _NUMBER = r"\d{1,3}(?:[ .,']\d{3})+(?:[.,]\d+)?(?!\d)|\d+(?:[.,]\d+)?"
 # "Buy 3 @ 134.85 USD", or "Compra 6 SOME FUND@49,785 EUR".
@@ -47,12 +47,20 @@ _RATIO = re.compile(r"(?i)(?<![\d/:.])(\d{1,6}(?:\.\d{1,12})?) ?(?:[- ]for[- ]|:
 _SYMBOL_IN_TEXT = re.compile(r"^([A-Z0-9.]{1,12}) ?\(([A-Z0-9]{8,12})\)")
 
 
+class Cost(NamedTuple):
+    """A fee or a tax in a column of its own. What was `paid` is above 0, and a refund below."""
+
+    type: Type
+    paid: Decimal
+    currency: str
+
+
 @dataclass(slots=True)
 class Draft:
     """A number that the row lacks is None. `kind` is a type, or a key of the words in vocabulary.toml, or "".
 
     `word` is the cell that gave the kind, or that should have, and `text` all of the row's words. `is_typed` tells that
-    the kind is a type that the user or the plain ledger gave. `costs` has the fees and taxes by their currency.
+    the kind is a type that the user or the plain ledger gave.
     """
 
     line: int
@@ -69,9 +77,30 @@ class Draft:
     price_currency: str
     amount: Decimal | None
     currency: str
-    costs: tuple[tuple[Type, Decimal, str], ...]
+    costs: tuple[Cost, ...]
     balance: Decimal | None
     ratio: Fraction | None = None
+
+    @property
+    def cash_sign(self) -> int:
+        return _sign(self.amount)
+
+    @property
+    def share_sign(self) -> int:
+        return _sign(self.shares)
+
+    @property
+    def reinvests(self) -> bool:
+        """Whether it is the purchase that a dividend pays for."""
+        if not self.shares or self.kind not in ("reinvest", "dividend") or self.is_typed:
+            return False
+        return self.kind == "reinvest" or (self.cash_sign < 0 and "reinv" in self.text.casefold())
+
+
+def _sign(number: Decimal | None) -> int:
+    if not number:
+        return 0
+    return 1 if number > 0 else -1
 
 
 def drafts_of(table: Table, columns: Columns, account: str, own: OwnTypes, findings: Findings) -> list[Draft]:
@@ -158,15 +187,10 @@ def _settle_names(draft: Draft, columns: Columns) -> None:
 
 def _add_withholding(draft: Draft, gross: Decimal | None) -> None:
     """Some exports show it only as the difference between a dividend's gross and net sums."""
-    if (
-        draft.kind == "dividend"
-        and gross
-        and draft.amount
-        and not draft.costs
-        and _MOST_WITHHELD < draft.amount / gross < 1
-    ):
-        if draft.price_currency in ("", draft.currency):
-            draft.costs = ((Type.TAX, gross - draft.amount, draft.currency),)
+    if draft.kind != "dividend" or draft.costs or not (gross and draft.amount):
+        return
+    if _LEAST_LEFT < draft.amount / gross < 1 and draft.price_currency in ("", draft.currency):
+        draft.costs = (Cost(Type.TAX, gross - draft.amount, draft.currency),)
 
 
 def _figures_in(match: re.Match[str], mark: str, amount: Decimal | None) -> tuple[Decimal, Decimal]:
@@ -258,9 +282,9 @@ class _Cells:
             codes.append(usual_code or code if code in ("", DOLLAR) else code)
         return self.numbers(money.place), codes
 
-    def costs(self, currencies: Sequence[str]) -> list[tuple[tuple[Type, Decimal, str], ...]]:
+    def costs(self, currencies: Sequence[str]) -> list[tuple[Cost, ...]]:
         """What was paid is above 0, whichever sign the column gives it. A refund has the other."""
-        rows: list[tuple[tuple[Type, Decimal, str], ...]] = [()] * len(currencies)
+        rows: list[tuple[Cost, ...]] = [()] * len(currencies)
         for kind, found in ((Type.FEE, self.columns.fees), (Type.TAX, self.columns.taxes)):
             for money in found:
                 sums, codes = self.money(money, currencies)
@@ -269,7 +293,7 @@ class _Cells:
                 )
                 for row, paid in enumerate(sums):
                     if paid:
-                        rows[row] += ((kind, -paid if is_negated else paid, codes[row]),)
+                        rows[row] += (Cost(kind, -paid if is_negated else paid, codes[row]),)
         return rows
 
     def ratios(self) -> list[Fraction | None]:

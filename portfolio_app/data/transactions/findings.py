@@ -82,7 +82,7 @@ def _lines(lines: Sequence[int]) -> str:
 
 
 class OwnTypes:
-    """The setting `type`. Each is "WORD=TYPE", where WORD is words of a row, its asset, or a place as FILE:LINE,LINE."""
+    """The setting `type`. Each is "WORD=TYPE", where WORD is words of a row, its asset, or FILE:LINE,LINE."""
 
     def __init__(self, texts: Sequence[str]) -> None:
         self._by_words: dict[str, str] = {}

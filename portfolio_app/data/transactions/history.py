@@ -101,13 +101,14 @@ class History:
             lines = [f"- {problem}" for problem in self.problems[:_MOST_PROBLEMS]]
             if len(self.problems) > _MOST_PROBLEMS:
                 lines.append(f"- {len(self.problems) - _MOST_PROBLEMS:,} more.")
-            raise InputError(
-                "\n".join([f"The history in {self.source} is incomplete.", *lines])
-                + f"\nIf it starts late, give the earlier exports too, or today's positions as {option('holdings', 'FILE')}. "
-                f"For an asset that changed its name, give {option('symbol', 'OLD=NEW')}. Or write it out with the "
-                f"command ledger and {option('output', 'FILE')}, and add what is missing.",
-                setting="transactions",
+            remedy = (
+                "If it starts late, give the earlier exports too, or today's positions as "
+                f"{option('holdings', 'FILE')}. "
+                f"For an asset that changed its name, give {option('symbol', 'OLD=NEW')}. "
+                f"Or write it out with the command ledger and {option('output', 'FILE')}, and add what is missing."
             )
+            heading = f"The history in {self.source} is incomplete."
+            raise InputError("\n".join([heading, *lines, remedy]), setting="transactions")
 
     def refuse_missed_splits(self, splits: Mapping[str, FloatSeries], end: dt.date | None = None) -> None:
         """`splits` are the market's. One of an asset that was then held must have a row near its date."""

@@ -142,7 +142,8 @@ def _reconciled_cash(
             continue
         if lacking < 0 or code in has_opening:
             mismatches.append(
-                f"The transactions lead to {nets.get(code, ZERO):,.2f} of cash, but {statement.source} has {amount:,.2f}."
+                f"The transactions lead to {nets.get(code, ZERO):,.2f} of cash, but {statement.source} has "
+                f"{amount:,.2f}."
             )
         else:
             warn(

@@ -12,10 +12,11 @@ from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.reader import Sheet, read_rows
 from portfolio_app.data.files.tables.table import Hints, Table, text_of
 from portfolio_app.data.transactions import actions, balances, ofx
+from portfolio_app.data.transactions.booking import Booker
 from portfolio_app.data.transactions.columns import Columns, columns_of
+from portfolio_app.data.transactions.conventions import Conventions
 from portfolio_app.data.transactions.drafts import DOLLAR, drafts_of
 from portfolio_app.data.transactions.findings import Findings, LeftOut, OwnTypes
-from portfolio_app.data.transactions.meaning import Interpreter
 from portfolio_app.data.transactions.tables import blocks_in
 from portfolio_app.data.transactions.transaction import MOST_TRANSACTIONS, Transaction, Type
 from portfolio_app.errors import InputError
@@ -57,8 +58,9 @@ def read_exports(files: Sequence[File], hints: Hints, assets: Sequence[str], cur
     everything = [each for found in by_file for each in found]
     if not everything:
         raise InputError(
-            f"There is no transaction in {listed(map(opening.name_of, files))}. It needs a header, and rows with a date "
-            f"and an amount or shares. For other headings, give {option('value_column')} and {option('shares_column')}."
+            f"There is no transaction in {listed(map(opening.name_of, files))}. It needs a header, and rows "
+            "with a date and an amount or shares. For other headings, give "
+            f"{option('value_column')} and {option('shares_column')}."
         )
     exports.aliases = _name_assets(everything, names, Universe(assets, hints.symbols))
     exports.runs = _name_currencies(everything, exports.runs, currency)
@@ -99,7 +101,8 @@ def _is_usable(table: Table, columns: Columns, findings: Findings) -> bool:
     )
     if versions:
         raise InputError(
-            f"{table.name} is a ledger of version {quoted(min(versions))}, but this release reads {VERSION}. Upgrade it."
+            f"{table.name} is a ledger of version {quoted(min(versions))}, but this release reads "
+            f"{VERSION}. Upgrade it."
         )
     has_sizes = columns.amount is not None or columns.shares is not None or columns.is_plain
     if not has_sizes:
@@ -123,8 +126,8 @@ def _read_table(
     drafts = drafts_of(table, columns, account, own, findings)
     if drafts and drafts[0].date > drafts[-1].date:
         drafts.reverse()
-    interpreter = Interpreter(drafts, columns, table.name, findings)
-    transactions = [each for draft in drafts for each in interpreter.transactions(draft)]
+    booker = Booker(Conventions(drafts, columns), table.name, findings)
+    transactions = [each for draft in drafts for each in booker.transactions(draft)]
     for draft in drafts:
         names[draft.names] = max(draft.date, names.get(draft.names, draft.date))
     if columns.balance is not None:
@@ -183,7 +186,8 @@ def _name_currencies(
     ):
         first = next(each for each in transactions if each.amount and not each.currency)
         raise InputError(
-            f"{first.place} names no currency, and others have {listed(sorted(known))}. Give it as {option('currency')}."
+            f"{first.place} names no currency, and others have {listed(sorted(known))}. Give it as "
+            f"{option('currency')}."
         )
     meant[""] = min(known) if len(known) == 1 else given or ""
     for each in transactions:

@@ -37,9 +37,11 @@ LAYOUTS = {
     "2024-01-16 10:00,Market buy,KO,10,50,1,501\n2024-02-16 10:00,Market sell,KO,4,60,1,239",
     "before fees": "Date,Type,Symbol,Shares,Price,Amount,Fee\n2024-01-15,Deposit,,,,1000,\n"
     "2024-01-16,Buy,KO,10,50,500,-1\n2024-02-16,Sell,KO,-4,60,240,-1",
-    "fee inside, newest first": "Datum;Typ;Symbol;Stück;Kurs;Betrag;Saldo\n16.02.2024;Verkauf;KO;4;60,00;239,00;738,00\n"
+    "fee inside, newest first": "Datum;Typ;Symbol;Stück;Kurs;Betrag;Saldo\n"
+    "16.02.2024;Verkauf;KO;4;60,00;239,00;738,00\n"
     "16.01.2024;Kauf;KO;10;50,00;-501,00;499,00\n15.01.2024;Einzahlung;;;;1.000,00;1.000,00",
-    "in words": "Datum,Product,Omschrijving,Mutatie,\n15-01-2024,,iDEAL Storting,USD,1000\n15-01-2024,,Reservation,USD,9\n"
+    "in words": "Datum,Product,Omschrijving,Mutatie,\n"
+    "15-01-2024,,iDEAL Storting,USD,1000\n15-01-2024,,Reservation,USD,9\n"
     '16-01-2024,KO,"Koop 10 @ 50,0 USD",USD,-500\n16-01-2024,KO,Transactiekosten,USD,-1\n'
     "16-02-2024,KO,Verkoop 4 @ 60 USD,USD,239",
     "two columns, pence": "Trade date,Reference,Description,Unit cost (p),Quantity,Debit,Credit\n"
@@ -50,7 +52,8 @@ LAYOUTS = {
     'Trades,Data,KO,"2024-01-16, 10:00:00",10,50,-500,-1\nTrades,Data,KO,"2024-02-16, 10:00:00",-4,60,240,-1\n'
     "Trades,Total,,,,,-260,-2\nDeposits & Withdrawals,Header,Settle Date,Description,Amount\n"
     "Deposits & Withdrawals,Data,2024-01-15,From the bank,1000",
-    "settlement dates": "Trade date,Settlement date,Type,Symbol,Quantity,Price,Net amount\n-,2024-01-15,Debit,,1,1000,1000\n"
+    "settlement dates": "Trade date,Settlement date,Type,Symbol,Quantity,Price,Net amount\n"
+    "-,2024-01-15,Debit,,1,1000,1000\n"
     "2024-01-16,2024-01-18,Buy,KO,10,50,-501\n2024-02-16,2024-02-20,Sell,KO,4,60,239",
     "plain": "type,date,shares,asset,price,fee,amount\ndeposit,2024-01-15,,,,,1000\nbuy,2024-01-16,10,KO,50,1,\n"
     "sell,2024-02-16,4,KO,60,1,",
@@ -92,6 +95,9 @@ def test_a_workbook(write):
         ("Reverse Split,KO,1,,,|Reverse Split,191216100,-6,,,|Cash In Lieu,KO,,,,7", {"KO": 1}, 7),
         ("Stock Merger,NEW,3,,,|Stock Merger,191216100,-6,,,", {"KO": 0, "NEW": 3}, 0),
         ("Other,KO,-6,,,|Other,NEW,6,,,", {"KO": 0, "NEW": 6}, 0),
+        ("Merger,KO,-6,,,120|Merger,NEW,2,,,", {"KO": 0, "NEW": 2}, 120),
+        ("Split,KO,6,60,,360|Split,KO,1,300,,-300", {"KO": 1}, 60),
+        ("Dividend Reinvestment,KO,0.05,60,,-3", {"KO": 6.05}, 0),
         ("Merger,KO,-6,,,420", {"KO": 0}, 420),
         ("Spin-off,KID,2,,,", {"KO": 6, "KID": 2}, 0),
         ("Dividend,KO,6,0.5,,3|Dividend tax,KO,,,,-0.45", {"KO": 6}, 2.55),
@@ -131,7 +137,8 @@ def test_withholding_shows_between_gross_and_net(write):
 
 
 def test_a_ticker_that_changes_with_no_row(write):
-    text = "Date,Type,Symbol,ISIN,Shares,Price\n2021-01-15,Buy,FB,US30303M1027,3,250\n2023-01-16,Sell,META,US30303M1027,1,130"
+    text = "Date,Type,Symbol,ISIN,Shares,Price\n"
+    text += "2021-01-15,Buy,FB,US30303M1027,3,250\n2023-01-16,Sell,META,US30303M1027,1,130"
     assert ledger(write("t.csv", text)).shares == {"META": 2}
     assert ledger(write("t.csv", text.replace("US30303M1027", "")), symbol="FB=META").shares == {"META": 2}
 

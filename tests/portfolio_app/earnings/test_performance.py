@@ -73,14 +73,16 @@ def test_several_roots_are_told_and_a_near_total_loss_is_found(portfolio, measur
 
 
 def test_large_flows_do_not_distort_a_day_and_no_short_span_is_annualised(measure):
-    rows = "2024-01-02,deposit,,,,1000\n2024-01-02,buy,A,10,100,\n2024-01-03,sell,A,10,99,\n2024-01-03,withdrawal,,,,-985"
+    rows = "2024-01-02,deposit,,,,1000\n2024-01-02,buy,A,10,100,\n"
+    rows += "2024-01-03,sell,A,10,99,\n2024-01-03,withdrawal,,,,-985"
     result = measure(rows, "date,A\n2024-01-02,100\n2024-01-03,99")
     assert (result.twr, result.irr, result.twr_annualised) == (
         pytest.approx(-0.01),
         pytest.approx(-0.01),
         None,
     )
-    rows = "2024-01-02,deposit,,,,10\n2024-01-02,buy,A,0.1,100,\n2024-01-03,deposit,,,,100000\n2024-01-03,buy,A,1000,100,"
+    rows = "2024-01-02,deposit,,,,10\n2024-01-02,buy,A,0.1,100,\n"
+    rows += "2024-01-03,deposit,,,,100000\n2024-01-03,buy,A,1000,100,"
     assert measure(rows, "date,A\n2024-01-02,100\n2024-01-03,101").twr == pytest.approx(0.01)
 
 
@@ -174,7 +176,8 @@ def test_mergers_spin_offs_and_money_funds_are_no_flows(measure):
 
 def test_a_transfer_on_its_way_stays_in_the_household(measure):
     header = "date,account,type,asset,shares,amount\n"
-    rows = "2024-01-01,a,deposit,,,1000\n2024-01-01,a,buy,A,10,-1000\n2024-01-08,a,transfer-out,A,10,\n2024-01-12,b,transfer-in,A,10,"
+    rows = "2024-01-01,a,deposit,,,1000\n2024-01-01,a,buy,A,10,-1000\n"
+    rows += "2024-01-08,a,transfer-out,A,10,\n2024-01-12,b,transfer-in,A,10,"
     result = measure(rows, pd.DataFrame({"A": STEADY}), header)
     assert result.value.tolist() == pytest.approx((10 * STEADY).tolist())
     assert result.accounts["net_flows"].tolist() == pytest.approx(
