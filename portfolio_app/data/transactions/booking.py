@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from decimal import Decimal
-from pathlib import Path
 
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES
 from portfolio_app.data.transactions import meaning
@@ -71,8 +70,8 @@ class Booker:
             return self._reinvestment(draft)
         kind = meaning.type_of(draft, self.conventions)
         if kind is None:
-            word = meaning.without_figures(draft.word) or f"{Path(self.file).name}:{draft.line}"
-            self.findings.unknown(self.file, draft.line, word, meaning.likeliest_type(draft))
+            guess = meaning.likeliest_type(draft, self.conventions)
+            self.findings.unknown(self.file, draft.line, meaning.without_figures(draft.word), guess)
             return []
         return self._of_type(draft, kind)
 
@@ -220,11 +219,11 @@ class Booker:
         return [found]
 
     def _side(self, draft: Draft, kind: Type, costs: Decimal) -> Type:
-        """The word's, unless both signs say that a purchase was cancelled."""
+        """The word's, unless both signs say that the trade was cancelled."""
+        if self.conventions.is_cancellation(draft):
+            return Type.SELL if kind is Type.BUY else Type.BUY
         if not (self.conventions.is_signed and draft.amount):
             return kind
-        if kind is Type.BUY and draft.amount > 0 and draft.share_sign < 0:
-            return Type.SELL
         # A tiny sale may cost more than it brings.
         has_wrong_sign = draft.amount > 0 if kind is Type.BUY else draft.amount < -costs - _CENT
         if has_wrong_sign:

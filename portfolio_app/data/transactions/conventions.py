@@ -1,7 +1,7 @@
 """Exports differ in their signs and in what an amount includes. Only a whole table shows which way it has them."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -22,6 +22,7 @@ class Conventions:
         self.is_plain = columns.is_plain
         self._kinds_with_minus = {draft.kind for draft in drafts if draft.cash_sign < 0}
         self.is_signed = self._is_signed(drafts)
+        self.has_minuses = self.is_signed and bool(self._kinds_with_minus)
         self.is_net = self.is_plain or _is_net(drafts, columns.is_net)
         self.shares_are_signed = any(draft.share_sign < 0 for draft in drafts)
         self.currencies = {draft.currency for draft in drafts}
@@ -29,6 +30,7 @@ class Conventions:
         self._dividend_days: dict[tuple[str, ...], set[dt.date]] = defaultdict(set)
         self._legs: dict[tuple[dt.date, str], list[Draft]] = defaultdict(list)
         self._moves = set()
+        self._signs = Counter((draft.kind, draft.share_sign, draft.cash_sign) for draft in drafts)
         for draft in drafts:
             if draft.kind in ("dividend", "reinvest") and draft.amount and not draft.reinvests:
                 self._dividend_days[draft.names[:1]].add(draft.date)
@@ -41,6 +43,9 @@ class Conventions:
         purchases = [draft.cash_sign for draft in drafts if draft.kind == "buy" and draft.amount]
         if purchases:
             return sum(purchases) <= 0
+        sales = [draft.cash_sign for draft in drafts if draft.kind == "trade" and draft.share_sign < 0]
+        if sum(sales) < 0:  # the amounts have the signs of the shares
+            return False
         # In the plain ledger, a fee or a tax above 0 is a refund.
         paying = ["withdrawal"] if self.is_plain else ["withdrawal", "fee", "tax", "sell"]
         return bool(self._kinds_with_minus) or not any(
@@ -50,6 +55,16 @@ class Conventions:
     def has_sign(self, draft: Draft) -> bool:
         """Some exports give a minus to withdrawals and fees, but not to purchases."""
         return self.is_signed or draft.kind in self._kinds_with_minus
+
+    def is_cancellation(self, trade: Draft) -> bool:
+        """Whether both of its signs are the opposite of those that such trades have."""
+        if not (trade.share_sign and trade.cash_sign):
+            return False
+        if trade.kind == "buy" and trade.share_sign < 0:
+            return trade.cash_sign > 0 or not self.is_signed
+        own = self._signs[trade.kind, trade.share_sign, trade.cash_sign]
+        opposite = self._signs[trade.kind, -trade.share_sign, -trade.cash_sign]
+        return trade.kind == "sell" and trade.share_sign > 0 and opposite >= own
 
     def legs_beside(self, draft: Draft) -> list[Draft]:
         """The rows of splits and mergers on its day and in its account."""

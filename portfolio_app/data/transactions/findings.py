@@ -1,7 +1,7 @@
 """What reading has to tell about lines: those left out, those in doubt, and those that stop the run."""
 
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,9 @@ from portfolio_app.notes import Level, note
 from portfolio_app.support.text import listed, quoted
 
 IGNORE = "ignore"
+# A purchase or a sale, by its signs.
+TRADE = "trade"
+_CHOICES = *Type, TRADE, IGNORE
 _MOST_FAULTS = 40
 _MOST_LINES = 8
 
@@ -30,7 +33,8 @@ class Findings:
         self.left_out: list[LeftOut] = []
         self._remarks: dict[tuple[str, str, Level, str], list[int]] = {}
         self._faults: dict[tuple[str, str], list[int]] = {}
-        self._suggested: dict[str, str] = {}
+        # By file and word, the lines for which each type is the likeliest.
+        self._guesses: dict[tuple[str, str], dict[str, list[int]]] = {}
 
     def leave_out(self, file: str, line: int, reason: str) -> None:
         self.left_out.append(LeftOut(file, line, reason))
@@ -42,9 +46,10 @@ class Findings:
     def fault(self, file: str, line: int, text: str) -> None:
         self._faults.setdefault((file, text), []).append(line)
 
-    def unknown(self, file: str, line: int, word: str, suggestion: str) -> None:
-        self._suggested.setdefault(word, suggestion)
-        self._faults.setdefault((file, f"{quoted(word)} is no known type"), []).append(line)
+    def unknown(self, file: str, line: int, word: str, guess: str) -> None:
+        self._guesses.setdefault((file, word), {}).setdefault(guess, []).append(line)
+        text = f"{quoted(word)} is no known type" if word else "it has no known type"
+        self.fault(file, line, text)
 
     def tell(self) -> None:
         """Refuses the faults, or else makes the notes."""
@@ -59,17 +64,29 @@ class Findings:
         rows += [f"- {file}, {_lines(lines)}: {text}." for (file, text), lines in faults[:_MOST_FAULTS]]
         if len(faults) > _MOST_FAULTS:
             rows.append(f"- {len(faults) - _MOST_FAULTS:,} further faults.")
-        if self._suggested:
-            options = _options(
-                f"{word}={kind}" for word, kind in list(self._suggested.items())[:_MOST_FAULTS]
-            )
+        if self._guesses:
+            options = _options(list(dict.fromkeys(self._suggestions()))[:_MOST_FAULTS])
             rows.append(f"Say what they are. These are guesses, which you should check: {options}")
-            rows.append(f"The types are {listed([*Type, IGNORE], len(Type) + 1)}.")
+            rows.append(f"The types are {listed(_CHOICES, len(_CHOICES))}.")
         broken = [(file, lines) for (file, text), lines in faults if not text.endswith("no known type")]
         if broken:
-            places = [f"{Path(file).name}:{','.join(map(str, lines))}={IGNORE}" for file, lines in broken]
+            places = [f"{_place(file, lines)}={IGNORE}" for file, lines in broken]
             rows.append(f"Correct the other lines, or leave them out with {_options(places[:_MOST_FAULTS])}")
         return "\n".join(rows)
+
+    def _suggestions(self) -> Iterator[str]:
+        """One for a word, if its rows are all of a kind, and otherwise one for each kind's lines."""
+        for (file, word), guesses in self._guesses.items():
+            if word and len(guesses) == 1:
+                yield f"{word}={min(guesses)}"
+            elif word and set(guesses) == {Type.BUY, Type.SELL}:
+                yield f"{word}={TRADE}"
+            else:
+                yield from (f"{_place(file, lines)}={guess}" for guess, lines in guesses.items())
+
+
+def _place(file: str, lines: Sequence[int]) -> str:
+    return f"{Path(file).name}:{','.join(map(str, lines))}"
 
 
 def _options(values: Iterable[str]) -> str:
@@ -78,7 +95,7 @@ def _options(values: Iterable[str]) -> str:
 
 def _lines(lines: Sequence[int]) -> str:
     distinct = list(dict.fromkeys(lines))
-    return f"line{'s' if len(distinct) > 1 else ''} {listed(distinct, _MOST_LINES)}"
+    return f"line{'s' if len(distinct) > 1 else ''} {listed(sorted(distinct), _MOST_LINES)}"
 
 
 class OwnTypes:
@@ -90,10 +107,10 @@ class OwnTypes:
         for text in texts:
             word, _, kind = str(text).rpartition("=")
             kind = kind.strip().casefold()
-            if not spaced(word) or kind not in (*Type, IGNORE):
+            if not spaced(word) or kind not in _CHOICES:
                 raise InputError(
                     f"{option('type')} cannot be {quoted(text)}. Write WORD=TYPE, where the type is "
-                    f"{listed([*Type, IGNORE], len(Type) + 1, 'or')}."
+                    f"{listed(_CHOICES, len(_CHOICES), 'or')}."
                 )
             file, colon, lines = word.rpartition(":")
             if colon and all(line.isdecimal() and len(line) < 10 for line in lines.split(",")):

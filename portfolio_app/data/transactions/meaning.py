@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from portfolio_app.data.transactions.conventions import Conventions
 from portfolio_app.data.transactions.drafts import DOLLAR, Draft
+from portfolio_app.data.transactions.findings import TRADE
 from portfolio_app.data.transactions.transaction import Type
 from portfolio_app.data.transactions.vocabulary import direction_of, kind_of
 
@@ -43,7 +44,7 @@ _SIGNS_OF_A_LEG: list[Callable[[Draft], int]] = [
 
 def type_of(draft: Draft, conventions: Conventions) -> Type | None:
     """None if the user must say."""
-    if draft.is_typed:
+    if draft.is_typed and draft.kind != TRADE:
         return Type(draft.kind)
     if draft.kind == "dividend" and draft.shares and not (draft.amount or draft.price):
         return Type.SPLIT  # it is paid in shares
@@ -118,14 +119,17 @@ def is_option(draft: Draft) -> bool:
     return least < abs(draft.amount / draft.shares / draft.price) < most
 
 
-def likeliest_type(draft: Draft) -> Type:
+def likeliest_type(draft: Draft, conventions: Conventions) -> Type:
     """What its other words suggest, or else its numbers."""
+    if draft.kind in ("deposit", "withdrawal"):  # with shares, for which it has paid
+        return _TRANSFERS[_direction(draft, conventions)]
     for text in draft.text.split("\n"):
         if kind_of(text) in _TYPE_OF_KIND:
             return _TYPE_OF_KIND[kind_of(text)]
     is_paid_out = draft.cash_sign < 0
     if draft.shares and draft.amount:
-        return Type.BUY if is_paid_out and draft.share_sign > 0 else Type.SELL
+        is_sale = draft.share_sign < 0 or (not is_paid_out and conventions.has_minuses)
+        return Type.SELL if is_sale else Type.BUY
     if draft.shares:
         return _TRANSFERS[draft.share_sign]
     if draft.names:

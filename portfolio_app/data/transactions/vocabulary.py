@@ -58,6 +58,8 @@ def _kind_of_words(text: str) -> str:
     patterns = _patterns("words")
     words = patterns["neutral"].sub("", spaced(text)).strip()
     matches = {kind: match for kind, pattern in patterns.items() if (match := pattern.search(words))}
+    if "buy" in matches or "sell" in matches:  # as in "Order: buy"
+        matches.pop("trade", None)
     weak = [kind for kind in ("action", "vague") if matches.pop(kind, None)]
     if not matches:
         return next(iter(weak), "")

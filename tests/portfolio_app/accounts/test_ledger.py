@@ -60,6 +60,11 @@ LAYOUTS = {
 }
 
 
+def type_options(message):
+    options = re.findall(r"""--type (?:'(?:[^']|'"'"')*'|\S+)""", message)
+    return shlex.split(" ".join(options))
+
+
 def rows_of(result):
     return [(each.type, each.asset, each.shares, each.amount) for each in result._history.settled]
 
@@ -120,6 +125,34 @@ def test_events(write, rows, shares, cash):
     assert "history-incomplete" not in [note.code for note in result.notes]
 
 
+@pytest.mark.parametrize("words", [("Order buy", "Order sell"), ("Order", "Order")])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_cancelled_trades_under_either_sign_of_the_amounts(write, words, sign):
+    buy, sell = words
+    trades = [(buy, 10), (buy, 5), (buy, -5), (sell, -4), (sell, -3), (sell, 3)]
+    rows = [f"2024-01-15,{word},KO,{shares},50,{sign * shares * 50}" for word, shares in trades]
+    result = ledger(write("t.csv", "Date,Type,Symbol,Shares,Price,Amount\n" + "\n".join(rows)))
+    assert (result.shares, result.cash) == ({"KO": 6}, {"": -300})
+
+
+@pytest.mark.parametrize(
+    ("rows", "shares", "cash"),
+    [
+        ("Xyz,KO,10,50,500", 10, -500),
+        ("Xyz,KO,10,50,-500|Xyz,KO,4,60,240", 6, -260),
+        ("Xyz,KO,10,50,-500|Xyz,KO,,,3|,KO,-4,60,240", 6, -257),
+        ("Contribution,KO,10,50,500", 10, 0),
+    ],
+)
+def test_the_guesses_follow_the_signs_that_the_table_has(portfolio, write, rows, shares, cash):
+    text = "Date,Type,Symbol,Shares,Price,Amount\n" + "\n".join(
+        f"2024-01-15,{row}" for row in rows.split("|")
+    )
+    words = "ledger", "--transactions", write("t.csv", text)
+    reply = portfolio.json(*words, *type_options(portfolio.error(*words)))
+    assert (reply["shares"], sum(reply["cash"].values())) == ({"KO": shares}, cash)
+
+
 def test_currencies(write):
     text = (
         "Date,Type,Symbol,Quantity,Price,Proceeds,Currency,Commission,Commission Currency\n"
@@ -157,8 +190,7 @@ def test_all_faults_are_told_at_once_with_options_that_work(portfolio, write):
     assert all(
         told in message for told in ("lines 5 and 6", "line 7", "line 8: options", "'1O'", "'someday'")
     )
-    options = re.findall(r"""--type (?:'(?:[^']|'"'"')*'|\S+)""", message)
-    reply = portfolio.json(*words, *shlex.split(" ".join(options)))
+    reply = portfolio.json(*words, *type_options(message))
     assert (reply["shares"], reply["cash"]) == ({"KO": 6}, {"USD": CASH - 10})
     assert sorted(row["line"] for row in reply["left_out"]) == [8, 9, 10]
 
