@@ -5,7 +5,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from compsolvers.scenario import CVaR
 from portfolio_app.support.arrays import Matrix, Vector
 
 # A deviation or a drawdown below this is rounding.
@@ -73,6 +72,8 @@ def performance(
     `years` is the time that the returns span. Deviations divide by n - 1. Sortino's is the root mean square
     of the returns below the risk-free rate. Growth and drawdowns come from `returns`, and the rest from `restated`.
     """
+    from compsolvers.scenario import CVaR  # slow to import, and nothing else here needs it
+
     wealth = np.append(1.0, np.cumprod(1 + returns))
     excess = restated - risk_free / periods_per_year
     root = math.sqrt(periods_per_year)

@@ -106,17 +106,14 @@ class _Finder:
         """The columns with those roles' headings, best first. They are then taken."""
         names = [name for role in roles for name in HEADINGS[role]]
         ranks = {place: self._rank(place, names) for place in self.free}
-        found = sorted(
-            (place for place in ranks if ranks[place] is not None), key=lambda place: ranks[place] or 0
-        )
+        found = [place for place, rank in ranks.items() if rank is not None]
         # Of several such columns, one that is empty or has only dates in it cannot be meant.
-        found.sort(
-            key=lambda place: (
-                not any(text_of(cell) and not day_in(cell) for cell in self.table.columns[place])
-            )
-        )
+        found.sort(key=lambda place: (not self._has_other_than_dates(place), ranks[place] or 0))
         self.take(found)
         return found
+
+    def _has_other_than_dates(self, place: int) -> bool:
+        return any(text_of(cell) and not day_in(cell) for cell in self.table.columns[place])
 
     def _rank(self, place: int, names: Sequence[str]) -> int | None:
         """In a heading such as "Currency (Total)", the brackets say whose currency it is."""
@@ -138,8 +135,9 @@ class _Finder:
 
     def hinted(self, hint: str) -> list[int]:
         place = self.table.hinted(hint)
-        self.take([] if place is None else [place])
-        return [] if place is None else [place]
+        found = [] if place is None else [place]
+        self.take(found)
+        return found
 
     def take(self, places: Sequence[int]) -> None:
         for place in places:
@@ -159,10 +157,9 @@ class _Finder:
         if beside and not self.titles[place + 1] and self.has_codes(place):
             self.take([place + 1])
             return Money(place + 1, place)
-        own = [word + fold(title) for word in HEADINGS["currency"]] + [
-            fold(title) + word for word in HEADINGS["currency"]
-        ]
-        named = self.table.find(own)
+        before = [word + fold(title) for word in HEADINGS["currency"]]
+        after = [fold(title) + word for word in HEADINGS["currency"]]
+        named = self.table.find(before + after)
         if named is not None:
             return Money(place, named)
         # Beside an amount, the only column of currencies is the whole row's, and is found as such.
@@ -184,7 +181,8 @@ class _Finder:
     def _is_sum(self, place: int) -> bool:
         title = self.titles[place]
         has_words = any(words_of(cell) for cell in self.samples[place])
-        is_other = contains(title.replace("onversion", "").replace("Currency c", ""), PARTS["other"])
+        # The fee for a currency's conversion is a sum all the same.
+        is_other = contains(title.casefold().replace("currency conversion", ""), PARTS["other"])
         return not has_words and not is_other and "%" not in title
 
     def numbers(self, place: int) -> Vector:
@@ -219,75 +217,97 @@ def _find_amount(finder: _Finder, columns: Columns) -> None:
 
 
 def _infer_words(finder: _Finder, columns: Columns) -> None:
-    """Under unknown headings: the column with the most known words, and one of ISINs or symbols."""
-    texts = {
-        place: [word for cell in finder.samples[place] if (word := words_of(cell))] for place in finder.free
-    }
-    texts = {place: words for place, words in texts.items() if words and not day_in(words[0])}
-    # A statement of several sections may name each in its first column, above and beside the rows.
-    if 0 in texts and set(texts[0]) == {finder.titles[0]}:
-        columns.words.append(0)
-    elif not columns.words and texts:
-        known = {
-            place: sum(kind_of(word) not in ("", "vague") for word in words) for place, words in texts.items()
-        }
-        best = max(known, key=known.__getitem__)
-        if 2 * known[best] >= len(texts[best]):
-            columns.words.append(best)
-            columns.inferred.append(f"the types from column {finder.table.title_of(best)}")
+    """Under unknown headings: the columns of types, of assets and of currencies."""
+    texts = {}
+    for place in finder.free:
+        words = [word for word in map(words_of, finder.samples[place]) if word]
+        if words and not day_in(words[0]):
+            texts[place] = words
+    _infer_types(finder, columns, texts)
     if not columns.names:
-        for test in (is_isin, looks_like_symbol):
-            for place, words in texts.items():
-                is_other = place in columns.words or finder.has_codes(place) or finder.titles[place] in words
-                if not columns.names and not is_other and all(map(test, words)) and len(words[0]) > 1:
-                    columns.names.append(place)
-                    columns.inferred.append(f"the assets from column {finder.table.title_of(place)}")
+        _infer_assets(finder, columns, texts)
     if "currency" not in columns.others:
         codes = [place for place in texts if finder.has_codes(place) and finder.titles[place]]
         if len(codes) == 1:
             columns.others["currency"] = codes[0]
 
 
+def _infer_types(finder: _Finder, columns: Columns, texts: dict[int, list[str]]) -> None:
+    """The column with the most known words, if half of its words are known."""
+    # A statement of several sections may name each in its first column, above and beside the rows.
+    if 0 in texts and set(texts[0]) == {finder.titles[0]}:
+        columns.words.append(0)
+    if columns.words or not texts:
+        return
+    known = {}
+    for place, words in texts.items():
+        known[place] = sum(kind_of(word) not in ("", "vague") for word in words)
+    best = max(known, key=known.__getitem__)
+    if 2 * known[best] >= len(texts[best]):
+        columns.words.append(best)
+        columns.inferred.append(f"the types from column {finder.table.title_of(best)}")
+
+
+def _infer_assets(finder: _Finder, columns: Columns, texts: dict[int, list[str]]) -> None:
+    """The first column of ISINs, or else of symbols."""
+    for is_name in (is_isin, looks_like_symbol):
+        for place, words in texts.items():
+            is_other = place in columns.words or finder.has_codes(place) or finder.titles[place] in words
+            if not is_other and all(map(is_name, words)) and len(words[0]) > 1:
+                columns.names.append(place)
+                columns.inferred.append(f"the assets from column {finder.table.title_of(place)}")
+                return
+
+
 def _infer_numbers(finder: _Finder, columns: Columns) -> None:
     """Under unknown headings: shares times price is the amount, and a balance changes by it."""
-    known = {
-        "shares": columns.shares,
-        "price": columns.price and columns.price.place,
-        "amount": columns.amount and columns.amount.place,
-    }
-    if (
-        columns.amount is not None
-        and columns.balance is not None
-        and (columns.shares is not None or not columns.names)
-    ):
-        return
+    is_cash_account = columns.balance is not None and not columns.names
     free = [place for place in finder.free if any(map(looks_like_number, finder.samples[place]))]
     free = free[:_MOST_IN_A_PRODUCT]
-    numbers = {place: finder.numbers(place) for place in (*free, *known.values()) if place is not None}
-    if columns.amount is None or columns.shares is None:
-        choices = [free if place is None else [place] for place in known.values()]
-        fits = {
-            each: _fit(*(numbers[place] for place in each))
-            for each in itertools.product(*choices)
-            if len(set(each)) == 3
-        }
-        # A product cannot tell its factors apart. Shares are more often whole, and stand first.
-        best = max(
-            fits, key=lambda each: (fits[each], np.sum(numbers[each[0]] % 1 == 0), -each[0]), default=None
-        )
-        if best is not None and fits[best] > (0 if any(known.values()) else 1):
-            columns.shares = best[0]
-            columns.price = columns.price or Money(best[1])
-            columns.amount = columns.amount or Money(best[2], None, currency_in(finder.titles[best[2]]))
-            titles = [finder.table.title_of(place) for place in best]
-            columns.inferred.append(f"{titles[0]} as shares, since that times {titles[1]} is {titles[2]}")
-    if columns.amount is not None and columns.balance is None and len(finder.table.lines) <= _SAMPLE_ROWS:
-        amounts = numbers[columns.amount.place]
-        for place in free:
-            steps = np.diff(numbers[place])
-            runs = max(np.isclose(steps, amounts[1:]).sum(), np.isclose(-steps, amounts[:-1]).sum())
-            if runs > max(len(steps) / 2, 2) and place != columns.amount.place:
-                columns.balance = Money(place)
+    if columns.amount is None or (columns.shares is None and not is_cash_account):
+        _infer_product(finder, columns, free)
+    # A sample of the rows would not show a balance's steps.
+    if columns.amount is not None and columns.balance is None and len(finder.table.lines) < _SAMPLE_ROWS:
+        columns.balance = _balance_among(finder, columns.amount.place, free)
+
+
+def _infer_product(finder: _Finder, columns: Columns, free: list[int]) -> None:
+    """Tries the `free` columns for whichever of shares, price and amount is missing."""
+    price_place = None if columns.price is None else columns.price.place
+    amount_place = None if columns.amount is None else columns.amount.place
+    known = columns.shares, price_place, amount_place
+    choices = [free if place is None else [place] for place in known]
+    numbers = {place: finder.numbers(place) for places in choices for place in places}
+    fits = {}
+    for places in itertools.product(*choices):
+        if len(set(places)) == len(places):
+            fits[places] = _fit(*(numbers[place] for place in places))
+
+    def merit(places: tuple[int, ...]) -> tuple[int, int, int]:
+        """A product cannot tell its factors apart. Shares are more often whole, and stand first."""
+        return fits[places], int(np.sum(numbers[places[0]] % 1 == 0)), -places[0]
+
+    best = max(fits, key=merit, default=None)
+    fewest_rows = 2 if known == (None, None, None) else 1
+    if best is None or fits[best] < fewest_rows:
+        return
+    shares, price, amount = best
+    columns.shares = shares
+    columns.price = columns.price or Money(price)
+    columns.amount = columns.amount or Money(amount, None, currency_in(finder.titles[amount]))
+    titles = [finder.table.title_of(place) for place in best]
+    columns.inferred.append(f"{titles[0]} as shares, since that times {titles[1]} is {titles[2]}")
+
+
+def _balance_among(finder: _Finder, amount_place: int, free: list[int]) -> Money | None:
+    """The last column that mostly changes by the amounts, whether the oldest row is the first or the last."""
+    amounts = finder.numbers(amount_place)
+    for place in reversed(free):
+        steps = np.diff(finder.numbers(place))
+        matches = max(np.isclose(steps, amounts[1:]).sum(), np.isclose(-steps, amounts[:-1]).sum())
+        if matches > max(len(steps) / 2, 2) and place != amount_place:
+            return Money(place)
+    return None
 
 
 def _fit(shares: Vector, prices: Vector, amounts: Vector) -> int:

@@ -30,7 +30,8 @@ class Conventions:
         self._dividend_days: dict[tuple[str, ...], set[dt.date]] = defaultdict(set)
         self._legs: dict[tuple[dt.date, str], list[Draft]] = defaultdict(list)
         self._moves = set()
-        self._signs = Counter((draft.kind, draft.share_sign, draft.cash_sign) for draft in drafts)
+        # How many sales have each pair of signs, of their shares and their amount.
+        self._sales = Counter((draft.share_sign, draft.cash_sign) for draft in drafts if draft.kind == "sell")
         for draft in drafts:
             if draft.kind in ("dividend", "reinvest") and draft.amount and not draft.reinvests:
                 self._dividend_days[draft.names[:1]].add(draft.date)
@@ -58,13 +59,13 @@ class Conventions:
 
     def is_cancellation(self, trade: Draft) -> bool:
         """Whether both of its signs are the opposite of those that such trades have."""
-        if not (trade.share_sign and trade.cash_sign):
+        if not (trade.shares and trade.amount):
             return False
-        if trade.kind == "buy" and trade.share_sign < 0:
-            return trade.cash_sign > 0 or not self.is_signed
-        own = self._signs[trade.kind, trade.share_sign, trade.cash_sign]
-        opposite = self._signs[trade.kind, -trade.share_sign, -trade.cash_sign]
-        return trade.kind == "sell" and trade.share_sign > 0 and opposite >= own
+        if trade.kind == "buy":
+            return trade.shares < 0 and (trade.amount > 0 or not self.is_signed)
+        if trade.kind != "sell" or trade.shares < 0:
+            return False
+        return self._sales[-1, -trade.cash_sign] >= self._sales[1, trade.cash_sign]
 
     def legs_beside(self, draft: Draft) -> list[Draft]:
         """The rows of splits and mergers on its day and in its account."""

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
-from typing import NamedTuple, TypeAlias, TypeVar
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeVar
 
 from portfolio_app.data.files.tables.dates import ambiguity, read_dates
 from portfolio_app.data.files.tables.headings import CURRENCY_CODES, currency_in, fold
@@ -22,8 +22,6 @@ from portfolio_app.data.transactions.vocabulary import MARKS, kind_of
 from portfolio_app.support.text import quoted
 
 Read = TypeVar("Read")
-# The fields of a `Draft` from its kind to its names.
-_Meaning: TypeAlias = tuple[str, bool, str, str, str, tuple[str, ...]]
 
 # Stands for a dollar sign, until it is known which dollar is meant.
 DOLLAR = "$"
@@ -32,6 +30,7 @@ PENCE = "GBX"
 _OPEN = "action", "trade", "vague"
 # Of the kinds in several columns the least counts, so "Dividend" beside "Withholding tax" is a tax.
 _PRECEDENCE = {"tax": -1, "fee": -1, "transfer": 1}
+_FIGURES = "0123456789.,-"
 _OTHER_CODES = {"CAN": "CAD", "RMB": "CNY"}
 # No tax leaves less of a dividend than this share.
 _LEAST_LEFT = Decimal("0.5")
@@ -53,6 +52,17 @@ class Cost(NamedTuple):
     type: Type
     paid: Decimal
     currency: str
+
+
+class _Meaning(NamedTuple):
+    """The fields of a `Draft` that its words give."""
+
+    kind: str
+    is_typed: bool
+    word: str
+    text: str
+    description: str
+    names: tuple[str, ...]
 
 
 @dataclass(slots=True)
@@ -106,22 +116,20 @@ def _sign(number: Decimal | None) -> int:
 def drafts_of(table: Table, columns: Columns, account: str, own: OwnTypes, findings: Findings) -> list[Draft]:
     """In the file's order. A row with a cell that cannot be read is a fault, and has no draft."""
     reader = _Cells(table, columns, findings)
-    amounts, currencies = reader.money(columns.amount, reader.codes(columns.others.get("currency")))
+    of_row = reader.codes(columns.others.get("currency"))
+    amounts, currencies = reader.money(columns.amount, of_row)
     if columns.debit is not None:
         debits, _ = reader.money(columns.debit, currencies)
         amounts = [
             abs(credit or ZERO) - abs(debit or ZERO) for credit, debit in zip(amounts, debits, strict=True)
         ]
     of_instrument = reader.codes(columns.others.get("price_currency"))
-    of_row = reader.codes(columns.others.get("currency"))
-    prices, price_currencies = reader.money(
-        columns.price, [a or b for a, b in zip(of_instrument, of_row, strict=True)]
-    )
+    of_prices = [own_code or code for own_code, code in zip(of_instrument, of_row, strict=True)]
+    prices, price_currencies = reader.money(columns.price, of_prices)
     meanings = reader.meanings(own)
     if not any(currencies):  # a row with no asset then gives the account's currency as its instrument's
-        of_cash = {code for code, (*_, names) in zip(of_instrument, meanings, strict=True) if not names} - {
-            ""
-        }
+        of_cash = {code for code, meaning in zip(of_instrument, meanings, strict=True) if not meaning.names}
+        of_cash.discard("")
         currencies = [min(of_cash) if len(of_cash) == 1 else ""] * len(currencies)
     accounts = reader.texts(columns.others.get("account"))
     fields = zip(
@@ -164,13 +172,10 @@ def _read_from_text(draft: Draft, mark: str) -> None:
     if not draft.names:
         matches = map(_SYMBOL_IN_TEXT.match, draft.text.split("\n"))
         draft.names = next((match.groups() for match in matches if match), ())
-    if (
-        draft.kind == "split"
-        and draft.ratio is None
-        and (match := _RATIO.search(draft.text))
-        and int(match[2])
-    ):
-        draft.ratio = Fraction(match[1]) / int(match[2]) or None
+    if draft.kind == "split" and draft.ratio is None:
+        match = _RATIO.search(draft.text)
+        if match and int(match[2]):
+            draft.ratio = Fraction(match[1]) / int(match[2]) or None
 
 
 def _settle_names(draft: Draft, columns: Columns) -> None:
@@ -279,7 +284,9 @@ class _Cells:
         codes = []
         for own_code, sign, usual_code in zip(own, signs, usual, strict=True):
             code = own_code or sign or headed
-            codes.append(usual_code or code if code in ("", DOLLAR) else code)
+            if usual_code and code in ("", DOLLAR):
+                code = usual_code
+            codes.append(code)
         return self.numbers(money.place), codes
 
     def costs(self, currencies: Sequence[str]) -> list[tuple[Cost, ...]]:
@@ -288,9 +295,8 @@ class _Cells:
         for kind, found in ((Type.FEE, self.columns.fees), (Type.TAX, self.columns.taxes)):
             for money in found:
                 sums, codes = self.money(money, currencies)
-                is_negated = (
-                    not self.columns.is_plain and sum(1 if each > 0 else -1 for each in sums if each) < 0
-                )
+                below_zero = sum(1 for paid in sums if paid and paid < 0)
+                is_negated = not self.columns.is_plain and 2 * below_zero > sum(map(bool, sums))
                 for row, paid in enumerate(sums):
                     if paid:
                         rows[row] += (Cost(kind, -paid if is_negated else paid, codes[row]),)
@@ -335,7 +341,8 @@ class _Cells:
                 kind, word = IGNORE, status or level
             elif not typed and kind_of(asset_class) == "option":
                 kind = "option"
-            return typed or kind, bool(typed), word, text, next(iter(descriptions), ""), names
+            description = descriptions[0] if descriptions else ""
+            return _Meaning(typed or kind, bool(typed), word, text, description, names)
 
         return list(map(meaning, *texts))
 
@@ -370,6 +377,10 @@ def _kind_in(words: Sequence[str], descriptions: Sequence[str]) -> tuple[str, st
 
 
 def _sign_in(cell: Cell) -> str:
-    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1:].isdigit()):
-        return ""
-    return currency_in(cell) or (DOLLAR if DOLLAR in cell else "")
+    """The currency that stands before or after its figures."""
+    return _currency_of_sign(cell.strip(_FIGURES)) if isinstance(cell, str) else ""
+
+
+@lru_cache(maxsize=1000)
+def _currency_of_sign(sign: str) -> str:
+    return currency_in(sign) or (DOLLAR if DOLLAR in sign else "")

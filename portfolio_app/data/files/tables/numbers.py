@@ -29,6 +29,7 @@ _NUMBER = re.compile(
     rf" ?(?:(?P<after>%|{_UNIT})|[口株股])? ?(?P<close>\)|-)?(?P<late>%)?"
 )
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
+_DOLLAR_SUM = re.compile(r"-?\$(?:[0-9]{1,15}|[1-9][0-9]{0,2}(?:,[0-9]{3}){1,4})(?:\.[0-9]{1,15})?")
 _PLAIN_SPELLING = str.maketrans("\u2212\u2013\u2019", "--'")
 # Digits with `mark` as the decimal mark. Groups are of three, or of two in Indian style.
 _WITH_MARK = {
@@ -121,8 +122,9 @@ def exact_number(cell: Cell, mark: str) -> Decimal | None:
     if not isinstance(cell, str):
         # A workbook's 0.1 + 0.2 is meant as 0.3.
         return Decimal(f"{cell:.15g}") if abs(cell) < _LARGEST_EXACT else None
-    if mark == "." and _PLAIN_NUMBER.fullmatch(cell):
-        return Decimal(cell)
+    # The commonest spellings are read several times faster this way.
+    if mark == "." and (_PLAIN_NUMBER.fullmatch(cell) or _DOLLAR_SUM.fullmatch(cell)):
+        return Decimal(cell.replace("$", "").replace(",", ""))
     match = _match(cell)
     marks = _possible_marks(match["digits"]) if match else ""
     if match is None or not marks or "%" in (match["after"], match["late"]):
