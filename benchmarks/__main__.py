@@ -91,7 +91,7 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
         "calibration": calibration,
         "choosing": choosing,
         "projections": projections,
-        "ledgers": lambda: ledgers(*((2, 20, 500) if quick else (20, 200, 50_000))),
+        "ledgers": lambda: ledgers(*((2, 20, 500, 1) if quick else (20, 200, 50_000, 7))),
         "holdings": lambda: mandates.holdings(1.0 if quick else Solver.time_limit, quick),
         "or-library": lambda: mandates.published(Solver.time_limit),
         "tracking": lambda: mandates.tracking(comparison.limit, quick),

@@ -4,16 +4,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
 
 from portfolio_app import load_returns
-
-_REPEATS = 3
 
 
 def broker_export(closes: pd.DataFrame, count: int) -> pd.DataFrame:
@@ -38,49 +35,45 @@ def broker_export(closes: pd.DataFrame, count: int) -> pd.DataFrame:
             sells = kind == "Sell" and held[asset] > shares
             held[asset] += -shares if sells else shares
             amount = f"${shares * price - 1:,.2f}" if sells else f"-${shares * price + 1:,.2f}"
-            rows.append(
-                (
-                    dates[day],
-                    "Sell" if sells else "Buy",
-                    names[asset],
-                    f"{shares:.4f}",
-                    f"${price:.4f}",
-                    "$1.00",
-                    amount,
-                )
-            )
+            side = "Sell" if sells else "Buy"
+            rows.append((dates[day], side, names[asset], f"{shares:.4f}", f"${price:.4f}", "$1.00", amount))
     return pd.DataFrame(
         rows[:count], columns=["Date", "Action", "Symbol", "Quantity", "Price", "Commission", "Amount"]
     )
 
 
-def _seconds(*words: object) -> float:
+def _seconds(words: Sequence[object]) -> float:
     command = [sys.executable, "-m", "portfolio_app", *map(str, words), "--quiet"]
-    times = []
-    for _ in range(_REPEATS):
-        began = time.perf_counter()
-        subprocess.run(command, check=True, capture_output=True)
-        times.append(time.perf_counter() - began)
-    return median(times)
+    began = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - began
 
 
-def ledgers(years: int, assets: int, count: int) -> Iterator[str]:
-    """Each time is that of the whole command, from a CSV file of prices."""
+def ledgers(years: int, assets: int, count: int, rounds: int) -> Iterator[str]:
+    """Each time is the median for the whole command. The commands take turns, since a machine's speed drifts."""
     returns = load_returns(simulate=True, assets=assets, periods=252 * years)
     closes = (100 * (1 + returns).cumprod()).round(4)
+    weights = pd.Series(1 / assets, closes.columns, name="weight").rename_axis("asset")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         closes.to_csv(folder / "prices.csv")
-        pd.Series(1 / assets, closes.columns, name="weight").rename_axis("asset").to_csv(
-            folder / "weights.csv"
-        )
+        weights.to_csv(folder / "weights.csv")
         prices = "--prices", folder / "prices.csv"
-        yield f"| {years} years, {assets} assets | Time | Over the row above |"
-        yield "|---|---|---|"
-        before = _seconds("analyze", *prices, "--weights", folder / "weights.csv")
-        yield f"| `analyze` | {before:.2f} s | |"
+        commands = {"`analyze`": ("analyze", *prices, "--weights", folder / "weights.csv")}
         for size in (count, 10 * count):
-            broker_export(closes, size).to_csv(folder / "activity.csv", index=False)
-            seconds = _seconds("performance", *prices, "--transactions", folder / "activity.csv")
-            yield f"| `performance`, {size:,} transactions | {seconds:.2f} s | {seconds / before:.2f} |"
-            before = seconds
+            export = folder / f"{size}.csv"
+            broker_export(closes, size).to_csv(export, index=False)
+            commands[f"`performance`, {size:,} transactions"] = (
+                "performance",
+                *prices,
+                "--transactions",
+                export,
+            )
+        times = [[_seconds(words) for words in commands.values()] for _ in range(rounds)]
+    yield f"| {years} years, {assets} assets | Time | Over the row above |"
+    yield "|---|---|---|"
+    before = None
+    for label, seconds in zip(commands, np.median(times, axis=0), strict=True):
+        ratio = "" if before is None else f"{seconds / before:.2f}"
+        yield f"| {label} | {seconds:.2f} s | {ratio} |"
+        before = seconds

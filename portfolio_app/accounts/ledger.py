@@ -102,27 +102,13 @@ class Ledger(Reportable):
 
     def _latest(self, most: int) -> list[str | Grid]:
         transactions = self._history.transactions
-        rows = []
-        for each in transactions[-most:]:
-            shares = (
-                f"{each.ratio} for 1"
-                if each.ratio and not each.shares
-                else shown(each.shares).removeprefix("0" * (not each.shares))
-            )
-            amount = f"{each.amount:,.2f} {each.currency}".strip() if each.amount else ""
-            rows.append(
-                (
-                    " ".join(filter(None, (str(each.date), each.account))),
-                    str(each.type),
-                    each.asset,
-                    shares,
-                    amount,
-                )
-            )
-        grid = Grid(("Date", "Type", "Asset", "Shares", "Amount"), rows)
-        return (
-            [grid] if len(transactions) <= most else [f"The last {most}; the CSV output has them all.", grid]
-        )
+        header = ["Date", "Account", "Type", "Asset", "Shares", "Amount"]
+        grid = Grid(header, list(map(_cells, transactions[-most:])))
+        if len(self._history.accounts) == 1:
+            grid = grid.mapped(lambda row: [row[0], *row[2:]])
+        if len(transactions) > most:
+            return [f"The last {most}; the CSV output has them all.", grid]
+        return [grid]
 
     def _figure(self, ax: "display.Axes | None") -> "display.Chart":
         """The cash in each currency."""
@@ -146,6 +132,16 @@ def ledger_summary(result: Ledger) -> Blocks:
     yield from result._latest(_MOST_SHOWN)
     yield ""
     yield result._grid()
+
+
+def _cells(each: Transaction) -> list[str]:
+    shares = ""
+    if each.shares:
+        shares = shown(each.shares)
+    elif each.ratio:
+        shares = f"{each.ratio.numerator} for {each.ratio.denominator}"
+    amount = f"{each.amount:,.2f} {each.currency}".strip() if each.amount else ""
+    return [str(each.date), each.account, str(each.type), each.asset, shares, amount]
 
 
 def _with_place(each: Transaction) -> dict[str, object]:

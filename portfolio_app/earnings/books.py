@@ -50,13 +50,15 @@ def keep_books(entries: Entries, prices: Prices) -> Books:
     amount = entries.amount * rate
     gross = entries.gross * rate
     asset_rates = prices.rates[:, prices.currency[assets]]
-    unit_values = np.nan_to_num(prices.closes[:, assets] * asset_rates)
+    unit_values = np.nan_to_num(prices.closes[:, assets] * asset_rates, copy=False)
     shares = _running(by_holding(entries.shares)[:, :cash_column])
     balances = _running(
         by_day_and(entries.currency, prices.rates.shape[1], entries.amount * entries.has_cash)
     )
     held = shares * unit_values
-    worth = entries.shares * np.pad(unit_values, ((0, 0), (0, 1)))[entries.day, column]
+    has_asset = entries.asset != NO_ASSET
+    worth = np.zeros(len(amount))
+    worth[has_asset] = entries.shares[has_asset] * unit_values[entries.day[has_asset], column[has_asset]]
 
     is_flow = entries.are(*FLOWS, Type.OPENING)
     flows = (gross + worth) * is_flow
@@ -66,7 +68,7 @@ def keep_books(entries: Entries, prices: Prices) -> Books:
     other_flows = -by_day(amount, ~is_trade & ~entries.has_cash)
 
     # What each holding got or gave other than by its price: through trades, transfers and mergers.
-    moved = by_holding(gross, is_trade) - by_holding(worth, is_flow) - by_holding(_converted(entries, worth))
+    moved = by_holding(gross * is_trade - worth * is_flow - _converted(entries, worth))
     held_before = _day_before(held)
     moves = held - held_before + moved[:, :cash_column]
     # A price's own move counts at the rate of the day before, and the rest of the gain is the currency's.
@@ -74,30 +76,34 @@ def keep_books(entries: Entries, prices: Prices) -> Books:
     on_cash = (_day_before(balances) * (prices.rates - _day_before(prices.rates))).sum(axis=1)
     on_cash += by_day(gross, entries.are(Type.EXCHANGE))
     income = by_holding(gross, entries.are(*INCOME))
-    fees = by_holding(amount, entries.are(Type.FEE)) - by_holding(entries.fee * rate)
-    taxes = by_holding(amount, entries.are(Type.TAX)) - by_holding(entries.tax * rate)
+    fees = amount * entries.are(Type.FEE) - entries.fee * rate
+    taxes = amount * entries.are(Type.TAX) - entries.tax * rate
     on_no_asset = moved[:, cash_column]
+    gains = by_holding(fees + taxes) + income
+    gains[:, :cash_column] += moves
+    gains[:, cash_column] += on_cash + on_no_asset
     return Books(
         assets=assets,
         shares=shares,
         values=np.column_stack([held, (balances * prices.rates).sum(axis=1)]),
-        gains=np.column_stack([moves, on_cash + on_no_asset]) + income + fees + taxes,
+        gains=gains,
         income=income,
         inflows=by_day(np.maximum(flows, 0)) + np.maximum(other_flows, 0),
         outflows=by_day(np.maximum(-flows, 0)) + np.maximum(-other_flows, 0),
         bridge={
             "price": by_price.sum(axis=1) + on_no_asset,
-            "currency": (moves - by_price).sum(axis=1) + on_cash,
+            "currency": moves.sum(axis=1) - by_price.sum(axis=1) + on_cash,
             "income": income.sum(axis=1),
-            "fees": fees.sum(axis=1),
-            "taxes": taxes.sum(axis=1),
+            "fees": by_day(fees),
+            "taxes": by_day(taxes),
         },
     )
 
 
 def _running(changes: Matrix) -> Matrix:
     totals = changes.cumsum(axis=0)
-    totals[np.abs(totals) <= _ROUNDING * np.abs(totals).max(axis=0, initial=0)] = 0.0
+    sizes = np.abs(totals)
+    totals[sizes <= _ROUNDING * sizes.max(axis=0, initial=0)] = 0.0
     return totals
 
 

@@ -41,9 +41,9 @@ def _carried(books: Books, prices: Prices, names: list[str], days: slice, return
     shares = carried.sum(axis=1) / values
     which = listed(name for name, column in zip(names, carried.T, strict=True) if column.any())
     text = f"{which} lacks quotes, and is carried at its last price: {percent(shares[-1])} of the value"
-    text += (
-        "." if shares[-1] >= shares.max() - _NOTABLE else f" at the end, and up to {percent(shares.max())}."
-    )
+    if shares[-1] < shares.max() - _NOTABLE:
+        text += f" at the end, and up to {percent(shares.max())}"
+    text += "."
     warn("carried-at-last-trade", f"{text} {option('symbol')} gives an asset its ticker.")
     return text if shares.max() >= _NOTABLE else ""
 
@@ -64,11 +64,9 @@ def _never_held(books: Books, entries: Entries, names: list[str]) -> str:
     has_paid = np.isin(books.assets, entries.asset[entries.are(*INCOME) & ~entries.are(Type.INTEREST)])
     was_moved = np.isin(books.assets, entries.asset[(entries.shares != 0) & (entries.asset != NO_ASSET)])
     strangers = [name for name, is_stranger in zip(names, has_paid & ~was_moved, strict=True) if is_stranger]
-    return (
-        f"{listed(strangers)} paid income, but was never bought, so the history may start late."
-        if strangers
-        else ""
-    )
+    if not strangers:
+        return ""
+    return f"{listed(strangers)} paid income, but was never bought, so the history may start late."
 
 
 def _one_sided_exchanges(entries: Entries, prices: Prices) -> str:

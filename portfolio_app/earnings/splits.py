@@ -97,10 +97,9 @@ def unexplained_jumps(closes: Closes, entries: Entries) -> list[str]:
     is_like_a_split = (
         (np.abs(ratios / whole - 1) < _LIKE_A_SPLIT) & (whole >= _LEAST_RATIO) & (whole <= _LARGEST_RATIO)
     )
+    is_overnight = closes.days_between(earlier, later) <= LONG_WEEKEND
     doubts = []
-    for step in np.flatnonzero(
-        is_like_a_split & (closes.days_between(earlier, later) <= LONG_WEEKEND)
-    ).tolist():
+    for step in np.flatnonzero(is_like_a_split & is_overnight).tolist():
         held = entries.shares[closes.rows[entries.day[closes.rows] < later[step]]].sum()
         if held > 0:
             date = day(closes.calendar[int(later[step])])

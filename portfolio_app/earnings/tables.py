@@ -80,13 +80,8 @@ def holdings_grid(result: PerformanceRecord, most: int | None = None) -> Grid:
         (str(name), figure(shares, ",.10g").replace("n/a", ""), *map(_sum, sums), figure(contribution, ".2%"))
         for name, shares, *sums, contribution in table.itertuples()
     ]
-    totals = table.sum()
-    footer = (
-        "Total",
-        "",
-        *map(_sum, totals[["value", "gain", "income"]]),
-        figure(totals["contribution"], ".2%"),
-    )
+    totals = result.end_value, result.gain, result.bridge["income"]
+    footer = "Total", "", *map(_sum, totals), figure(result.twr, ".2%")
     return Grid(("Holding", "Shares", "Value", "Gain", "Of it, income", "Contribution"), rows, footer)
 
 

@@ -13,6 +13,8 @@ from portfolio_app.data.transactions.transaction import ZERO
 _LEAST_VISIBLE_COST = Decimal("0.02")
 # A dividend is reinvested within this many days.
 _REINVESTED_WITHIN = 5
+# So many trades, spread over a table, are enough to show whether its amounts include the costs.
+_MOST_VOTES = 2000
 
 
 class Conventions:
@@ -20,7 +22,7 @@ class Conventions:
 
     def __init__(self, drafts: Sequence[Draft], columns: Columns) -> None:
         self.is_plain = columns.is_plain
-        self._kinds_with_minus = {draft.kind for draft in drafts if draft.cash_sign < 0}
+        self._kinds_with_minus = {draft.kind for draft in drafts if draft.amount and draft.amount < 0}
         self.is_signed = self._is_signed(drafts)
         self.has_minuses = self.is_signed and bool(self._kinds_with_minus)
         self.is_net = self.is_plain or _is_net(drafts, columns.is_net)
@@ -86,9 +88,8 @@ class Conventions:
 
 def _is_net(drafts: Sequence[Draft], by_heading: bool | None) -> bool:
     """The trades that have costs show it. Without any, the heading says, or else the dividends show it."""
-    votes = sum(
-        _vote(draft) for draft in drafts if draft.costs and draft.kind in ("buy", "sell", "trade", "vague")
-    )
+    trades = [draft for draft in drafts if draft.costs and draft.kind in ("buy", "sell", "trade", "vague")]
+    votes = sum(map(_vote, trades[:: len(trades) // _MOST_VOTES + 1]))
     if votes:
         return votes > 0
     if by_heading is not None:

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -223,8 +223,7 @@ class _Cells:
         if place is None:
             return [absent] * len(self.table.lines)
         cells = self.table.columns[place]
-        readings = {cell: read(cell) for cell in set(cells)}
-        return [readings[cell] for cell in cells]
+        return list(map(cache(read), cells))
 
     def _fault(self, place: int, cells: set[Cell], problem: str) -> None:
         for line, cell in zip(self.table.lines, self.table.columns[place], strict=True):
@@ -247,18 +246,19 @@ class _Cells:
     def dates(self) -> list[dt.date]:
         assert self.table.date_column is not None
         texts = self._each(self.table.date_column, lambda cell: day_in(cell) or text_of(cell), "")
-        alone = Table(
-            self.table.name,
-            [self.table.headings[self.table.date_column]],
-            [texts],
-            self.table.lines,
-            self.table.hints,
+        first_lines: dict[str, int] = {}
+        for text, line in zip(texts, self.table.lines, strict=True):
+            first_lines.setdefault(text, line)
+        heading = self.table.headings[self.table.date_column]
+        distinct = Table(
+            self.table.name, [heading], [list(first_lines)], list(first_lines.values()), self.table.hints
         )
-        found = read_dates(alone, 0)
-        is_sure = found.guessed_order is None or all("." in text for text in texts)
+        found = read_dates(distinct, 0)
+        is_sure = found.guessed_order is None or all("." in text for text in first_lines)
         if not is_sure:  # unlike prices, transactions need not be evenly spaced
-            raise alone.fault(0, 0, ambiguity(texts[0]), setting="date_format")
-        return list(found.dates.date)
+            raise distinct.fault(0, 0, ambiguity(texts[0]), setting="date_format")
+        date_of = dict(zip(first_lines, found.dates.date, strict=True))
+        return [date_of[text] for text in texts]
 
     def numbers(self, place: int | None) -> list[Decimal | None]:
         unreadable: set[Cell] = set()
@@ -320,8 +320,10 @@ class _Cells:
             self._fault(place, unreadable, "is no ratio such as 2 or 1:3")
         return ratios
 
-    def _rows(self, places: Sequence[int | None]) -> list[tuple[str, ...]]:
-        return list(zip(*map(self.texts, places), strict=True)) or [()] * len(self.table.lines)
+    def _rows(self, places: Sequence[int | None]) -> Iterable[tuple[str, ...]]:
+        if not places:
+            return [()] * len(self.table.lines)
+        return zip(*map(self.texts, places), strict=True)
 
     def meanings(self, own: OwnTypes) -> list[_Meaning]:
         columns = self.columns

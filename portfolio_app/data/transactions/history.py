@@ -209,18 +209,14 @@ def _opening_cash(exports: Exports) -> list[Transaction]:
         purse = run.account, run.currency
         if purse in first_days and run.first <= first_days[purse]:
             openings.setdefault(purse, run.opening)
-    return [
-        Transaction(
-            first_rows[account].date,
-            Type.OPENING,
-            account,
-            amount=amount,
-            currency=code,
-            file=first_rows[account].file,
-        )
-        for (account, code), amount in openings.items()
-        if amount
-    ]
+    rows = []
+    for (account, code), amount in openings.items():
+        first = first_rows[account]
+        if amount:
+            rows.append(
+                Transaction(first.date, Type.OPENING, account, amount=amount, currency=code, file=first.file)
+            )
+    return rows
 
 
 def _of_accounts(transactions: Sequence[Transaction], wanted: Sequence[str]) -> list[Transaction]:
@@ -228,9 +224,9 @@ def _of_accounts(transactions: Sequence[Transaction], wanted: Sequence[str]) -> 
     stems = {file: Path(file).stem for file in {each.file for each in transactions}}
     names = sorted({each.account or stems[each.file] for each in transactions})
     chosen = {match_name(name, names, f"{option('account')}: there is no account") for name in wanted}
-    return [
-        each
-        for each in transactions
-        if (each.account or stems[each.file]) in chosen
-        or (each.ratio and not each.account and not each.shares)
-    ]
+    kept = []
+    for each in transactions:
+        is_split_of_all = each.ratio and not each.account and not each.shares
+        if is_split_of_all or (each.account or stems[each.file]) in chosen:
+            kept.append(each)
+    return kept

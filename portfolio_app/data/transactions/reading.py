@@ -94,16 +94,21 @@ def _check_count(rows: int, name: str) -> None:
         )
 
 
-def _is_usable(table: Table, columns: Columns, findings: Findings) -> bool:
-    version = table.find(["version"]) if columns.is_plain else None
-    versions = (
-        set() if version is None else set(map(text_of, set(table.columns[version]))) - {"", str(VERSION)}
-    )
-    if versions:
+def _check_version(ledger: Table) -> None:
+    place = ledger.find(["version"])
+    if place is None:
+        return
+    unknown = set(map(text_of, set(ledger.columns[place]))) - {"", str(VERSION)}
+    if unknown:
         raise InputError(
-            f"{table.name} is a ledger of version {quoted(min(versions))}, but this release reads "
+            f"{ledger.name} is a ledger of version {quoted(min(unknown))}, but this release reads "
             f"{VERSION}. Upgrade it."
         )
+
+
+def _is_usable(table: Table, columns: Columns, findings: Findings) -> bool:
+    if columns.is_plain:
+        _check_version(table)
     has_sizes = columns.amount is not None or columns.shares is not None or columns.is_plain
     if not has_sizes:
         for line in table.lines:
@@ -178,15 +183,10 @@ def _name_currencies(
     dollars = [code for code in (given, *sorted(codes)) if code in _DOLLARS]
     meant = {DOLLAR: dollars[0] if dollars else "USD"}
     known = codes | ({meant[DOLLAR]} if DOLLAR in marks else set())
-    if (
-        "" in marks
-        and len(known) > 1
-        and not given
-        and any(each.amount for each in transactions if not each.currency)
-    ):
-        first = next(each for each in transactions if each.amount and not each.currency)
+    unmarked = [each for each in transactions if each.amount and not each.currency]
+    if unmarked and len(known) > 1 and not given:
         raise InputError(
-            f"{first.place} names no currency, and others have {listed(sorted(known))}. Give it as "
+            f"{unmarked[0].place} names no currency, and others have {listed(sorted(known))}. Give it as "
             f"{option('currency')}."
         )
     meant[""] = min(known) if len(known) == 1 else given or ""

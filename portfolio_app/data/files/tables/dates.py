@@ -157,9 +157,7 @@ def _from_unix(table: Table, column: int, seconds: Vector) -> pd.DatetimeIndex:
 
 
 def _date_texts(cells: Sequence[Cell], date_format: str | None) -> list[str]:
-    read = text_of if date_format else date_text
-    text_by_cell = {cell: read(cell) for cell in set(cells)}
-    texts = [text_by_cell[cell] for cell in cells]
+    texts = list(map(text_of if date_format else date_text, cells))
     # A spreadsheet shows October 2023, written 2023.10, as 2023.1.
     are_months = all(re.fullmatch(r"\d{4}[.,](0\d|1\d?)", text) for text in texts)
     full_length = len("2023.10")
