@@ -1,8 +1,10 @@
 """From any number of exports to one list of transactions, in which each event stands once."""
 
 import datetime as dt
+import gc
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from portfolio_app.data.files.names import Universe, is_isin
@@ -39,6 +41,19 @@ class Exports:
     left_out: list[LeftOut] = field(default_factory=list)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes several objects a row and no cycles, so the garbage collector would only slow it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_exports(files: Sequence[File], hints: Hints, assets: Sequence[str], currency: str | None) -> Exports:
     """`assets` are the names to prefer, as far as they are known. `currency` is that of sums that name none."""
     findings = Findings()
