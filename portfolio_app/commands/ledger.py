@@ -9,9 +9,9 @@ from portfolio_app.data.load import Source
 
 
 def answer(request: Request) -> Answer:
-    result = ledger(
-        request.get("transactions"), **request.pick("holdings", "cash"), **fields_from(request, Source)
-    )
+    reading = fields_from(request, Source)
+    reading.pop("offline", None)  # it never downloads, but a script may give the flag to every command
+    result = ledger(request.get("transactions"), **request.pick("holdings", "cash"), **reading)
     return Answer(result, ledger_summary, _rows)
 
 

@@ -213,7 +213,7 @@ READING = SettingGroup(
             placeholder="NAME",
         ),
         Setting("weight_column", TEXT, "The column of weights.", _READING, placeholder="NAME"),
-        Setting("offline", SWITCH, "Use only cached downloads.", _WITH_PRICES, default=False),
+        Setting("offline", SWITCH, "Use only cached downloads.", _WITH_FILES, default=False),
         Setting("refresh", SWITCH, "Download again, whatever is cached.", _WITH_PRICES, default=False),
     ],
 )

@@ -20,6 +20,8 @@ REQUESTS = {
     "project": {"weights": ["A=60%", "B=40%"], "years": 2, "paths": 50, "contribution": -100},
     "rebalance": {"holdings": "held.csv", "cash": "1,000", "objective": "min-risk", "fee": 1},
     "validate": {"solver": "csvrg2", "limit": ["A + B <= 40%"]},
+    "ledger": {"transactions": "trades.csv", "type": ["Got=buy"], "offline": True},
+    "performance": {"transactions": "trades.csv", "type": ["Got=buy"], "benchmark": "D"},
     "data": {"start": "2020-03-02", "tickers": ["B", "C"]},
 }
 
@@ -29,12 +31,15 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     PRICES.to_csv("prices.csv")
     (tmp_path / "held.csv").write_text("asset,shares\nA,10\nB,20\n")
+    purchase = f"{PRICES.index[5]:%Y-%m-%d},Got,A,10,{PRICES['A'].iloc[5]:.2f}"
+    (tmp_path / "trades.csv").write_text(f"Date,Action,Symbol,Shares,Price\n{purchase}\n")
 
 
 def flags(settings):
     for name, value in settings.items():
         for each in value if isinstance(value, list) else [value]:
-            yield f"--{name.replace('_', '-')}={each}"
+            flag = f"--{name.replace('_', '-')}"
+            yield flag if each is True else f"{flag}={each}"
 
 
 def untimed(reply):
@@ -51,7 +56,9 @@ def test_every_command_is_tried_here():
 
 @pytest.mark.parametrize("command", REQUESTS)
 def test_keys_flags_and_a_config_file_give_one_answer(command, portfolio, tmp_path, capsys):
-    settings = {"prices": "prices.csv", **REQUESTS[command]}
+    settings = dict(REQUESTS[command])
+    if command != "ledger":
+        settings["prices"] = "prices.csv"
     result = run(command, settings | {"output": "result.json"})
     assert capsys.readouterr().out == ""
     written = untimed(json.loads((tmp_path / "result.json").read_text()))

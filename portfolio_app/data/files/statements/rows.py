@@ -52,6 +52,8 @@ class _Row(NamedTuple):
     classes: list[str]
     # What stands where its size should, and is neither a number nor a gap.
     unreadable: list[Cell]
+    # The cells, in any column, that were meant for numbers.
+    damaged: list[Cell]
     # A line at the foot need not keep to the columns, and may have a sum or a count where the names are.
     has_stray_name: bool
 
@@ -144,6 +146,7 @@ class _Reader:
             numbers=[cell for cell in cells if looks_like_number(cell)],
             classes=[fold(text_of(cells[each])) for each in self.class_places],
             unreadable=list(filter(_is_unreadable, sizes)),
+            damaged=list(filter(is_damaged, cells)),
             has_stray_name=is_stray and not self.universe.spelled(name),
         )
 
@@ -248,8 +251,7 @@ class _Reader:
         entry.may_be_cash = is_cash
         if is_cash and math.isnan(entry.value):
             unreadable = [cell for cell in row.unreadable if cell != entry.label]
-            unreadable += [word for word in row.words if is_damaged(word)]
-            summaries.doubt_cash(entry, unreadable, has_numbers=bool(row.numbers))
+            summaries.doubt_cash(entry, unreadable + row.damaged, has_numbers=bool(row.numbers))
         elif is_cash:
             entry.mark(Kind.CASH)
         elif is_among(entry.label, ROWS["stated_total"]):

@@ -61,6 +61,7 @@ def workbook(**sheets):
         ("Cash,200\n\n" + PLAIN + "SWVXX,75,1,75", "may be further cash", "cash", 275),
         (PLAIN + 'Cash,,,"5O,000"', "'5O,000' is not a number", "ignore", 0),
         (PLAIN + "Cash,,,#REF!", "'#REF!' is not a number", "ignore", 0),
+        ("Symbol,Shares,Value\nKO,30,\nMO,8,\nCash,,#REF!", "'#REF!' is not a number", "ignore", 0),
         (PLAIN + '\nCash,"5O,000"', "'5O,000' is not a number", "ignore", 0),
         ("Cash balance,#REF!\n\n" + PLAIN, "'#REF!' is not a number", "ignore", 0),
         ('Symbol,Shares\nKO,30\nCASH,"5O,000"\nMO,8', "'5O,000' is not a number", "ignore", 0),
