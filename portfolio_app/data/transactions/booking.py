@@ -34,6 +34,8 @@ _CURRENCY_PAIR = re.compile(rf"({CURRENCY_CODES})[./]({CURRENCY_CODES})")
 _SUM = r"(\d{1,15}(?:\.\d{1,15})?)"
 _EXCHANGED = re.compile(rf"{_SUM} ({CURRENCY_CODES}) -> {_SUM} ({CURRENCY_CODES})")
 _OF_NO_ASSET = frozenset({*FLOWS, Type.EXCHANGE, Type.OPENING})
+# A row of one of these kinds with an empty amount has lost it.
+_NEVER_EMPTY = "deposit", "withdrawal", "payment", "buy", "sell", "dividend"
 _NO_EVENT = "sweeps, reservations, notices or orders that were not filled"
 
 
@@ -55,7 +57,10 @@ class Booker:
             self.findings.leave_out(self.file, draft.line, "you asked" if draft.is_typed else _NO_EVENT)
             return []
         if not (draft.shares or draft.amount or draft.costs or draft.ratio):
-            self.findings.leave_out(self.file, draft.line, "having neither shares nor money")
+            if draft.amount is None and draft.kind in _NEVER_EMPTY:
+                self.findings.fault(self.file, draft.line, f"a {draft.kind} needs an amount")
+            else:
+                self.findings.leave_out(self.file, draft.line, "having neither shares nor money")
             return []
         try:
             return self._of_any_type(draft)

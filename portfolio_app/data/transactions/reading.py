@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from portfolio_app.data.files.names import Universe, is_isin
 from portfolio_app.data.files.tables import opening
 from portfolio_app.data.files.tables.decoding import decode
+from portfolio_app.data.files.tables.numbers import exact_number
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.reader import Sheet, read_rows
 from portfolio_app.data.files.tables.table import Hints, Table, text_of
@@ -113,7 +114,8 @@ def _check_version(ledger: Table) -> None:
     place = ledger.find(["version"])
     if place is None:
         return
-    unknown = set(map(text_of, set(ledger.columns[place]))) - {"", str(VERSION)}
+    versions = {text_of(cell) for cell in set(ledger.columns[place])}
+    unknown = {version for version in versions if version and exact_number(version, ".") != VERSION}
     if unknown:
         raise InputError(
             f"{ledger.name} is a ledger of version {quoted(min(unknown))}, but this release reads "

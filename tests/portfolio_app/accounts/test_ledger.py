@@ -153,6 +153,16 @@ def test_the_guesses_follow_the_signs_that_the_table_has(portfolio, write, rows,
     assert (reply["shares"], sum(reply["cash"].values())) == ({"KO": shares}, cash)
 
 
+@pytest.mark.parametrize("amount", ["", "n/a"])
+def test_a_deposit_that_has_lost_its_amount_is_refused(write, amount):
+    with pytest.raises(InputError, match="line 2: a deposit needs an amount"):
+        ledger(write("t.csv", SIGNED.replace('"$1,000.00"', amount)))
+
+
+def test_a_data_frame_may_write_the_version_with_a_point(write):
+    assert ledger(write("t.csv", "date,type,amount,version\n2024-01-15,deposit,5,1.0")).cash == {"": 5}
+
+
 def test_currencies(write):
     text = (
         "Date,Type,Symbol,Quantity,Price,Proceeds,Currency,Commission,Commission Currency\n"

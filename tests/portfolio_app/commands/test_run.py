@@ -92,7 +92,7 @@ def test_a_report_is_written_or_had_as_text(tmp_path):
     text = run("optimize", settings).report()
     assert text.lower().startswith("<!doctype html>")
     assert "run(&#39;optimize&#39;, {&#39;prices&#39;: &#39;prices.csv&#39;" in text
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["held.csv", "prices.csv"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["held.csv", "prices.csv", "trades.csv"]
     run("optimize", settings | {"report": "page.html", "plot": "weights.png"})
     assert "</html>" in (tmp_path / "page.html").read_text()
     assert (tmp_path / "weights.png").read_bytes().startswith(b"\x89PNG")

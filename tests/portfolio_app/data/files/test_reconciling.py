@@ -84,7 +84,7 @@ def workbook(**sheets):
         (f"{PLAIN[:42]}Cash: 5.00\n\n{PLAIN[:28]}MO,8,45,360\nCash: 5.00", "may be the cash", "cash", 10),
         ("As of,Symbol,Units\n3/13/2025,KO,30\n3/13/2025,PG,1\n3/14/2025,KO,30\n3/14/2025,MO,8", "sold", "ignore", 0),
     ],
-    ids=range(37),
+    ids=range(38),
 )  # fmt: skip
 def test_what_does_not_reconcile_is_shown_with_a_remedy_that_works(
     portfolio, write, orders, text, shown, remedy, cash
