@@ -20,6 +20,7 @@ from portfolio_app.data.transactions.transaction import (
     Transaction,
     Type,
 )
+from portfolio_app.messages import option
 from portfolio_app.notes import Level
 
 _CENT = Decimal("0.01")
@@ -267,7 +268,7 @@ class Booker:
             text = f"a trade with no asset was taken as an exchange of {code}, the currency of its fee"
             self.findings.remark("taken-as-exchange", self.file, draft.line, text)
         if not code:
-            raise _RowError(f"a {found.type} needs an asset")
+            raise _RowError(f"a {found.type} needs an asset, whose column {option('asset_column')} can name")
         paid = replace(found, type=Type.EXCHANGE, asset="", shares=ZERO, price=None, price_currency="")
         return [paid, replace(paid, amount=found.shares, currency=code, fee=ZERO, tax=ZERO)]
 

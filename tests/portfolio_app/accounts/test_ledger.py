@@ -163,6 +163,13 @@ def test_a_data_frame_may_write_the_version_with_a_point(write):
     assert ledger(write("t.csv", "date,type,amount,version\n2024-01-15,deposit,5,1.0")).cash == {"": 5}
 
 
+def test_a_column_of_names_under_an_unknown_heading_is_asked_for(portfolio, write):
+    path = write("t.csv", "Date,Type,What,Shares,Price\n2024-01-15,Buy,Some fund,2,5")
+    words = "ledger", "--transactions", path
+    assert "--asset-column" in portfolio.error(*words)
+    assert portfolio.json(*words, "--asset-column", "What")["shares"] == {"Some fund": 2}
+
+
 def test_currencies(write):
     text = (
         "Date,Type,Symbol,Quantity,Price,Proceeds,Currency,Commission,Commission Currency\n"
