@@ -39,9 +39,8 @@ def compared(request: Request) -> tuple[Request, dict[str, Request]]:
         _refuse_another_benchmark(file, own, shared)
         own = own.changed(risk_free=shared.get("risk_free"))
         if own.get("weights") or strategy_settings(own):
-            own = own.changed(
-                holdings=None, transactions=None
-            )  # they are what its strategy would start from today
+            # They are what its strategy would start from today.
+            own = own.changed(holdings=None, transactions=None)
         runs[file.stem if has_distinct_stems else str(file)] = own
     return shared, runs
 

@@ -9,10 +9,9 @@ from portfolio_app.commands.answer import Answer, Rows
 from portfolio_app.commands.holdings import holdings_answer
 from portfolio_app.commands.parts import source_from
 from portfolio_app.commands.request import Request
-from portfolio_app.data.returns import DataInfo, data_line, day, describe, summary
+from portfolio_app.data.returns import DataInfo, by_date, data_line, day, describe, summary
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.notes import Note
-from portfolio_app.support.arrays import FloatSeries
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +36,11 @@ def answer(request: Request) -> Answer:
     market = source.market()
     returns, data = describe(source.to_returns(market))
     events = {
-        asset: {"payouts": _by_date(market.payouts[asset]), "splits": _by_date(market.splits[asset])}
+        asset: {"payouts": by_date(market.payouts[asset]), "splits": by_date(market.splits[asset])}
         for asset in returns.columns
         if asset in market.payouts
     }
     return Answer(CleanReturns(returns, data, events=events), _summary, _rows)
-
-
-def _by_date(events: FloatSeries) -> dict[str, float]:
-    return dict(zip(map(day, events.index), events.tolist(), strict=True))
 
 
 def _summary(result: CleanReturns) -> Blocks:

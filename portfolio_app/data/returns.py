@@ -206,6 +206,10 @@ def to_vector(series: FloatSeries) -> Vector:
     return np.asarray(series, dtype=np.float64)
 
 
+def by_date(series: FloatSeries) -> dict[str, float]:
+    return dict(zip(map(day, series.index), series.tolist(), strict=True))
+
+
 def by_name(series: FloatSeries) -> dict[str, float]:
     return dict(zip(map(str, series.index), series.tolist(), strict=True))
 

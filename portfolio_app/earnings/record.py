@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from portfolio_app.analysis import metrics, periods
-from portfolio_app.data.returns import DataInfo, day, to_vector
+from portfolio_app.data.returns import DataInfo, by_date, to_vector
 from portfolio_app.notes import Note, notes_record
 from portfolio_app.settings.catalog import DEFAULTS
 from portfolio_app.support.arrays import FloatSeries
@@ -101,7 +101,7 @@ class PerformanceRecord:
             "irrs": self.irrs,
             "days": self.days,
             "doubts": list(self.doubts),
-            "value": dict(zip(map(day, self.value.index), self.value.tolist(), strict=True)),
+            "value": by_date(self.value),
             "holdings": self.holdings.to_dict("index"),
             "bridge": self.bridge,
             "benchmark": self.benchmark and self.benchmark._asdict(),

@@ -1,4 +1,4 @@
-"""MarketData from files of prices or returns."""
+"""Market data from files of prices or returns."""
 
 import os
 from collections.abc import Sequence

@@ -59,7 +59,7 @@ def in_one_currency(
 
     `labels` are the provider's names for their currencies.
     """
-    units = {symbol: _MINOR_UNITS.get(label or "", _PriceUnit(label)) for symbol, label in labels.items()}
+    units = {symbol: _unit_of(label) for symbol, label in labels.items()}
     currencies = [unit.currency for unit in units.values() if unit.currency]
     if base is None and currencies:
         base = currencies[0]
@@ -87,7 +87,11 @@ def in_one_currency(
 
 def whole_currency(label: str | None) -> str | None:
     """The currency of a provider's label, as GBP for GBp."""
-    return _MINOR_UNITS.get(label or "", _PriceUnit(label)).currency
+    return _unit_of(label).currency
+
+
+def _unit_of(label: str | None) -> _PriceUnit:
+    return _MINOR_UNITS.get(label or "", _PriceUnit(label))
 
 
 def daily_rates(code: str, base: str, downloader: Downloader) -> FloatSeries:

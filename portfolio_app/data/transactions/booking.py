@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 from decimal import Decimal
 
-from portfolio_app.data.files.tables.headings import CURRENCY_CODES
+from portfolio_app.data.files.tables.headings import CURRENCY_CODES, PENCE
 from portfolio_app.data.transactions import meaning
 from portfolio_app.data.transactions.conventions import Conventions
-from portfolio_app.data.transactions.drafts import DOLLAR, PENCE, Draft
+from portfolio_app.data.transactions.drafts import DOLLAR, Draft
 from portfolio_app.data.transactions.findings import IGNORE, Findings
 from portfolio_app.data.transactions.transaction import (
     ACTIONS,

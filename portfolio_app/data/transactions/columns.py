@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_app.data.files.names import is_isin, looks_like_symbol
 from portfolio_app.data.files.tables import headings
-from portfolio_app.data.files.tables.headings import contains, currency_in, fold, is_currency
+from portfolio_app.data.files.tables.headings import PENCE, contains, currency_in, fold, is_currency
 from portfolio_app.data.files.tables.numbers import exact_number, looks_like_number, words_of
 from portfolio_app.data.files.tables.table import Table, text_of
 from portfolio_app.data.transactions.tables import day_in
@@ -157,16 +157,14 @@ class _Finder:
         if beside and not self.titles[place + 1] and self.has_codes(place):
             self.take([place + 1])
             return Money(place + 1, place)
-        before = [word + fold(title) for word in HEADINGS["currency"]]
-        after = [fold(title) + word for word in HEADINGS["currency"]]
-        named = self.table.find(before + after)
+        named = self.table.find(headings.of_currency(title, HEADINGS["currency"]))
         if named is not None:
             return Money(place, named)
         # Beside an amount, the only column of currencies is the whole row's, and is found as such.
         is_one_of_several = sum(fold(each) in ("", *HEADINGS["currency"]) for each in self.titles) > 1
         if beside and is_one_of_several and self.has_codes(place + 1):
             return Money(place, place + 1)
-        in_pence = "GBX" if "(p)" in title or "pence" in title.casefold() else ""
+        in_pence = PENCE if "(p)" in title or "pence" in title.casefold() else ""
         return Money(place, None, in_pence or currency_in(title))
 
     def costs(self, role: str) -> list[Money]:

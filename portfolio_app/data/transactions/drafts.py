@@ -25,7 +25,6 @@ Read = TypeVar("Read")
 
 # Stands for a dollar sign, until it is known which dollar is meant.
 DOLLAR = "$"
-PENCE = "GBX"
 # The kinds that leave a row's type open.
 _OPEN = "action", "trade", "vague"
 # Of the kinds in several columns the least counts, so "Dividend" beside "Withholding tax" is a tax.

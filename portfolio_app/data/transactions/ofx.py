@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from portfolio_app.data.files.tables.table import Row
 from portfolio_app.errors import InputError
 
-_HEADER = ["Date", "Account", "Type", "Description", "Symbol", "CUSIP", "Asset class", "Quantity", "Price"]
+_HEADER = ["Date", "Account", "Type", "Description", "Symbol", "CUSIP", "Quantity", "Price"]
 _HEADER += ["Commission", "Fees", "Taxes", "Withholding", "Net amount", "Currency", "Ratio"]
 _ELEMENT = re.compile(r"<([A-Z0-9.]{1,40})>([^<]*)")
 _HEAD_BYTES = 2000
@@ -106,7 +106,7 @@ def _cells(
         total = f"-{total.lstrip('+-')}"
     ratio = f"{get('NUMERATOR')}:{get('DENOMINATOR')}" if kind == "SPLIT" else ""
     date = get("DTTRADE", "DTPOSTED")[: len("20240102")]
-    names = [ticker, get("UNIQUEID"), ""]
+    names = [ticker, get("UNIQUEID")]
     costs = [get("COMMISSION"), get("FEES"), get("TAXES"), get("WITHHOLDING")]
     return [
         date,

@@ -10,7 +10,7 @@ from portfolio_app.data.files.tables.dates import looks_like_date
 from portfolio_app.data.files.tables.filling import has_number, padded
 from portfolio_app.data.files.tables.numbers import is_missing, looks_like_number
 from portfolio_app.data.files.tables.table import Cell, Hints, Row, Table, text_of
-from portfolio_app.data.transactions.findings import Findings, OwnTypes
+from portfolio_app.data.transactions.findings import IGNORE, Findings, OwnTypes
 from portfolio_app.data.transactions.vocabulary import HEADINGS, spaced
 from portfolio_app.support.text import quoted
 
@@ -60,7 +60,7 @@ def blocks_in(
     block = None
     account = ""
     for row in rows:
-        if own and own.of_line(name, row.line) == "ignore":
+        if own and own.of_line(name, row.line) == IGNORE:
             findings.leave_out(name, row.line, "you asked")
         elif block is not None and _is_record(row, block, hints):
             block.rows.append(row)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from portfolio_app.data.files.columns import Columns, sampled_places
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
 from portfolio_app.data.files.tables import headings
-from portfolio_app.data.files.tables.headings import ASSETS, ROWS, currency_in, fold, is_currency
+from portfolio_app.data.files.tables.headings import ASSETS, PENCE, ROWS, currency_in, fold, is_currency
 from portfolio_app.data.files.tables.sections import ListSection
 from portfolio_app.data.files.tables.table import Table, text_of
 from portfolio_app.messages import option
@@ -18,7 +18,6 @@ from portfolio_app.messages import option
 BASE = "base"
 # The reason of cash that is in doubt until a total shows how it counts.
 MAY_BE_FOREIGN = "it may be in its own currency, or in the account's as the positions are"
-_PENCE = "GBX"
 _SAME_RATE = 1e-3
 # A longer table is no summary of the account.
 _MOST_SUMMARY_ROWS = 50
@@ -51,8 +50,8 @@ def read(table: Table, columns: Columns, entries: Sequence[Entry]) -> None:
 def in_pounds(entries: Sequence[Entry]) -> None:
     """Restates pence. Beside a price in pence, the value is in pence too if it is shares times that price."""
     for entry in entries:
-        value_is_pence = entry.value_currency == _PENCE
-        if entry.currency == _PENCE:
+        value_is_pence = entry.value_currency == PENCE
+        if entry.currency == PENCE:
             # It is nearer to the product in pence than to that in pounds, or there is no product to tell by.
             value_is_pence |= not entry.value_currency and not entry.unit_value < entry.price / 10
             entry.currency = "GBP"
@@ -60,9 +59,9 @@ def in_pounds(entries: Sequence[Entry]) -> None:
         if value_is_pence:
             entry.value_currency = "GBP"
             entry.value /= 100
-        if value_is_pence and entry.cost_currency in ("", _PENCE):
+        if value_is_pence and entry.cost_currency in ("", PENCE):
             entry.cost /= 100
-        if entry.cost_currency == _PENCE:
+        if entry.cost_currency == PENCE:
             entry.cost_currency = "GBP"
 
 
@@ -83,11 +82,9 @@ def column_of(table: Table) -> int | None:
 
 
 def _own_column(table: Table, place: int | None) -> int | None:
-    """One that is headed after an amount, as "Market Value Currency" is."""
     if place is None:
         return None
-    amount = fold(table.heading(place))
-    return table.find([joined for word in ASSETS["currency"] for joined in (amount + word, word + amount)])
+    return table.find(headings.of_currency(table.heading(place), ASSETS["currency"]))
 
 
 def _in_other_headings(table: Table) -> str:

@@ -46,14 +46,13 @@ _OFF_THE_COLUMNS = "no shares and no value"
 class _Row(NamedTuple):
     """One row's cells, sorted by what they tell."""
 
+    cells: list[Cell]
     words: list[str]
     numbers: list[Cell]
     # Its folded words in the columns of asset classes.
     classes: list[str]
     # What stands where its size should, and is neither a number nor a gap.
     unreadable: list[Cell]
-    # The cells, in any column, that were meant for numbers.
-    damaged: list[Cell]
     # A line at the foot need not keep to the columns, and may have a sum or a count where the names are.
     has_stray_name: bool
 
@@ -142,11 +141,11 @@ class _Reader:
         is_stray = looks_like_number(name) and self.mostly_complete and not self.is_complete[place]
         sizes = [cells[size] for size in self.size_places]
         return _Row(
+            cells=cells,
             words=[word for word in map(words_of, cells) if word],
             numbers=[cell for cell in cells if looks_like_number(cell)],
             classes=[fold(text_of(cells[each])) for each in self.class_places],
             unreadable=list(filter(_is_unreadable, sizes)),
-            damaged=list(filter(is_damaged, cells)),
             has_stray_name=is_stray and not self.universe.spelled(name),
         )
 
@@ -251,7 +250,8 @@ class _Reader:
         entry.may_be_cash = is_cash
         if is_cash and math.isnan(entry.value):
             unreadable = [cell for cell in row.unreadable if cell != entry.label]
-            summaries.doubt_cash(entry, unreadable + row.damaged, has_numbers=bool(row.numbers))
+            unreadable += filter(is_damaged, row.cells)
+            summaries.doubt_cash(entry, unreadable, has_numbers=bool(row.numbers))
         elif is_cash:
             entry.mark(Kind.CASH)
         elif is_among(entry.label, ROWS["stated_total"]):

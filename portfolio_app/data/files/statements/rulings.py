@@ -63,9 +63,9 @@ class Rulings:
 
 def _names_line(which: str, entry: Entry) -> bool:
     matches = [_LINES.fullmatch(part.strip()) for part in which.split(",")]
-    for match in matches:
-        if match is None or not all(matches):
-            return False
+    if not all(matches):
+        return False
+    for match in filter(None, matches):
         table, first, last = match.groups()
         if int(table or entry.table) == entry.table and int(first) <= entry.line <= int(last or first):
             return True

@@ -9,10 +9,11 @@ from importlib import resources
 CURRENCY_CODES = (
     "USD|EUR|GBP|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|KRW|BRL|MXN|ZAR|TRY|ILS"
 )
+PENCE = "GBX"
 _BRACKETS = re.compile(r"[(\[（［](.*?)[)\]）］]")  # noqa: RUF001 (East Asian headings have wide brackets)
 _IN_CURRENCY = re.compile(rf"(?i:\b(?:in|en|i|em) )?\b(?:{CURRENCY_CODES})\b|[$€£¥円]")
-_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "円": "JPY", "R$": "BRL", "US$": "USD", "GBp": "GBX"}
-_SIGNS |= {"(p)": "GBX", "pence": "GBX", "Pence": "GBX"}
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "円": "JPY", "R$": "BRL", "US$": "USD", "GBp": PENCE}
+_SIGNS |= dict.fromkeys(("(p)", "pence", "Pence"), PENCE)
 _CURRENCY = re.compile("|".join([rf"(?<![A-Z])(?:{CURRENCY_CODES})(?![A-Za-z])", *map(re.escape, _SIGNS)]))
 
 
@@ -48,6 +49,12 @@ def currency_in(text: str) -> str:
     """The code of the currency that it names, or "". A dollar sign alone names none, and pence are GBX."""
     match = _CURRENCY.search(text)
     return _SIGNS.get(match[0], match[0]) if match else ""
+
+
+def of_currency(amount: str, words: Sequence[str]) -> list[str]:
+    """How a column may be headed that gives the currency of the one headed `amount`, as "Market Value Currency"."""
+    folded = fold(amount)
+    return [joined for word in words for joined in (folded + word, word + folded)]
 
 
 def names_a_currency(heading: str) -> bool:
