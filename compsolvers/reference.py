@@ -124,13 +124,37 @@ class _CvxpyModel:
             self.risk += cvxpy.sum_squares(cvxpy.multiply(np.sqrt(problem.ridges / self.unit), x))
         traded = cvxpy.norm1(x - scale * feasible.anchor)
         self.loss = problem.linear @ x
-        if feasible.cost:
+        self._usage: Any = None
+        if feasible.curves is not None:
+            self._add_curves()
+        elif feasible.cost:
             self.loss += feasible.cost * traded
         if feasible.barrier:
             pushed = np.flatnonzero(feasible.pushes)
             self.loss -= feasible.pushes[pushed] @ cvxpy.log(x[pushed])
         if feasible.bounded:
             self._add_limits(traded)
+
+    def _add_curves(self) -> None:
+        """x is its lower bound plus how far each piece is filled, and the cost and the limits are linear in that."""
+        import cvxpy
+        from scipy.sparse import csr_array
+
+        feasible = self._feasible
+        pieces = feasible.pieces()
+        count = len(pieces.owner)
+        self.loss += self.scale * feasible.penalty(feasible.lower)
+        self._usage = self.scale * feasible.usage(feasible.lower)
+        if not count:
+            return
+        filled = cvxpy.Variable(count, nonneg=True)
+        owners = csr_array((np.ones(count), (pieces.owner, np.arange(count))), (feasible.dimension, count))
+        self._constraints += [
+            filled <= self.scale * (pieces.right - pieces.left),
+            self._variable == self.scale * feasible.lower + owners @ filled,
+        ]
+        self.loss += pieces.costs @ filled
+        self._usage += pieces.normals @ filled
 
     def _add_limits(self, traded: Any) -> None:
         """The constraints of a bounded set. `traded` is |x - anchor|_1."""
@@ -140,7 +164,7 @@ class _CvxpyModel:
         x = self._variable
         scale = self.scale
         if len(feasible.caps) > 1:
-            used = feasible.matrix @ x
+            used = feasible.matrix @ x if self._usage is None else self._usage
             if feasible.gross.any():
                 used += feasible.gross * cvxpy.norm1(x)
             if feasible.traded.any():

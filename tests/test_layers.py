@@ -19,7 +19,8 @@ LAYERS = {
         "settings",
         "constraints",
         "strategy data",
-        "accounts model",
+        "accounts",
+        "model",
         "allocation analysis",
         "backtesting earnings projection trading validation",
         "commands",
@@ -36,7 +37,7 @@ LAYERS = {
         "programs proofs stochastic",
         "finishes",
         "solving",
-        "searches cardinality",
+        "searches branching",
     ],
 }
 FILES = {

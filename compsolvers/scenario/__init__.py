@@ -5,10 +5,12 @@ Pass a `ScenarioProblem` to `compsolvers.solve`. Importing this package imports 
 
 import compsolvers.scenario.solving.state  # noqa: F401 (it tells `solve` how to begin on a ScenarioProblem)
 from compsolvers.moved import keep_old_paths
-from compsolvers.scenario.cardinality.perspective import QuadraticRelaxation
-from compsolvers.scenario.cardinality.region import Region
-from compsolvers.scenario.cardinality.relaxation import Relaxation, Relaxed
-from compsolvers.scenario.cardinality.search import SparseSearch
+from compsolvers.scenario.branching.envelope import EnvelopeRelaxation
+from compsolvers.scenario.branching.perspective import QuadraticRelaxation
+from compsolvers.scenario.branching.region import Region
+from compsolvers.scenario.branching.relaxation import Relaxation, Relaxed
+from compsolvers.scenario.branching.search import SparseSearch
+from compsolvers.scenario.branching.sides import Rivals, Sides
 from compsolvers.scenario.errors import InfeasibleError, LinearProgramError, OutOfReachError, UnboundedError
 from compsolvers.scenario.problem import ScenarioProblem
 from compsolvers.scenario.proofs.solution import CertifiedPoint, Solution
@@ -26,6 +28,7 @@ from compsolvers.scenario.scenarios import Scenarios
 from compsolvers.scenario.searches.budgets import share_risk
 from compsolvers.scenario.searches.capped import least_loss_within
 from compsolvers.scenario.searches.ratio import best_ratio
+from compsolvers.scenario.sets.curves import Curves
 from compsolvers.scenario.sets.ellipsoid import Ellipsoid, EllipsoidalSet
 from compsolvers.scenario.sets.feasible import FeasibleSet, Limit
 from compsolvers.scenario.sets.linear_program import lowest_point
@@ -36,10 +39,12 @@ __all__ = [
     "CDaR",
     "CVaR",
     "CertifiedPoint",
+    "Curves",
     "Drawdown",
     "EVaR",
     "Ellipsoid",
     "EllipsoidalSet",
+    "EnvelopeRelaxation",
     "FeasibleSet",
     "FigureKind",
     "InfeasibleError",
@@ -53,9 +58,11 @@ __all__ = [
     "Relaxed",
     "Risk",
     "RiskEvaluation",
+    "Rivals",
     "ScenarioProblem",
     "Scenarios",
     "Semivariance",
+    "Sides",
     "Solution",
     "SparseSearch",
     "UnboundedError",
@@ -85,7 +92,7 @@ _MOVED = {
     "quadratic_program": "sets.quadratic_program",
     "schedule": "solving.schedule",
     "solution": "proofs.solution",
-    "sparse": "cardinality",
+    "sparse": "branching",
     "start": "solving.start",
     "state": "solving.state",
     "tuning": "stochastic.tuning",

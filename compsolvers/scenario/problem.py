@@ -12,7 +12,7 @@ from compsolvers.scenario.scenarios import Scenarios
 from compsolvers.scenario.sets.feasible import FeasibleSet
 
 # Correctness: this sets what a tolerance means. Gaps are relative to the size of f, but never to less than the risk of
-# outcomes that are this share of the usual size.
+# outcomes that are this share of the usual size, or than the cost of moving this far along the steepest curve.
 _RISKLESS = 1e-3
 
 # Tuning: these affect only speed.
@@ -30,6 +30,7 @@ class ScenarioProblem:
 
     `scenarios` is a table of rows r_i, or a `Scenarios`. `offset` is a number, or has one for each row. `ridge` is a
     number, or has one for each x_k^2. The cost and the anchor belong to `feasible`, which by default is the simplex.
+    If that has `Curves`, the first of them takes the place of |x - anchor|_1.
 
     >>> from compsolvers import solve
     >>> from compsolvers.scenario import Variance
@@ -127,6 +128,8 @@ class ScenarioProblem:
         """f(x) given `risk_at(x)`, and the scale that gaps are relative to: the sum of its terms' sizes."""
         terms = float(self.linear @ x), self.risk_weight * risk, self.feasible.penalty(x)
         floor = self.risk_weight * (_RISKLESS * self.scenarios.usual_size) ** self.risk.degree
+        if self.feasible.curves is not None:  # what some coordinates pay, others may earn
+            floor = max(floor, _RISKLESS * self.feasible.steepest_cost)
         return sum(terms), max(sum(map(abs, terms)), floor)
 
     def gradient(self, x: Vector, risk_gradient: Vector, columns: slice | Indices = slice(None)) -> Vector:

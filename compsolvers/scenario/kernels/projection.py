@@ -12,18 +12,21 @@ from typing import TypeAlias
 import numpy as np
 
 from compsolvers.arrays import Matrix, Vector
+from compsolvers.scenario.kernels.curves import PackedCurves, count_below, proximal_point, value_at
 from compsolvers.scenario.kernels.jit import address_of, caller_of, helper, kernel
 
-# lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost; and `pushes`, the log barrier's weights,
-# which is (N,), or empty if there is none. Limit 0 is the budget.
-Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float, Vector]
-# Scratch space: `wide` (K + 1, N) and `small` (K + 5, K); then the address of `project`, for `call_project`.
-# `wide` holds how freely each coordinate moves, and then each limit's normal. The rows of `small` are named below.
+# lower, upper, anchor (N,); matrix (K, N); gross, traded, caps (K,); cost; `pushes`, the log barrier's weights,
+# which is (N,), or empty if there is none; and any curves. Limit 0 is the budget.
+Packed: TypeAlias = tuple[Vector, Vector, Vector, Matrix, Vector, Vector, Vector, float, Vector, PackedCurves]
+# Scratch space: `wide` (K + 2, N) and `small` (K + 7, max(K, M)); then the address of `project`, for `call_project`.
+# `wide` holds how freely each coordinate moves, then each limit's normal, and last each coordinate's piece of the
+# curves. The rows of `small` are named below.
 Scratch: TypeAlias = tuple[Matrix, Matrix, int]
 
 # The rows of `small`: each limit's excess, the Newton direction in y, y before the step, 1 if the limit is in play,
-# and the pivots. The K rows from `_HESSIAN` on hold the dual's Hessian and its factor.
-_EXCESS, _DIRECTION, _ORIGIN, _IN_PLAY, _PIVOTS, _HESSIAN = range(6)
+# and the pivots; then each curve's weight in the Lagrangian, and its total. The K rows from `_HESSIAN` on hold the
+# dual's Hessian and its factor.
+_EXCESS, _DIRECTION, _ORIGIN, _IN_PLAY, _PIVOTS, _CURVE_WEIGHTS, _CURVE_TOTALS, _HESSIAN = range(8)
 
 # Tuning: callers check the error that is left, so these affect only speed and whether the search succeeds.
 # The search ends at this error: a few hundred rounding errors of a sum of weights.
@@ -48,7 +51,7 @@ _TINIEST = 1e-300
 @helper
 def kink_weights(limits: Packed, y: Vector) -> tuple[float, float]:
     """The Lagrangian's coefficients of |x_k| and of |x_k - anchor_k|."""
-    _, _, _, _, gross, traded, _, cost, _ = limits
+    _, _, _, _, gross, traded, _, cost, _, _ = limits
     at_zero = 0.0
     at_anchor = cost
     for r in range(len(y)):
@@ -73,12 +76,40 @@ def _pushed(v: float, push: float) -> float:
 
 
 @helper
+def _follow_curves(limits: Packed, s: Vector, y: Vector, x: Vector, scratch: Scratch) -> None:
+    """The part of `_respond` for a set with curves. It leaves their totals and pieces in the scratch space too."""
+    lower, upper, _, _, _, _, _, cost, _, curves = limits
+    knots, slopes, values, on_curves = curves
+    wide, small, _ = scratch
+    weights = small[_CURVE_WEIGHTS]
+    totals = small[_CURVE_TOTALS]
+    in_limits = False
+    for m in range(len(slopes)):
+        weights[m] = cost if m == 0 else 0.0
+        totals[m] = 0.0
+        for r in range(len(y)):
+            weights[m] += y[r] * on_curves[r, m]
+            in_limits |= on_curves[r, m] != 0
+    for k in range(len(x)):
+        value, stuck = proximal_point(curves, weights, k, x[k], s[k])
+        x[k] = min(max(value, lower[k]), upper[k])
+        wide[0, k] = 0.0 if stuck or value <= lower[k] or value >= upper[k] else s[k]
+        if in_limits:
+            piece = count_below(knots, k, x[k])
+            wide[-1, k] = piece
+            for m in range(len(slopes)):
+                totals[m] += value_at(knots, slopes[m], values[m], k, piece, x[k])
+
+
+@helper
 def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch: Scratch) -> float:
     """Set x to the Lagrangian's minimiser at y, and return how far y is from optimal.
 
     Leaves each limit's excess in the scratch space, and how freely each coordinate moves: s_k, but for a barrier.
     """
-    lower, upper, anchor, matrix, gross, traded, caps, _, pushes = limits
+    lower, upper, anchor, matrix, gross, traded, caps, _, pushes, curves = limits
+    on_curves = curves[3]
+    is_curved = on_curves.shape[1] > 0
     freedom = scratch[0][0]
     excess = scratch[1][_EXCESS]
     at_zero, at_anchor = kink_weights(limits, y)
@@ -89,7 +120,9 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
         if multiplier != 0:
             for k in range(len(x)):
                 x[k] -= s[k] * multiplier * matrix[r, k]
-    if len(pushes):  # x is at least 0, so only the anchor is a kink
+    if is_curved:
+        _follow_curves(limits, s, y, x, scratch)
+    elif len(pushes):  # x is at least 0, so only the anchor is a kink
         for k in range(len(x)):
             pulled = x[k] - s[k] * at_zero
             room = s[k] * at_anchor
@@ -109,7 +142,8 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
         stuck = (value <= lower[k]) | (value >= upper[k])
         stuck |= ((at_zero > 0) & (value == 0)) | ((at_anchor > 0) & (value == anchor[k]))
         x[k] = value
-        freedom[k] = 0.0 if stuck else s[k]
+        if not is_curved:
+            freedom[k] = 0.0 if stuck else s[k]
         size += abs(value)
         trades += abs(value - anchor[k])
     for k in range(len(pushes)):
@@ -119,6 +153,8 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
         total = gross[r] * size + traded[r] * trades - caps[r]
         for k in range(len(x)):
             total += matrix[r, k] * x[k]
+        for m in range(on_curves.shape[1]):
+            total += on_curves[r, m] * scratch[1][_CURVE_TOTALS, m]
         excess[r] = total
         error = max(error, abs(total) if r == 0 or y[r] > 0 else total)
     return error if size < math.inf else math.inf
@@ -127,7 +163,8 @@ def _respond(limits: Packed, v: Vector, s: Vector, y: Vector, x: Vector, scratch
 @helper
 def _dual_curvature(limits: Packed, y: Vector, x: Vector, scratch: Scratch) -> None:
     """Mark the limits in play, and put minus the dual's Hessian in the upper triangle of the scratch space."""
-    _, _, anchor, matrix, gross, traded, _, _, _ = limits
+    _, _, anchor, matrix, gross, traded, _, _, _, curves = limits
+    _, slopes, _, on_curves = curves
     wide, small, _ = scratch
     for r in range(len(y)):
         in_play = r == 0 or y[r] > 0 or small[_EXCESS, r] > _TOLERANCE
@@ -138,6 +175,10 @@ def _dual_curvature(limits: Packed, y: Vector, x: Vector, scratch: Scratch) -> N
         by_trade = traded[r]
         for k in range(len(x)):
             wide[r + 1, k] = matrix[r, k] + kink_slope(x[k], anchor[k], by_size, by_trade)
+        for m in range(len(slopes)):
+            if on_curves[r, m] != 0:
+                for k in range(len(x)):
+                    wide[r + 1, k] += on_curves[r, m] * slopes[m, k, int(wide[-1, k])]
         for c in range(r + 1):
             if small[_IN_PLAY, c] != 0:
                 total = 0.0
@@ -261,5 +302,17 @@ call_project = caller_of(project)
 def project_address() -> int:
     vector = np.zeros(2)
     matrix = np.zeros((2, 2))
-    limits = vector, vector, vector, matrix, vector, vector, vector, 0.0, vector
+    block = np.zeros((2, 2, 2))
+    limits = (
+        vector,
+        vector,
+        vector,
+        matrix,
+        vector,
+        vector,
+        vector,
+        0.0,
+        vector,
+        (matrix, block, block, matrix),
+    )
     return address_of(project, limits, vector, vector, vector, vector, (matrix, matrix, 0))

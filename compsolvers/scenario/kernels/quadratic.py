@@ -1,4 +1,7 @@
-"""Newton steps to the lowest point of a quadratic, plus the trading cost, on one face of a `FeasibleSet`."""
+"""Newton steps to the lowest point of a quadratic, plus the trading cost, on one face of a `FeasibleSet`.
+
+The set has no curves: see `FeasibleSet.on_cell`.
+"""
 
 import math
 from typing import TypeAlias
@@ -42,7 +45,7 @@ def _change(
     limits: Packed, hessian: Matrix, x: Vector, slope: Vector, to: Vector, slope_change: Vector
 ) -> float:
     """q(to) - q(x)."""
-    _, _, anchor, _, _, _, _, cost, _ = limits
+    _, _, anchor, _, _, _, _, cost, _, _ = limits
     total = 0.5 * _curvature_along(hessian, x, to, slope_change)
     for k in range(len(x)):
         total += (to[k] - x[k]) * slope[k] + cost * (abs(to[k] - anchor[k]) - abs(x[k] - anchor[k]))
@@ -52,7 +55,7 @@ def _change(
 @helper
 def _find_face(limits: Packed, x: Vector, low: Vector, high: Vector, normals: Matrix, rooms: Vector) -> None:
     """The cell round x in which everything is linear, as in `FeasibleSet.cell`, and each limit within it."""
-    lower, upper, anchor, matrix, gross, traded, caps, cost, _ = limits
+    lower, upper, anchor, matrix, gross, traded, caps, cost, _, _ = limits
     kink_at_zero = False
     kink_at_anchor = cost > 0
     for r in range(len(caps)):
@@ -85,7 +88,7 @@ def face_step(
     limits: Packed, curvature: Curvature, x: Vector, slope: Vector, work: Work, scratch: Scratch
 ) -> bool:
     """One Newton step, as far as the face allows. Updates x and its `slope`, and tells if all of it fitted."""
-    _, _, anchor, matrix, gross, traded, caps, cost, pushes = limits
+    _, _, anchor, matrix, gross, traded, caps, cost, pushes, no_curves = limits
     hessian, steps, scales = curvature
     vectors, normals, small, space = work
     low = vectors[0]
@@ -130,7 +133,7 @@ def face_step(
     # A longer step, projected back into the cell, fixes many coordinates at once.
     if walls_met > 1:
         to_beat = _change(limits, hessian, x, slope, reached, slope_change)
-        cell = (low, high, anchor, matrix, gross, traded, caps, 0.0, pushes)
+        cell = (low, high, anchor, matrix, gross, traded, caps, 0.0, pushes, no_curves)
         share = 1 / longest
         for _attempt in range(_MOST_PROJECTIONS):
             if share <= length:

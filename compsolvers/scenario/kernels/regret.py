@@ -2,7 +2,8 @@
 
 import math
 
-from compsolvers.arrays import Vector
+from compsolvers.arrays import Matrix, Vector
+from compsolvers.scenario.kernels.curves import count_below, value_at
 from compsolvers.scenario.kernels.jit import kernel
 from compsolvers.scenario.kernels.projection import Packed, kink_weights
 
@@ -18,7 +19,7 @@ def linear_regret(limits: Packed, slope: Vector, y: Vector, x: Vector, reduced: 
     By weak duality any multipliers y give a bound. The budget's is replaced by the best one, found by
     bisection, so with no other limits the bound is exact. `reduced` is scratch space, shape (N,).
     """
-    lower, upper, anchor, matrix, gross, traded, caps, _, _ = limits
+    lower, upper, anchor, matrix, gross, traded, caps, _, _, _ = limits
     at_zero, at_anchor = kink_weights(limits, y)
     # Each term below is a regret of its own, so that nothing large cancels.
     slack_regret = 0.0
@@ -63,3 +64,56 @@ def linear_regret(limits: Packed, slope: Vector, y: Vector, x: Vector, reduced: 
         else:
             high = price
     return best + slack_regret
+
+
+@kernel
+def curved_regret(
+    curve: tuple[Matrix, Matrix, Matrix],
+    lower: Vector,
+    upper: Vector,
+    slope: Vector,
+    x: Vector,
+    budget: float,
+) -> float:
+    """An upper bound on l(x) - min l(s) within the bounds, for l(s) = <slope, s> + one convex curve of each s_k.
+
+    `curve` has its knots, slopes and values. s must total `budget`, unless that is NaN.
+    """
+    knots, slopes, values = curve
+    last = knots.shape[1]
+    low = math.inf
+    high = -math.inf
+    unspent = budget
+    for k in range(len(x)):
+        low = min(low, -slope[k] - slopes[k, last])
+        high = max(high, -slope[k] - slopes[k, 0])
+        unspent -= x[k]
+    if math.isnan(budget):
+        low = high = unspent = budget = 0.0
+    best = math.inf
+    for _ in range(_BISECTIONS):
+        price = 0.5 * (low + high)
+        regret = price * unspent
+        spent = 0.0
+        for k in range(len(x)):
+            net = slope[k] + price
+            # The minimiser is where the last falling piece ends.
+            falling = count_below(slopes, k, -net)
+            s = lower[k]
+            if falling > last:
+                s = upper[k]
+            elif falling > 0:
+                s = min(max(knots[k, falling - 1], lower[k]), upper[k])
+            if s != x[k]:
+                at_x = value_at(knots, slopes, values, k, count_below(knots, k, x[k]), x[k])
+                at_s = value_at(knots, slopes, values, k, count_below(knots, k, s), s)
+                regret += net * (x[k] - s) + (at_x - at_s)
+            spent += s
+        best = min(best, regret)
+        if (high - low) * abs(spent - budget) <= _CLOSE_ENOUGH * best:
+            break
+        if spent > budget:
+            low = price
+        else:
+            high = price
+    return best

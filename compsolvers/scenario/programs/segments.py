@@ -1,7 +1,7 @@
 """The feasible set as a linear program's variables and rows.
 
-Each coordinate's range is cut at its kinks, into at most three segments. Along a segment the cost and every limit are
-linear, and by convexity nothing is gained by filling segments out of order.
+Each coordinate's range is cut at its kinks into segments. Along one the cost and every limit are linear, and by
+convexity nothing is gained by filling segments out of order.
 """
 
 import numpy as np
@@ -40,23 +40,13 @@ class Segments:
     ) -> None:
         lower = feasible.lower
         upper = feasible.upper
-        anchor = feasible.anchor
-        kinks = [np.clip(kink, lower, upper) for kink in feasible.kinks()]
-        cuts = np.sort([lower, upper, *kinks], axis=0).T
-        kept = np.diff(cuts) > SHORTEST
-        # For each segment: the coordinate that it belongs to, and its two ends.
-        self.owner = np.nonzero(kept)[0]
-        self._left = cuts[:, :-1][kept]
-        self._right = cuts[:, 1:][kept]
+        # For each segment: the coordinate that it belongs to, its two ends, and the slopes along it.
+        self.owner, self._left, self._right, trading, matrix = feasible.pieces(SHORTEST)
         self._base = np.clip(0.0, lower, upper)
         self._origin = np.clip(0.0, self._left, self._right)
-        middle = (self._left + self._right) / 2
-        away = np.sign(middle - anchor[self.owner])
         # A budget takes up the mean of the slopes anyway, but at a cost in digits.
         centred = feasible.centred(linear)
-        self.costs: Vector = (centred[self.owner] + feasible.cost * away) / unit
-        matrix = feasible.matrix[:, self.owner] + feasible.traded[:, None] * away
-        matrix += feasible.gross[:, None] * np.sign(middle)
+        self.costs: Vector = (centred[self.owner] + trading) / unit
         # Limits are loosened to admit the guess, or rounding might leave no point at all.
         caps = np.maximum(feasible.caps, feasible.usage(guess))
         caps[0] = feasible.caps[0]  # but not the budget
@@ -65,7 +55,7 @@ class Segments:
         self.rooms = (caps - feasible.usage(self._base))[used]
         self.ellipsoid = feasible.ellipsoid if isinstance(feasible, EllipsoidalSet) else None
         if self.ellipsoid:
-            self.matrix = np.vstack([self.matrix, middle])
+            self.matrix = np.vstack([self.matrix, self._left])  # `place` fills it in
             self.rooms = np.append(self.rooms, 0.0)
             used = np.append(used, True)
         # The set with its barrier in multiples of `unit`, if it has one.
@@ -98,11 +88,10 @@ class Segments:
     def _pair_up(self) -> None:
         """Each two segments of one coordinate, and how their columns of the matrix differ."""
         self._starts = np.searchsorted(self.owner, np.arange(len(self._base)))
-        # A coordinate has at most three segments, so a pair is one or two places apart.
-        adjacent = np.flatnonzero(self.owner[1:] == self.owner[:-1])
-        outermost = np.flatnonzero(self.owner[2:] == self.owner[:-2])
-        self._first = np.concatenate([adjacent, outermost])
-        self._second = np.concatenate([adjacent + 1, outermost + 2])
+        distances = range(1, int(np.bincount(self.owner).max()))
+        firsts = [np.flatnonzero(self.owner[apart:] == self.owner[:-apart]) for apart in distances]
+        self._first = np.concatenate(firsts)
+        self._second = np.concatenate([first + apart for first, apart in zip(firsts, distances, strict=True)])
         self._contrasts = self.matrix[:, self._first] - self.matrix[:, self._second]
         if self.ellipsoid:
             self._contrasts[-1] = 0.0

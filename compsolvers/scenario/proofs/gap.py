@@ -47,7 +47,8 @@ class Prover:
                 self._by_ridge = True
             else:
                 self._level_set = _LevelSet(problem)
-        only_risk = not (problem.linear.any() or problem.feasible.barrier)
+        may_earn = problem.feasible.curves is not None and problem.feasible.cost > 0
+        only_risk = not (problem.linear.any() or problem.feasible.barrier or may_earn)
         self._least_possible = 0.0 if only_risk and problem.risk.nonnegative else -np.inf
 
     def gap(self, point: Point, feasible: FeasibleSet, x: Vector, gradient: Vector) -> float:
@@ -61,7 +62,8 @@ class Prover:
         else:
             regret = feasible.regret(gradient, x)
         if feasible.bounded:
-            regret += ALLOWANCE * float(np.abs(gradient).max() * np.abs(x).sum())
+            steepest = np.abs(gradient).max() + (0.0 if feasible.curves is None else feasible.steepest_cost)
+            regret += ALLOWANCE * float(steepest * np.abs(x).sum())
         by_subgradient = regret + self._problem.risk_weight * point.evaluation.slack
         by_sign = point.objective - self._least_possible
         return min(by_subgradient, by_sign) + ALLOWANCE * point.scale

@@ -80,7 +80,7 @@ class _CappedSearch:
     def scale(self, point: FrontierPoint) -> float:
         problem = self._frontier.problem
         return max(
-            abs(float(problem.linear @ point.x)) + problem.feasible.penalty(point.x), self._least_scale
+            abs(float(problem.linear @ point.x)) + abs(problem.feasible.penalty(point.x)), self._least_scale
         )
 
     def gap(self, point: FrontierPoint) -> float:

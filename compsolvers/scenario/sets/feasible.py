@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from compsolvers.arrays import TINY, Indices, Mask, Matrix, Vector
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.kernels.projection import Packed, Scratch, project, project_address
-from compsolvers.scenario.kernels.regret import linear_regret
+from compsolvers.scenario.kernels.regret import curved_regret, linear_regret
+from compsolvers.scenario.sets.curves import Curves
 
 # Correctness: limits hold to this accuracy, in units of x. It is well above rounding, and well below anything tradable.
 FEASIBILITY = 1e-10
@@ -23,11 +24,14 @@ _ROUNDING_OF_SCALES = 1e-5
 _UNUSED = 10 * FEASIBILITY
 
 _NONE = np.zeros(0)
+_NO_CURVES = np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
     """<coefficients, x> + gross |x|_1 + traded |x - anchor|_1 <= cap, with gross and traded at least 0.
+
+    In a set that has `Curves`, `curves` takes the place of those two. It has a weight of at least 0 for each.
 
     >>> first_two = Limit(0.5, coefficients=[1, 1, 0])
     >>> FeasibleSet(3, limits=[first_two]).nearest(np.full(3, 1 / 3)).round(9).tolist()
@@ -38,6 +42,20 @@ class Limit:
     coefficients: ArrayLike = 0.0
     gross: float = 0.0
     traded: float = 0.0
+    curves: ArrayLike = 0.0
+
+
+class Pieces(NamedTuple):
+    """The coordinates' ranges, cut wherever the cost or a limit changes slope. `owner` is each piece's coordinate.
+
+    `costs` has the cost's slope along each, and `normals`, shape (K, pieces), has the limits'.
+    """
+
+    owner: Indices
+    left: Vector
+    right: Vector
+    costs: Vector
+    normals: Matrix
 
 
 class FeasibleSet:
@@ -45,6 +63,9 @@ class FeasibleSet:
 
     The limits are held as rows of `matrix`, `gross`, `traded` and `caps`, scaled so that each one's
     largest coefficient is 1. Row 0 is the budget. With a budget of None it is all zeros, and the sum is free.
+
+    With `curves`, f pays cost times curve 0 instead, and limits weigh the curves by their rows of `on_curves`.
+    Only convex curves can be solved for at once. For others, see `Sides`.
 
     >>> FeasibleSet(2, upper=0.6).nearest(np.array([1.0, 0.0])).round(9).tolist()
     [0.6, 0.4]
@@ -63,6 +84,7 @@ class FeasibleSet:
         limits: Sequence[Limit] = (),
         anchor: ArrayLike = 0.0,
         cost: float = 0.0,
+        curves: Curves | None = None,
     ) -> None:
         self.lower = np.full(dimension, lower, float)
         self.upper = np.full(dimension, upper, float)
@@ -80,11 +102,19 @@ class FeasibleSet:
             raise ValueError("bounds, limits and the anchor must be finite")
         if not (cost >= 0 and gross.min() >= 0 and traded.min() >= 0):
             raise ValueError("cost, gross and traded must be at least 0, or the problem is not convex")
-        self.row_scales: Vector = np.abs(matrix).max(axis=1) + gross + traded
+        self.curves = curves
+        steepest = _NONE if curves is None else curves.steepest
+        on_curves = np.array([np.full(len(steepest), row.curves, float) for row in rows])
+        if curves is not None and (len(curves.knots) != dimension or gross.any() or traded.any()):
+            raise ValueError("curves must cover every coordinate, and stand in for gross and traded")
+        if on_curves.min(initial=0.0) < 0:
+            raise ValueError("a limit's weights on the curves must be at least 0")
+        self.row_scales: Vector = np.abs(matrix).max(axis=1) + gross + traded + on_curves @ steepest
         self.row_scales[self.row_scales == 0] = 1.0
         self.matrix: Matrix = matrix / self.row_scales[:, None]
         self.gross: Vector = gross / self.row_scales
         self.traded: Vector = traded / self.row_scales
+        self.on_curves: Matrix = on_curves / self.row_scales[:, None]
         self.caps: Vector = caps / self.row_scales
 
     @classmethod
@@ -94,6 +124,7 @@ class FeasibleSet:
         everything.lower[:] = -np.inf
         everything.upper[:] = np.inf
         everything.matrix = everything.matrix[:0]
+        everything.on_curves = everything.on_curves[:0]
         everything.gross = everything.traded = everything.caps = everything.row_scales = np.zeros(0)
         return everything
 
@@ -105,6 +136,8 @@ class FeasibleSet:
 
     def with_barrier(self, pushes: Vector) -> Self:
         """f pays -sum_k pushes_k log x_k, and no trading cost. The set must lie in x >= 0."""
+        if self.curves is not None:
+            raise ValueError("a set with curves takes no barrier")
         if self.lower.min() < 0 or pushes.min() < 0 or not pushes.any():
             raise ValueError("a barrier needs bounds and pushes of at least 0, and one push above it")
         return self.replaced(cost=0.0, barrier=float(pushes.max()), _emphasis=pushes / pushes.max())
@@ -138,18 +171,28 @@ class FeasibleSet:
     def spread(self, slope: Vector) -> float:
         """How steep a linear function is along the set, with the trading cost."""
         steepness = np.ptp(slope) if self.budgeted else np.abs(slope).max()
-        return float(steepness) + self.cost
+        return float(steepness) + self.steepest_cost
+
+    @property
+    def steepest_cost(self) -> float:
+        return self.cost if self.curves is None else self.cost * float(self.curves.steepest[0])
+
+    @property
+    def convex(self) -> bool:
+        return self.curves is None or not self.curves.concave.any()
 
     @property
     def packed(self) -> Packed:
         rows = self.matrix, self.gross, self.traded, self.caps
-        return self.lower, self.upper, self.anchor, *rows, self.cost, self.pushes
+        curves = self.curves
+        tables = _NO_CURVES if curves is None else (curves.knots, curves.slopes, curves.values)
+        return self.lower, self.upper, self.anchor, *rows, self.cost, self.pushes, (*tables, self.on_curves)
 
     def scratch(self) -> Scratch:
         """Working space for `project`, whose file says what each row holds."""
         count = len(self.caps)
-        wide = np.zeros((count + 1, self.dimension))
-        small = np.zeros((count + 5, count))
+        wide = np.zeros((count + 2, self.dimension))
+        small = np.zeros((count + 7, max(self.on_curves.shape)))
         return wide, small, project_address()
 
     def penalty(self, x: Vector) -> float:
@@ -160,13 +203,50 @@ class FeasibleSet:
                 return np.inf
             return -float(self.pushes[pushed] @ np.log(x[pushed]))
         if self.cost:
-            return self.cost * float(np.abs(x - self.anchor).sum())
+            return self.cost * float(self._moves(x).sum())
         return 0.0
+
+    def _moves(self, x: Vector) -> Vector:
+        """What the cost is paid on, in each coordinate."""
+        return np.abs(x - self.anchor) if self.curves is None else self.curves.at(x)[0]
+
+    def costs(self, x: Vector) -> Vector:
+        """The trading cost in each coordinate."""
+        return self.cost * self._moves(x)
+
+    def slopes_at(self, x: Vector) -> tuple[Vector, Matrix]:
+        """The cost's slope in each coordinate, and each limit's, shape (K, N). On a kink, they are those to its left."""
+        if self.curves is not None:
+            slopes = self.curves.slopes_at(x)
+            return self.cost * slopes[0], self.matrix + self.on_curves @ slopes
+        away = np.where(x > self.anchor, 1.0, -1.0)
+        normals = self.matrix + np.outer(self.gross, np.where(x > 0, 1.0, -1.0))
+        return self.cost * away, normals + np.outer(self.traded, away)
+
+    def curve_weights(self, multipliers: Vector) -> Vector:
+        """Each curve's weight in the Lagrangian."""
+        weights: Vector = multipliers @ self.on_curves
+        weights[0] += self.cost
+        return weights
+
+    def kinked_slopes(self, x: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
+        """The slopes of the Lagrangian's kinked terms just left of x, and just right of it."""
+        if self.curves is not None:
+            weights = self.curve_weights(multipliers)
+            just_right = np.nextafter(x, np.inf)
+            return weights @ self.curves.slopes_at(x), weights @ self.curves.slopes_at(just_right)
+        at_zero = multipliers @ self.gross
+        at_anchor = self.cost + multipliers @ self.traded
+        middle = at_zero * np.sign(x) + at_anchor * np.sign(x - self.anchor)
+        friction = np.where(x == 0, at_zero, 0.0) + np.where(x == self.anchor, at_anchor, 0.0)
+        return middle - friction, middle + friction
 
     def usage(self, x: Vector) -> Vector:
         """The left side of each limit."""
         used = self.matrix @ x
-        if len(used) > 1:
+        if self.curves is not None and self.on_curves.any():
+            used += self.on_curves @ self.curves.at(x).sum(axis=1)
+        elif len(used) > 1:
             used += self.gross * np.abs(x).sum() + self.traded * np.abs(x - self.anchor).sum()
         return used
 
@@ -231,7 +311,7 @@ class FeasibleSet:
             _, curvatures = self.barrier_slopes(x)
             steps = 1 / np.where(curvatures > 0, curvatures, curvatures.max())
         else:
-            steepest = max(float(np.abs(centred).max()) + self.cost, TINY)
+            steepest = max(float(np.abs(centred).max()) + self.steepest_cost, TINY)
             steps = np.full(self.dimension, 1 / steepest)
         return self.prox(x - steps * centred, steps)[1]
 
@@ -240,7 +320,18 @@ class FeasibleSet:
         if self.barrier:
             return self._barrier_regret(slope, x)
         multipliers = self.multipliers(slope, x) if len(self.caps) > 1 else np.zeros(1)
+        if self.curves is not None:
+            return self._curved_regret(self.curves, slope, multipliers, x)
         return max(linear_regret(self.packed, slope, multipliers, x, np.empty(self.dimension)), 0.0)
+
+    def _curved_regret(self, curves: Curves, slope: Vector, multipliers: Vector, x: Vector) -> float:
+        """By weak duality, as in `linear_regret`: the limits join the objective at their multipliers."""
+        y = np.append(0.0, multipliers[1:])
+        weights = self.curve_weights(y)
+        curve = curves.knots, np.tensordot(weights, curves.slopes, 1), np.tensordot(weights, curves.values, 1)
+        budget = float(self.caps[0]) if self.budgeted else np.nan
+        regret = curved_regret(curve, self.lower, self.upper, slope + y @ self.matrix, x, budget)
+        return max(regret + float(y @ (self.caps - self.usage(x))), 0.0)
 
     def _barrier_regret(self, slope: Vector, x: Vector) -> float:
         """By weak duality. At any multipliers y, the Lagrangian's minimiser s has a closed form."""
@@ -263,24 +354,57 @@ class FeasibleSet:
         regrets[pushed] -= pushes[pushed] * np.log(x[pushed] / s[pushed])
         return max(float(regrets.sum() + y @ (self.caps - self.usage(x))), 0.0)
 
-    def kinks(self) -> list[Vector | float]:
-        """The values of x_k at which a limit or the cost changes slope: 0, the anchor, both or neither."""
-        kinks: list[Vector | float] = []
+    def kinks(self) -> Matrix:
+        """The values of x_k at which a limit or the cost changes slope, shape (N, any). Some may be infinite."""
+        if self.curves is not None:
+            return self.curves.kinks
+        kinks = []
         if self.gross.any():
-            kinks.append(0.0)
+            kinks.append(np.zeros(self.dimension))
         if self.cost or self.traded.any():
             kinks.append(self.anchor)
-        return kinks
+        return np.array(kinks).reshape(-1, self.dimension).T
 
     def cell(self, x: Vector) -> tuple[Vector, Vector]:
         """The box round x within which all limits and the cost are linear. Its sides meet at a bound or a kink."""
         stuck = (x <= self.lower) | (x >= self.upper)
         lower = np.where(stuck, x, self.lower)
         upper = np.where(stuck, x, self.upper)
-        for kink in self.kinks():
-            lower = np.where(x >= kink, np.maximum(lower, kink), lower)
-            upper = np.where(x <= kink, np.minimum(upper, kink), upper)
+        kinks = self.kinks()
+        if kinks.size:
+            lower = np.maximum(lower, np.where(kinks <= x[:, None], kinks, -np.inf).max(axis=1))
+            upper = np.minimum(upper, np.where(kinks >= x[:, None], kinks, np.inf).min(axis=1))
         return lower, upper
+
+    def on_cell(self, x: Vector) -> tuple["FeasibleSet", Vector]:
+        """For a set with curves: the `cell` round x as a set with none and no cost, and the cost's slope there."""
+        lower, upper = self.cell(x)
+        costs, normals = self.slopes_at(x)
+        caps = self.caps - (self.usage(x) - normals @ x)
+        plain = {"cost": 0.0, "curves": None, "on_curves": np.zeros((len(caps), 0))}
+        return self.replaced(lower=lower, upper=upper, matrix=normals, caps=caps, **plain), costs
+
+    def pieces(self, shortest: float = 0.0) -> Pieces:
+        """Those longer than that. If the set is convex, nothing is gained by filling them out of order."""
+        kinks = np.clip(self.kinks(), self.lower[:, None], self.upper[:, None])
+        cuts = np.sort(np.column_stack([self.lower, self.upper, kinks]))
+        kept = np.diff(cuts) > shortest
+        owner = np.nonzero(kept)[0]
+        left = cuts[:, :-1][kept]
+        right = cuts[:, 1:][kept]
+        middle = (left + right) / 2
+        if self.curves is None:
+            away = np.sign(middle - self.anchor[owner])
+            normals = self.matrix[:, owner] + self.traded[:, None] * away
+            normals += self.gross[:, None] * np.sign(middle)
+            return Pieces(owner, left, right, self.cost * away, normals)
+        starts = np.searchsorted(owner, np.arange(self.dimension + 1))
+        rows = zip(self.curves.knots, starts, starts[1:], strict=False)
+        places = np.concatenate([np.searchsorted(knots, middle[start:stop]) for knots, start, stop in rows])
+        slopes = self.curves.slopes[:, owner, places]
+        return Pieces(
+            owner, left, right, self.cost * slopes[0], self.matrix[:, owner] + self.on_curves @ slopes
+        )
 
     def restricted(self, kept: Indices, x: Vector) -> Self:
         """The set over the `kept` coordinates, with the others frozen at their values in x."""
@@ -290,6 +414,7 @@ class FeasibleSet:
             anchor=self.anchor[kept],
             _emphasis=self._emphasis[kept] if self.barrier else _NONE,
             matrix=np.ascontiguousarray(self.matrix[:, kept]),
+            curves=self.curves and self.curves.restricted(kept),
         )
         subset.caps = self.caps - (self.usage(x) - subset.usage(x[kept]))
         return subset
@@ -316,6 +441,7 @@ class FeasibleSet:
             matrix=np.vstack([self.matrix, row / scale]),
             gross=np.append(self.gross, 0.0),
             traded=np.append(self.traded, 0.0),
+            on_curves=np.vstack([self.on_curves, np.zeros(self.on_curves.shape[1])]),
             caps=np.append(self.caps, cap / scale),
             row_scales=np.append(self.row_scales, scale),
         )

@@ -34,10 +34,8 @@ class LargeFaces:
         low, high = feasible.cell(x)
         self.stuck = low == high
         # Within that box the cost and the limits are linear, with these slopes.
-        away = np.where(x > feasible.anchor, 1.0, -1.0)
-        net_slope = slope + feasible.cost * away
-        normals = feasible.matrix + np.outer(feasible.gross, np.where(x > 0, 1.0, -1.0))
-        normals += np.outer(feasible.traded, away)
+        costs, normals = feasible.slopes_at(x)
+        net_slope = slope + costs
         rooms = feasible.caps - feasible.usage(x)
         binding = rooms <= ACTIVE
         binding[:1] = True  # the budget, if there is one

@@ -39,6 +39,8 @@ def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
             return vertex
         no_curvature = np.zeros((len(slope), len(slope)))
         return feasible.minimum(no_curvature, slope, vertex)
+    if feasible.curves is not None:
+        return _lowest_on_pieces(feasible, slope)
     dual = _DualProgram(feasible, slope)
     x = dual.minimiser()
     if x is not None:
@@ -48,6 +50,35 @@ def lowest_point(feasible: FeasibleSet, slope: Vector) -> Vector:
         feasible.nearest(feasible.anchor)  # raises if it is empty after all
         raise LinearProgramError(f"HiGHS ended with the status {dual.status.removeprefix('k')}")
     raise InfeasibleError("no point meets all the limits")
+
+
+def _lowest_on_pieces(feasible: FeasibleSet, slope: Vector) -> Vector:
+    """With curves, the program itself is the smaller one. Each variable is how far one piece is filled."""
+    from scipy.optimize import linprog
+
+    x = feasible.nearest(feasible.anchor)  # raises if the set is empty
+    pieces = feasible.pieces()
+    if not len(pieces.owner):
+        return x
+    costs = (feasible.centred(slope)[pieces.owner] + pieces.costs) / (feasible.spread(slope) or 1.0)
+    rooms = feasible.caps - feasible.usage(feasible.lower)
+    solved = linprog(
+        _MAGNIFIED * costs,
+        A_ub=pieces.normals[1:],
+        b_ub=rooms[1:],
+        A_eq=pieces.normals[:1],
+        b_eq=rooms[:1],
+        bounds=np.column_stack([np.zeros(len(costs)), pieces.right - pieces.left]),
+        method="highs-ds",
+        options={name: value for name, value in _OPTIONS.items() if name.endswith("_tolerance")},
+    )
+    if not solved.success:
+        raise LinearProgramError(f"HiGHS ended with: {solved.message}")
+    x = feasible.lower + np.bincount(pieces.owner, solved.x, len(x))
+    for ends in (pieces.left, pieces.right):
+        is_near = np.abs(x[pieces.owner] - ends) < _SNAP
+        x[pieces.owner[is_near]] = ends[is_near]
+    return feasible.nearest(x)
 
 
 class _DualProgram:

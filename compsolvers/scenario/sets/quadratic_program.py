@@ -78,22 +78,29 @@ def quadratic_minimum(
         diagonal = diagonal - 2 * common + common.sum() / count
     metric = floored_metric(np.abs(diagonal), feasible, gradient)
     steps = 1 / metric
-    faces: _SmallFaces | LargeFaces
-    if isinstance(hessian, np.ndarray):
-        faces = _SmallFaces(feasible, hessian, steps)
-    else:
-        faces = LargeFaces(feasible, hessian, steps)
 
+    def faces_of(plain: FeasibleSet) -> _SmallFaces | LargeFaces:
+        if isinstance(hessian, np.ndarray):
+            return _SmallFaces(plain, hessian, steps)
+        return LargeFaces(plain, hessian, steps)
+
+    faces = faces_of(feasible)
+    costs: Vector | float = 0.0
     x = origin.copy()
     slope = feasible.centred(gradient).copy()
     for _release in range(_MOST_RELEASES):
         remainder = np.zeros(count)
+        if feasible.curves is not None:  # Newton steps stay in one cell, where the curves are lines
+            cell, costs = feasible.on_cell(x)
+            faces = faces_of(cell)
+        slope += costs
         # A step that does not fit meets one more bound or limit, so there cannot be more than this many.
         for _step in range(count + len(feasible.caps) + 1):
             before = x.copy()
             if faces.step(x, slope):
                 remainder = faces.move - (x - before)
                 break
+        slope -= costs
         if not feasible.bounded:
             return x, remainder
 

@@ -249,5 +249,7 @@ def _begin(
     rng: np.random.Generator,
     workspace: Workspace | None,
 ) -> Iterator[SolveState]:
+    if not problem.feasible.convex:
+        raise ValueError("the set's curves are not convex, so the problem needs a search: see Sides")
     with passes.cores_reserved(problem.scenarios.rows):
         yield ScenarioState(problem, method, x0, tol, rng, workspace or Workspace())

@@ -35,7 +35,7 @@ def worthwhile(problem: ScenarioProblem) -> bool:
     feasible = problem.feasible
     if not feasible.bounded or feasible.barrier or _most_columns(problem) < _SMALLEST:
         return False
-    if feasible.cost or feasible.gross.any() or feasible.traded.any():
+    if feasible.kinks().size:
         return True
     may_cross_zero = (feasible.lower < 0) & (feasible.upper > 0)
     return bool(np.mean(may_cross_zero) <= _LARGEST_SHARE)
@@ -136,14 +136,11 @@ class Chooser:
         if not found:
             end = x
 
-        # The slope of the step's Lagrangian at its end. On a kink, a move either way pays `friction` as well.
+        # The slope of the step's Lagrangian at its end. On a kink, it differs to the left and to the right.
         slope = centred + metric * (end - x) + multipliers @ feasible.matrix
-        at_zero = multipliers @ feasible.gross
-        at_anchor = feasible.cost + multipliers @ feasible.traded
-        slope += at_zero * np.sign(end) + at_anchor * np.sign(end - feasible.anchor)
-        friction = np.where(end == 0, at_zero, 0.0) + np.where(end == feasible.anchor, at_anchor, 0.0)
-        upward = np.where(end < feasible.upper, friction + slope, np.inf)
-        downward = np.where(end > feasible.lower, friction - slope, np.inf)
+        left, right = feasible.kinked_slopes(end, multipliers)
+        upward = np.where(end < feasible.upper, slope + right, np.inf)
+        downward = np.where(end > feasible.lower, -slope - left, np.inf)
         return end, -np.minimum(upward, downward) / np.sqrt(metric)
 
 

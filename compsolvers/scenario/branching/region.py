@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from compsolvers.arrays import Indices, Mask, Vector
+from compsolvers.scenario.branching.sides import Sides
 from compsolvers.scenario.sets.feasible import BOUND_ROUNDING, FEASIBILITY, FeasibleSet
 
 # Correctness: a region is empty only if its bounds cross by more than this, which is well above their rounding.
@@ -33,6 +34,8 @@ def held_in(x: Vector) -> Mask:
 class Region:
     """Points with at most `most` coordinates other than 0, each at least its floor in size, that fit `choices`.
 
+    In a set with curves, they must fit the `sides` too.
+
     >>> whole = Region.of(FeasibleSet(3), most=2, floors=0.2)
     >>> whole.admits(np.array([0.7, 0.3, 0.0])), whole.admits(np.array([0.9, 0.1, 0.0]))
     (True, False)
@@ -42,9 +45,16 @@ class Region:
     floors: Vector
     widest: tuple[Vector, Vector]
     choices: NDArray[np.int8]
+    sides: Sides | None = None
 
     @classmethod
-    def of(cls, feasible: FeasibleSet, most: int | None = None, floors: ArrayLike = 0.0) -> Self:
+    def of(
+        cls,
+        feasible: FeasibleSet,
+        most: int | None = None,
+        floors: ArrayLike = 0.0,
+        sides: Sides | None = None,
+    ) -> Self:
         """All that the bounds of `feasible` allow."""
         least = np.full(feasible.dimension, floors, np.float64)
         # A side whose bound leaves no room for the floor cannot be used at all.
@@ -57,8 +67,10 @@ class Region:
         choices = np.select(
             [lower > 0, upper < 0, (lower == 0) & (upper == 0)], [Choice.LONG, Choice.SHORT, Choice.OUT]
         )
+        if sides is not None and most is None and not least.any():  # there are no holdings to choose
+            choices[:] = Choice.IN
         most = feasible.dimension if most is None else most
-        return cls(most, least, (lower, upper), choices.astype(np.int8))
+        return cls(most, least, (lower, upper), choices.astype(np.int8), sides)
 
     @property
     def room(self) -> int:
@@ -77,14 +89,25 @@ class Region:
         upper = np.where(self.choices == Choice.SHORT, np.minimum(upper, least_short), upper)
         usable = self.open | (self.choices > Choice.OUT)
         # Adding 0 turns any -0.0 into 0.0.
-        return np.where(usable, lower, 0.0) + 0.0, np.where(usable, upper, 0.0) + 0.0
+        lower = np.where(usable, lower, 0.0) + 0.0
+        upper = np.where(usable, upper, 0.0) + 0.0
+        if self.sides is None:
+            return lower, upper
+        return np.maximum(lower, self.sides.lower), np.minimum(upper, self.sides.upper)
 
     def is_empty(self) -> bool:
         lower, upper = self.bounds()
         return self.room < 0 or bool((lower > upper + _CROSSED).any())
 
     def within(self, feasible: FeasibleSet) -> FeasibleSet:
-        """The convex part of `feasible` that holds this region's points."""
+        """The convex part of `feasible` that holds this region's points. Any curves are made convex."""
+        part = self.box_of(feasible)
+        if self.sides is None:
+            return part
+        return part.replaced(curves=self.sides.convex_curves(part.lower, part.upper))
+
+    def box_of(self, feasible: FeasibleSet) -> FeasibleSet:
+        """As `within`, but with any curves as they are."""
         lower, upper = self.bounds()
         part = feasible.replaced(lower=np.minimum(lower, upper), upper=upper)
         rising = self.open & (upper > 0)
@@ -96,6 +119,9 @@ class Region:
         return part.with_limit(np.divide(1.0, upper, out=np.zeros(len(upper)), where=rising), self.room)
 
     def admits(self, x: Vector) -> bool:
+        return self._is_sparse(x) and (self.sides is None or self.sides.admits(x))
+
+    def _is_sparse(self, x: Vector) -> bool:
         """Whether x has few enough coordinates in use, and none too small."""
         held = held_in(x)
         return bool(held.sum() <= self.most and (np.abs(x) >= self.floors - FEASIBILITY)[held].all())
@@ -116,12 +142,22 @@ class Region:
         """With every open coordinate settled as it is in x."""
         signed = np.where(self.floors > 0, np.where(x > 0, Choice.LONG, Choice.SHORT), Choice.IN)
         settled = np.where(held_in(x), signed, Choice.OUT)
-        return replace(
-            self, choices=np.where(self.choices == Choice.OPEN, settled, self.choices).astype(np.int8)
-        )
+        choices = np.where(self.choices == Choice.OPEN, settled, self.choices).astype(np.int8)
+        return replace(self, choices=choices, sides=self.sides and self.sides.holding(x))
 
-    def split(self, x: Vector) -> list[Self]:
-        """Regions that together have all its points, cut at the coordinate of x that most needs settling."""
+    def split(self, x: Vector, shortfalls: Vector | None = None) -> list[Self]:
+        """Regions that together have all its points, cut at the coordinate of x that most needs settling.
+
+        There are none if all is settled. `shortfalls` is as for `Sides.split`.
+        """
+        if self.sides is not None and (self._is_sparse(x) or not self.open.any()):
+            lower, upper = self.bounds()
+            halves = replace(self.sides, lower=lower, upper=upper).split(x, shortfalls)
+            if halves:
+                return [replace(self, sides=sides) for sides in halves]
+        return self._split_holdings(x) if self.open.any() else []
+
+    def _split_holdings(self, x: Vector) -> list[Self]:
         urgency = np.abs(x)
         held = held_in(x)
         if held[self.open].sum() <= self.room:

@@ -8,9 +8,9 @@ from functools import partial
 from typing import NamedTuple
 
 from compsolvers.arrays import Vector
-from compsolvers.scenario.cardinality.local import TabuSearch, rounded
-from compsolvers.scenario.cardinality.region import Region, held_in
-from compsolvers.scenario.cardinality.relaxation import Relaxation, Relaxed
+from compsolvers.scenario.branching.local import TabuSearch, cross_sides, rounded
+from compsolvers.scenario.branching.region import Region, held_in
+from compsolvers.scenario.branching.relaxation import Relaxation, Relaxed
 
 # Tuning: these share the effort between the tree and the local search. The bound is true however it is shared.
 # The effort of the first turn of each kind. Later turns are longer by `_GROWTH`.
@@ -104,7 +104,14 @@ class SparseSearch:
         return not self._tree or self._tree[0].bound >= self._cutoff
 
     def offer(self, x: Vector) -> Relaxed | None:
-        """Try a sparse point near x."""
+        """Try a sparse point near x. If that is the best so far, its coordinates may change sides too."""
+        found = self._near(x)
+        if found is not None and found is self.best and self._whole.sides is not None:
+            cross_sides(found, self._whole.holding(found.x), self._relaxation, self._solve, self._stop)
+            return self.best
+        return found
+
+    def _near(self, x: Vector) -> Relaxed | None:
         if self._whole.admits(x):
             return self._solve(self._whole.holding(x), x)
         rounding = partial(
@@ -115,7 +122,7 @@ class SparseSearch:
     def run(self, stop: Callable[[], bool]) -> None:
         """Until it is closed, or `stop`, which is asked between solves, returns True."""
         self._stop = stop
-        if self.best is None:
+        if self.best is None or self._whole.sides is not None:
             self.round_root()
         walks = self._walks()
         turn = float(_FIRST_TURN)
@@ -169,11 +176,11 @@ class SparseSearch:
             return
         bound = max(node.bound, found.bound)
         self._latest = found.x
-        if bound >= self._cutoff or not node.region.open.any():
+        regions = [] if bound >= self._cutoff else node.region.split(found.x, found.shortfalls)
+        if not regions:
             self._settled = min(self._settled, bound)
-            return
         # Among equal bounds the newest goes first, which reaches sparse points sooner.
-        for region in reversed(node.region.split(found.x)):
+        for region in reversed(regions):
             heapq.heappush(self._tree, _Node(bound, -next(self._order), region, found.x))
 
     def _walks(self) -> Iterator[None]:
@@ -185,7 +192,7 @@ class SparseSearch:
                 start = self.offer(self._latest)
             yield
             best_before = self.best
-            if start is not None:
+            if start is not None and self._whole.open.any():
                 yield from self._walk(start)
             if self.best is best_before:
                 self._branch()  # so that the next start is a new one

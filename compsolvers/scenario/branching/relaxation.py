@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Vector
-from compsolvers.scenario.cardinality.region import Region
+from compsolvers.scenario.branching.region import Region
 from compsolvers.scenario.problem import ScenarioProblem
+from compsolvers.scenario.sets.quadratic_program import floored_metric
 from compsolvers.scenario.subproblem import evaluate_everywhere
 
 # Tuning: these shape the model that ranks exchanges, and so affect only speed.
@@ -23,7 +24,8 @@ _MOST_CELLS = 1 << 20
 class Relaxed:
     """A feasible x of a region with its `objective`. No sparse point there is below `bound`.
 
-    `scale` is what tolerances are relative to. x minimises `last`, or nearly.
+    `scale` is what tolerances are relative to. x minimises `last`, or nearly. Where curves were relaxed, `objective`
+    is no less than the true one, and `shortfalls` may tell how far each coordinate's cost was understated.
 
     >>> from compsolvers.scenario import Variance
     >>> Relaxed(np.ones(1), 2.0, 1.5, 2.0, ScenarioProblem([[1.0]], Variance())).bound
@@ -35,6 +37,7 @@ class Relaxed:
     bound: float
     scale: float
     last: ScenarioProblem
+    shortfalls: Vector | None = None
 
 
 class Curvature(NamedTuple):
@@ -58,6 +61,11 @@ class Relaxation(ABC):
     @abstractmethod
     def solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
         """None if the region is empty. It need not go on once it knows on which side of `cutoff` its bound is."""
+
+    def diagonal_model(self, at: Relaxed) -> tuple[Vector, Vector]:
+        """The gradient of f without its cost, and a curvature above 0 for each coordinate."""
+        model = self.curvature(at, np.zeros(0, np.int64))
+        return model.gradient, floored_metric(model.diagonal, at.last.feasible, model.gradient)
 
     def curvature(self, at: Relaxed, held: Indices) -> Curvature:
         problem = at.last

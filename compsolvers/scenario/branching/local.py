@@ -1,15 +1,16 @@
-"""Good sparse points: by rounding a relaxed one, and by a tabu search over exchanges."""
+"""Good points: by rounding a relaxed one, by changing sides, and by a tabu search over exchanges."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from compsolvers.arrays import TINIEST, Indices, Vector
-from compsolvers.scenario.cardinality.region import Choice, Region, held_in
-from compsolvers.scenario.cardinality.relaxation import Relaxation, Relaxed
-from compsolvers.scenario.cardinality.swaps import ranked_swaps
+from compsolvers.scenario.branching.region import Choice, Region, held_in
+from compsolvers.scenario.branching.relaxation import Relaxation, Relaxed
+from compsolvers.scenario.branching.swaps import ranked_swaps
 
 # (region, start), as for `Relaxation.solve`. The search that supplies it counts the calls and keeps the best.
 Solve = Callable[[Region, Vector | None], Relaxed | None]
@@ -21,6 +22,9 @@ _SURPLUS_PER_DROP = 4
 _SMALL_PER_DROP = 3
 _TOO_SMALL = 0.5
 _MOST_CANDIDATES = 200
+# Coordinates change sides in at most so many rounds. After a round that fails, one in so many of them try again.
+_MOST_CROSSINGS = 12
+_CROSSERS_PER_RETRY = 4
 # Where the model is only a guide, this many exchanges are tried before a worse one is taken.
 _TRIALS = 6
 # Where it is exact, an exchange is taken at once if it falls short of the model by less than this share.
@@ -57,6 +61,41 @@ def rounded(
             return solve(whole.holding(x), x) if surplus <= 0 else None
         x = found.x
     return None
+
+
+def cross_sides(
+    at: Relaxed, region: Region, relaxation: Relaxation, solve: Solve, stop: Callable[[], bool]
+) -> None:
+    """Moves coordinates past concave knots for as long as that pays. `at` is the minimiser in `region`.
+
+    Each coordinate looks along its whole curve, with the rest of f as a parabola. All that would gain cross at once.
+    """
+    most_crossers = len(at.x)
+    for _ in range(_MOST_CROSSINGS):
+        sides = region.sides
+        if sides is None or sides.touched is None or not most_crossers or stop():
+            return
+        gradient, curvature = relaxation.diagonal_model(at)
+        flat = at.last.feasible.flat_at(at.x)
+        prices = flat.multipliers(gradient, at.x)
+        slope = flat.centred(gradient) + prices @ flat.matrix
+        best, gains = sides.curves.lowest(
+            flat.curve_weights(prices), slope, curvature / 2, at.x, region.bounds()
+        )
+        crossers = np.flatnonzero(sides.stretch_at(best) != sides.stretch_at(sides.touched))
+        if not len(crossers):
+            return
+        crossers = crossers[np.argsort(-gains[crossers], kind="stable")[:most_crossers]]
+        touched = at.x.copy()
+        touched[crossers] = best[crossers]
+
+        crossed = replace(region, sides=replace(sides, touched=touched))
+        found = solve(crossed, touched)
+        if found is not None and found.objective < at.objective:
+            at = found
+            region = crossed
+        else:
+            most_crossers = len(crossers) // _CROSSERS_PER_RETRY
 
 
 class TabuSearch:

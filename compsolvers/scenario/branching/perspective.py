@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compsolvers.arrays import TINIEST, Indices, Mask, Matrix, Vector
-from compsolvers.scenario.cardinality.region import Region
-from compsolvers.scenario.cardinality.relaxation import Curvature, Relaxation, Relaxed
+from compsolvers.arrays import Indices, Mask, Matrix, Vector
+from compsolvers.scenario.branching.region import Region
+from compsolvers.scenario.branching.relaxation import Curvature, Relaxation, Relaxed
+from compsolvers.scenario.branching.separable import separable_part
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.linalg.cholesky import add_to_diagonal
 from compsolvers.scenario.problem import ScenarioProblem
@@ -21,21 +22,8 @@ from compsolvers.scenario.sets.ellipsoid import model_minimum
 from compsolvers.scenario.sets.feasible import FeasibleSet
 from compsolvers.scenario.subproblem import evaluate_everywhere
 
-# Correctness: the bound is true only if P is positive semidefinite. On the scale of a correlation matrix, D is lowered
-# by `_MARGIN` to cover rounding, and dropped if P has an eigenvalue below `_INDEFINITE`.
-_MARGIN = 1e-11
-_INDEFINITE = -1e-12
-
-# Tuning: the rest trade the time for a bound against its strength.
+# Tuning: these trade the time for a bound against its strength.
 _MOST_COLUMNS = 2000
-# Past this many, the search for the best D costs more than it gains, and a plain one is taken.
-_MOST_TUNED = 250
-# With an eigenvalue of the correlation matrix below this, no D is worth taking out.
-_SINGULAR = 1e-8
-# The search for D takes these weights against its barrier in turn, each for so many steps or until one is this short.
-_BARRIER_WEIGHTS = 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0
-_MOST_BARRIER_STEPS = 12
-_CENTRED = 0.5
 # A region's solve takes at most so many Newton steps, each halved at most so many times.
 _MOST_STEPS = 12
 _MOST_HALVINGS = 20
@@ -74,7 +62,8 @@ class QuadraticRelaxation(Relaxation):
 
     @staticmethod
     def suits(problem: ScenarioProblem) -> bool:
-        return problem.risk.quadratic and problem.feasible.bounded and problem.dimension <= _MOST_COLUMNS
+        is_plain = problem.feasible.bounded and problem.feasible.curves is None
+        return problem.risk.quadratic and is_plain and problem.dimension <= _MOST_COLUMNS
 
     def __init__(self, problem: ScenarioProblem) -> None:
         self._problem = problem
@@ -88,7 +77,7 @@ class QuadraticRelaxation(Relaxation):
         self._slope = origin.gradient
         self._deviations = np.sqrt(self._hessian.diagonal())
         self._least_possible = -math.inf if problem.linear.any() else 0.0
-        self._roots = np.sqrt(_separable_part(self._hessian) / 2)
+        self._roots = np.sqrt(separable_part(self._hessian) / 2)
 
     def curvature(self, at: Relaxed, held: Indices) -> Curvature:
         return Curvature(self._slope + self._hessian @ at.x, self._hessian.diagonal(), self._hessian[held])
@@ -225,35 +214,3 @@ class _RegionModel(NamedTuple):
         )
         subgradient[undecided] = np.clip(-rest[undecided] / at.kinks[undecided], -1.0, 1.0)
         return subgradient
-
-
-def _separable_part(hessian: Matrix) -> Vector:
-    """A large diagonal that leaves the Hessian positive semidefinite. It is 0 if that is singular."""
-    scales = np.sqrt(np.maximum(hessian.diagonal(), TINIEST))
-    scaled = hessian / np.outer(scales, scales)
-    if np.linalg.eigvalsh(scaled)[0] < _SINGULAR:
-        return np.zeros(len(scales))
-    own = 1 / np.linalg.inv(scaled).diagonal()  # what no other column explains
-    diagonal = own * np.linalg.eigvalsh(scaled / np.sqrt(np.outer(own, own)))[0]
-    if len(scales) <= _MOST_TUNED:
-        diagonal = _widened(scaled, 0.5 * diagonal, 1 / own)  # half of it is strictly inside the barrier
-    # The least eigenvalue is checked, so that no error above can make a bound untrue.
-    least = np.linalg.eigvalsh(scaled - np.diag(diagonal))[0]
-    if not least > _INDEFINITE:
-        return np.zeros(len(scales))
-    return np.asarray(np.maximum(diagonal + min(least, 0.0) - _MARGIN, 0.0) * scales**2)
-
-
-def _widened(matrix: Matrix, diagonal: Vector, worth: Vector) -> Vector:
-    """Maximises sum sqrt(worth d) with matrix - diag(d) positive definite, by damped Newton steps on a barrier."""
-    for weight in _BARRIER_WEIGHTS:
-        for _ in range(_MOST_BARRIER_STEPS):
-            inverse = np.linalg.inv(matrix - np.diag(diagonal))
-            gain = weight * np.sqrt(worth * diagonal)
-            slope = (gain / 2 + 1) / diagonal - inverse.diagonal()
-            step = np.linalg.solve(inverse**2 + np.diag((gain / 4 + 1) / diagonal**2), slope)
-            length = math.sqrt(max(float(step @ slope), 0.0))
-            diagonal = diagonal + step / (1 + length)
-            if length < _CENTRED:
-                break
-    return diagonal

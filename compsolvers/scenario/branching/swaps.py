@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from compsolvers.arrays import Indices, Matrix, Vector
-from compsolvers.scenario.cardinality.region import Choice, Region, held_in
-from compsolvers.scenario.cardinality.relaxation import Curvature
+from compsolvers.scenario.branching.region import Choice, Region, held_in
+from compsolvers.scenario.branching.relaxation import Curvature
 from compsolvers.scenario.sets.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.sets.feasible import FeasibleSet
 
@@ -36,11 +36,10 @@ def ranked_swaps(x: Vector, held: Indices, model: Curvature, feasible: FeasibleS
     model = _with_ellipsoid(x, held, model, feasible)
     flat = feasible.flat_at(x)
     unit = _usual_curvature(model, held)
-    away = np.where(x >= flat.anchor, 1.0, -1.0)
-    gradient = (model.gradient + flat.cost * away) / unit
+    costs, normals = flat.slopes_at(np.nextafter(x, np.inf))
+    gradient = (model.gradient + costs) / unit
     diagonal = model.diagonal / unit
     rows = model.rows / unit
-    normals = flat.matrix + np.outer(flat.gross, np.where(x >= 0, 1.0, -1.0)) + np.outer(flat.traded, away)
     normals = normals[flat.caps - flat.usage(x) <= _BINDING]
     lower, upper = whole.holding(x).bounds()
     free = ((x > lower) & (x < upper))[held]
@@ -75,7 +74,7 @@ def ranked_swaps(x: Vector, held: Indices, model: Curvature, feasible: FeasibleS
     constant[places] = x[stuck] * (x[stuck] * curvatures[stuck] / 2 - slopes[stuck])
     linear[places] -= x[stuck, None] * (rows[~free] - border[:, stuck].T @ responses)
     # A sale is not charged at the rate of a last small purchase.
-    constant[:-1] += flat.cost / unit * (np.abs(flat.anchor) - np.abs(x - flat.anchor) + away * x)[held]
+    constant[:-1] += (flat.costs(0 * x) - flat.costs(x) + costs * x)[held] / unit
 
     amounts = _entering_amounts(-linear / quadratic, whole)
     changes = constant[:, None] + amounts * (linear + quadratic * amounts / 2)
