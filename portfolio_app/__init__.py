@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from portfolio_app.analysis.analyze import Analysis, analyze
     from portfolio_app.analysis.metrics import deflated_sharpe
     from portfolio_app.backtesting.backtest import Backtest, backtest
+    from portfolio_app.capital_gains.gains import Gains, gains
     from portfolio_app.commands.running import run
     from portfolio_app.constraints import Constraints, Group, Limit
     from portfolio_app.data.holdings import load_holdings
@@ -44,6 +45,7 @@ __all__ = [
     "Constraints",
     "DownloadError",
     "Frontier",
+    "Gains",
     "Group",
     "InfeasibleError",
     "InputError",
@@ -64,6 +66,7 @@ __all__ = [
     "backtest",
     "deflated_sharpe",
     "frontier",
+    "gains",
     "ledger",
     "load_holdings",
     "load_prices",
@@ -83,6 +86,7 @@ _HOMES = {
     "analysis.metrics": ("deflated_sharpe",),
     "analysis.analyze": ("Analysis", "analyze"),
     "backtesting.backtest": ("Backtest", "backtest"),
+    "capital_gains.gains": ("Gains", "gains"),
     "commands.running": ("run",),
     "constraints": ("Constraints", "Group", "Limit"),
     "data.holdings": ("load_holdings",),

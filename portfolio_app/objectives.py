@@ -31,6 +31,8 @@ class Objective:
     tracks: bool = False
     # Whether it shares out a budget, which must then be above 0.
     shares_budget: bool = False
+    # Whether it has no figure that tax could be added to. With tax, its weights are then the target.
+    gives_target: bool = False
 
 
 OBJECTIVES = {
@@ -51,8 +53,11 @@ OBJECTIVES = {
         own_setting="risk_budgets",
         needs_means=False,
         shares_budget=True,
+        gives_target=True,
     ),
-    "equal-weight": Objective("Equal weights", needs_means=False, needs_returns=False, shares_budget=True),
+    "equal-weight": Objective(
+        "Equal weights", needs_means=False, needs_returns=False, shares_budget=True, gives_target=True
+    ),
     "min-tracking-error": Objective(
         "Minimum tracking error", risks=("variance",), needs_means=False, tracks=True
     ),
@@ -62,6 +67,7 @@ OBJECTIVES = {
         needs_means=False,
         searches=True,
         shares_budget=True,
+        gives_target=True,
     ),
     "hrp": Objective(
         "Hierarchical risk parity, with {linkage} linkage",
@@ -70,5 +76,6 @@ OBJECTIVES = {
         own_setting="linkage",
         needs_means=False,
         shares_budget=True,
+        gives_target=True,
     ),
 }

@@ -22,7 +22,7 @@ LAYERS = {
         "accounts",
         "model",
         "allocation analysis",
-        "backtesting earnings projection trading validation",
+        "backtesting capital_gains earnings projection trading validation",
         "commands",
         "cli sklearn",
         "__main__",

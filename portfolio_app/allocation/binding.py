@@ -50,6 +50,7 @@ def binding_limits(allocation: AllocationRecord) -> list[Binding]:
 
 def _binding_limits(allocation: AllocationRecord) -> list[Binding]:
     model, market, solver = allocation._origin
+    model = model.hasty()
     x = to_vector(allocation.weights)
     solver = repeatable(solver)
     found: list[Binding] = []

@@ -14,8 +14,10 @@ from portfolio_app.allocation.tables import (
     not_held,
     outlook,
     proof_paragraphs,
+    title_of,
     weights_grid,
 )
+from portfolio_app.allocation.tax_page import tax_sections
 from portfolio_app.allocation.tracing import FrontierRecord, trace
 from portfolio_app.data.portfolio import largest_holdings
 from portfolio_app.data.returns import data_line
@@ -25,7 +27,7 @@ from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import figure
 from portfolio_app.errors import PortfolioError
 from portfolio_app.messages import as_flag, first_setting, option, spelled
-from portfolio_app.model.descriptions import objective_title, risk_figure_name, settings_of
+from portfolio_app.model.descriptions import risk_figure_name, settings_of
 from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.selection import is_slow_search
 from portfolio_app.strategy import Solver, repeatable
@@ -48,6 +50,7 @@ def allocation_page(allocation: AllocationRecord) -> Page:
             [weights_figure(allocation), weights, *not_held(allocation, weights)],
         ),
     ]
+    sections += tax_sections(allocation.tax, lambda: allocation.tax_choices)
     if limits := limit_usage_grid(allocation):
         sections.append(Section("Totals beside their limits", [limits]))
     sections += [Section(title, blocks) for title, blocks in inputs_shown(allocation).items()]
@@ -57,7 +60,11 @@ def allocation_page(allocation: AllocationRecord) -> Page:
         Section("Limits that bind", _limits(allocation)),
         Section("The proof", proof_paragraphs(allocation)),
     ]
-    lead = f"{objective_title(strategy)}: hold {largest_holdings(allocation.weights, 4)}."
+    lead = f"{title_of(allocation)}: hold {largest_holdings(allocation.weights, 4)}."
+    settings = settings_of(strategy, allocation._origin.solver) | vars(allocation._evidence)
+    if allocation.tax is not None:
+        lead = f"{lead} {allocation.tax.sentence()}".strip()
+        settings |= allocation.tax.terms.changed()
     notes = [data_line(allocation.data), *allocation.notes]
     return Page(
         "Portfolio allocation",
@@ -65,7 +72,7 @@ def allocation_page(allocation: AllocationRecord) -> Page:
         figures,
         sections,
         notes,
-        settings_of(strategy, allocation._origin.solver) | vars(allocation._evidence),
+        settings,
         allocation.data.simulated,
     )
 
@@ -125,6 +132,7 @@ def frontier_page(frontier: FrontierRecord) -> Page:
 
 def _figure_on_frontier(allocation: AllocationRecord) -> Chart | str:
     model, market, _ = allocation._origin
+    model = model.before_tax()
     if model.strategy.constraints.unconstrained or model.estimates.means is None:
         return "There is no frontier without limits and expected returns."
     if is_slow_search(model):

@@ -12,16 +12,18 @@ import pandas as pd
 from compsolvers import Status
 from compsolvers.reference import ReferenceFailedError
 from compsolvers.scenario import Workspace
+from portfolio_app.accounts.tax.bill import TaxBill
 from portfolio_app.allocation import caveats
 from portfolio_app.allocation.evidence import Evidence
 from portfolio_app.allocation.held_out import HeldOut, hold_out
 from portfolio_app.allocation.limits import LimitUsage, as_frame, as_records, limit_usage
 from portfolio_app.allocation.resampling import Resamples, resample
+from portfolio_app.allocation.tax_choice import tax_choices
 from portfolio_app.allocation.views import ViewEffects, view_effects
 from portfolio_app.data.returns import DataInfo, by_name, to_vector
 from portfolio_app.messages import option
 from portfolio_app.model.deadline import Allowance
-from portfolio_app.model.decision import decide
+from portfolio_app.model.decision import decide, with_target
 from portfolio_app.model.descriptions import risk_figure, risk_record
 from portfolio_app.model.exposures import Exposures, exposures_of
 from portfolio_app.model.market import Market
@@ -58,7 +60,19 @@ class Verification:
     error: float
 
 
-def _verified(model: Model, decision: Decision, report: SolverReport) -> Verification | None:
+def checked_decision(
+    model: Model, solver: Solver, start: Vector | None = None, workspace: Workspace | None = None
+) -> tuple[Decision, SolverReport]:
+    """As `decide`, with a note of any fallback or lack of proof."""
+    decision, report = decide(model, solver, start, workspace)
+    if report.fallback:
+        note("cvxpy-fallback", f"cvxpy gave this answer, because {report.fallback}.")
+    if not report.usable:
+        warn("not-optimal", f"These weights are not proven optimal: {Status(report.status).meaning}.")
+    return decision, report
+
+
+def verified(model: Model, decision: Decision, report: SolverReport) -> Verification | None:
     """None, with a note, if cvxpy fails."""
     try:
         best = decision.with_cvxpy()
@@ -69,10 +83,11 @@ def _verified(model: Model, decision: Decision, report: SolverReport) -> Verific
             setting="verify",
         )
         return None
-    if is_sparse(model.rules):
+    if model.needs_search:
+        chosen = "holdings" if is_sparse(model.rules) else "sides"
         note(
             "partly-verified",
-            "cvxpy checked the weights on these holdings. The choice of them rests on the gap.",
+            f"cvxpy checked the weights on these {chosen}. The choice of them rests on the gap.",
             setting="verify",
         )
     objective = best.objective + decision.constant
@@ -114,7 +129,7 @@ class AllocationRecord:
         evidence: Evidence | None = None,
     ) -> Self:
         """Its notes begin with `notes`. `start` and `workspace` may come from a nearby solve."""
-        if verify:
+        if verify and model.tax is None:
             refuse_unoptimised(model.strategy, option("verify", True))
         evidence = evidence or cls._evidence
         allowance = Allowance(time_allowed(model, solver))
@@ -122,12 +137,9 @@ class AllocationRecord:
         with collecting() as all_notes:
             pass_on(notes)
             with allowance.spending(_SHARE_BEFORE_FOLDS if folds_follow else 1.0):
-                decision, report = decide(model, solver, start, workspace)
-            if report.fallback:
-                note("cvxpy-fallback", f"cvxpy gave this answer, because {report.fallback}.")
-            if not report.usable:
-                warn("not-optimal", f"These weights are not proven optimal: {Status(report.status).meaning}.")
-            reference = _verified(model, decision, report) if verify else None
+                model = with_target(model, solver)
+                decision, report = checked_decision(model, solver, start, workspace)
+            reference = verified(model, decision, report) if verify else None
             x = decision.point.x + 0.0  # adding 0.0 turns -0.0 into 0.0
             if np.abs(x).max() < ROUNDS_TO_ZERO:
                 note("all-cash", "The best portfolio within these limits holds nothing but cash.")
@@ -148,6 +160,19 @@ class AllocationRecord:
     def cash(self) -> float:
         """What the weights leave of 100%. It earns the risk-free rate, and below 0 is borrowed at it."""
         return self._origin.model.cash(to_vector(self.weights))
+
+    @cached_property
+    def tax(self) -> TaxBill | None:
+        """What trading to these weights would realise, in fractions of a share. None without a tax rate."""
+        tax = self._origin.model.tax
+        return None if tax is None else tax.position.bill_at(tax.value * to_vector(self.weights))
+
+    @cached_property
+    def tax_choices(self) -> pd.DataFrame | None:
+        """The tax and the distance from the weights before tax, from no trade to all the way. None without a rate."""
+        return (
+            None if self.tax is None else tax_choices(self._origin.model, to_vector(self.weights), self.tax)
+        )
 
     @cached_property
     def tracking_error(self) -> float | None:
@@ -250,7 +275,7 @@ class AllocationRecord:
         lower_aversion = None
         if affordable:
             with self._allowance.spending():
-                lower_aversion = caveats.lower_aversion(model, x, self.risk)
+                lower_aversion = caveats.lower_aversion(model.before_tax(), x, self.risk)
         with collecting() as notes:
             if lower_aversion is not None:
                 caveats.note_high_aversion(self.strategy, lower_aversion)
@@ -303,6 +328,8 @@ class AllocationRecord:
     def _figures(self) -> dict[str, Any]:
         """Its keys but for the notes, which a result that is built on it gives once, with its own."""
         reply = self.answer()
+        if self.tax is not None:
+            reply |= self.tax.to_dict()
         reply["held_out"] = self.held_out and self.held_out.to_dict()
         reply["held_out_reason"] = self.held_out_reason
         if self.black_litterman:

@@ -23,7 +23,7 @@ from portfolio_app.model.descriptions import (
 )
 from portfolio_app.model.profile import Profile
 from portfolio_app.model.rules import is_sparse
-from portfolio_app.strategy import Strategy, risk_of
+from portfolio_app.strategy import Strategy, objective_of, risk_of
 from portfolio_app.support.text import ROUNDS_TO_ZERO, capitalised, counted, listed
 
 _CASH = "(cash)"
@@ -33,6 +33,7 @@ _NO_RANGE = "0.0% to 0.0%"
 # The line of assets that are not held names as many as fit in this width, up to this count.
 _LINE_WIDTH = 80
 _MOST_NOT_HELD = 12
+MOST_LOTS = 40
 VIEWS_TITLE = "Prior, views and posterior"
 RANGE_TITLE = "Resampled, 5% to 95%"
 
@@ -126,10 +127,22 @@ def inputs_shown(allocation: AllocationRecord) -> dict[str, list[str | Grid]]:
     return parts
 
 
+def title_of(allocation: AllocationRecord) -> str:
+    strategy = allocation.strategy
+    title = objective_title(strategy)
+    if allocation._origin.model.tax is None:
+        return title
+    if objective_of(strategy).needs_means:
+        return f"{title}, after tax"
+    return f"{title}, set against tax at risk aversion {strategy.risk_aversion:g}"
+
+
 def allocation_summary(allocation: AllocationRecord) -> Blocks:
     grid = weights_grid(allocation)
-    yield from (objective_title(allocation.strategy), "", grid)
+    yield from (title_of(allocation), "", grid)
     yield from not_held(allocation, grid)
+    if allocation.tax is not None:
+        yield from ("", *allocation.tax.blocks(MOST_LOTS))
     if limits := limit_usage_grid(allocation):
         yield from ("", limits)
     for blocks in inputs_shown(allocation).values():
@@ -287,6 +300,8 @@ def proof_paragraphs(allocation: AllocationRecord) -> list[str]:
     basis = "is worked out from the weights themselves, so it holds however they were found"
     if is_sparse(allocation._origin.model.rules):
         basis = "covers every choice of holdings, and not only those that were tried"
+    elif allocation._origin.model.needs_search:
+        basis = "covers every choice of what to buy and what to sell, and not only those that were tried"
     words = [proof(solver)]
     if solver.gap < math.inf:
         words.append(

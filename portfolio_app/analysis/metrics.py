@@ -19,6 +19,7 @@ _AGAINST = "alpha", "beta", "tracking_error", "information_ratio", "up_capture",
 # Each metric's title and format, in the order in which tables show them.
 FORMATS = {
     "cagr": ("Annualised growth (CAGR)", ".2%"),
+    "cagr_sold": ("CAGR, after selling all", ".2%"),
     "real_cagr": ("Real CAGR", ".2%"),
     "volatility": ("Volatility", ".2%"),
     "sharpe": ("Sharpe", ".2f"),
@@ -32,6 +33,9 @@ FORMATS = {
     "turnover": ("Annual turnover", ".0%"),
     "costs": ("Costs / value", ".2%"),
     "costs_paid": ("Costs paid", ",.2f"),
+    "taxes_paid": ("Tax paid", ",.2f"),
+    "losses_disallowed": ("Losses washed", ",.2f"),
+    "losses_unused": ("Losses never used", ",.2f"),
     "alpha": ("Annualised alpha", ".2%"),
     "beta": ("Beta", ".2f"),
     "tracking_error": ("Tracking error", ".2%"),
@@ -44,6 +48,8 @@ FORMATS = {
     "contributions": ("Contributions", ",.2f"),
     "irr": ("IRR", ".2%"),
     "final_value": ("Final value", ",.2f"),
+    "final_value_held": ("Final value, less tax owed", ",.2f"),
+    "final_value_sold": ("Final value, after selling all", ",.2f"),
     "real_final_value": ("Real final value", ",.2f"),
 }
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from portfolio_app import display
+from portfolio_app.accounts.tax.terms import TaxKeywords, TaxTerms, tax_defaults
+from portfolio_app.accounts.tax.unknowns import ESTIMATE
 from portfolio_app.backtesting import remarks
 from portfolio_app.backtesting.contenders import Contenders, plain_like, plans_for
 from portfolio_app.backtesting.mandates import with_assumptions, with_benchmark, with_tables_read
@@ -25,6 +27,7 @@ from portfolio_app.display.grid import Grid
 from portfolio_app.display.reportable import Reportable
 from portfolio_app.errors import InfeasibleError, InputError
 from portfolio_app.messages import option
+from portfolio_app.model.after_tax import refuse_untaxable
 from portfolio_app.notes import collecting, note
 from portfolio_app.settings.catalog import defaults_in
 from portfolio_app.strategy import Solver, Strategy, as_solver, refuse_unsupported
@@ -39,8 +42,8 @@ _DEFAULTS = defaults_in("backtest")
 _LAG = 1
 
 
-class _Timing(TypedDict, total=False):
-    """`lag` comes through **, since fixed weights have one only if it is given."""
+class _Further(TaxKeywords, total=False):
+    """With the tax settings, `lag` comes through **, since fixed weights have one only if it is given."""
 
     lag: int
 
@@ -86,7 +89,7 @@ class Backtest(BacktestRecord, Reportable):
         return metrics_grid(self)
 
 
-@public({"lag": _LAG})
+@public({"lag": _LAG} | tax_defaults(_DEFAULTS))
 def backtest(
     returns: Returns,
     strategy: "Contenders | None" = None,
@@ -109,7 +112,7 @@ def backtest(
     jobs: int = _DEFAULTS["jobs"],
     scheduler: str | None = None,
     periods_per_year: float | None = None,
-    **timing: Unpack[_Timing],
+    **further: Unpack[_Further],
 ) -> Backtest:
     """Walk `strategy` forward through a table of simple returns, beside equal weight, and return every run.
 
@@ -125,6 +128,7 @@ def backtest(
     `contribution_every`, and grows with `inflation`.
     `benchmark` is a Series of returns, or names a column, which is then not among the assets. Strategies may track it.
     `sweep` maps settings to values, and runs every combination: on `jobs` cores, or on the Dask cluster at `scheduler`.
+    With a `tax_rate`, every run keeps lots and pays its tax each year, and a `Strategy` weighs tax in its decisions.
 
     >>> from portfolio_app import load_returns
     >>> history = backtest(load_returns(simulate=True, assets=4), window="2y", cost_bps=10)
@@ -142,7 +146,7 @@ def backtest(
             window=window,
             expanding=expanding,
             rebalance=rebalance,
-            lag=timing.get("lag", _LAG),
+            lag=further.get("lag", _LAG),
             cost_bps=cost_bps,
             fee=fee,
             cash=cash or max(contribution, 0.0),  # a savings plan starts with its first payment
@@ -150,11 +154,12 @@ def backtest(
             contribution_every=contribution_every,
             band=band,
             inflation=inflation,
+            tax=TaxTerms.taken_from(dict(further)),
         )
         for_all = {"risk_free": risk_free, "confidence": confidence}
         shared = {key: value for key, value in for_all.items() if value is not None}
         contenders = Strategy() if strategy is None else strategy
-        unswept = plans_for(contenders, base, data.assets, shared, timing.get("lag", 0))
+        unswept = plans_for(contenders, base, data.assets, shared, further.get("lag", 0))
         if isinstance(benchmark, str):
             frame, benchmark = _benchmark_from_column(frame, benchmark, unswept)
             data = data.narrowed_to(frame)
@@ -178,6 +183,8 @@ def backtest(
         runs = deflated(sorted(runs, key=_rank), history)
         remarks.note_unequal_flows(runs)
         remarks.note_repeats(runs)
+        if any(plan.tax.has_rate for plan in plans):
+            note("tax-estimate", f"Dividends count as gains, and are taxed only on a sale. {ESTIMATE}")
         if not data.simulated:
             note_hindsight()
     return Backtest(tuple(runs), data, tuple(notes))
@@ -208,8 +215,26 @@ def _checked_plans(
         given.append("benchmark")
     for plan in plans:
         refuse_unsupported(plan.strategy, given)
+        _check_tax(plan, data)
     at_once = all(plan.is_fixed for plan in plans)  # nothing is decided, so there is nothing to wait for
     return [replace(plan, at_once=at_once) for plan in plans]
+
+
+def _check_tax(plan: Plan, data: DataInfo) -> None:
+    terms = plan.tax
+    if not terms.has_rate:
+        terms.note_idle()
+        return
+    if data.start is None:
+        raise InputError(
+            f"{terms.rate_option} needs dates for its tax years, and {data.source} has none. Add them."
+        )
+    refuse_untaxable(plan.strategy, terms, has_shorts=plan.strategy.constraints.min_weight < 0)
+    caps = [name for name in ("max_gains", "max_losses") if getattr(terms, name) is not None]
+    if caps and plan.given is not None:
+        raise InputError(
+            f"{option(caps[0])} is a limit on a strategy, and the weights of the run {plan.name} are given. Drop it."
+        )
 
 
 def _equal_weight_plan(base: Plan, like: Strategy, plans: Sequence[Plan], data: DataInfo) -> Plan:
@@ -222,6 +247,8 @@ def _equal_weight_plan(base: Plan, like: Strategy, plans: Sequence[Plan], data: 
         window=earliest.window,
         lag=earliest.lag,
         at_once=earliest.at_once,
+        tax=base.tax if base.tax.has_rate else earliest.tax,
+        is_baseline=True,
     )
 
 
@@ -246,6 +273,7 @@ def _measured(
     benchmark_returns = None
     if reference is not None:  # it keeps equal weight's payments
         held = replace(equal_plan, name=reference.assets[0], window=0, lag=0, band=0.0, cost_bps=0.0, fee=0.0)
+        held = replace(held, tax=replace(held.tax, identical=()))
         walked.append((walk(reference, held), reference, held, "benchmark"))
         benchmark_returns = reference.returns[equal_plan.start :, 0].astype(np.float64)
     runs = [Run.of(*each, benchmark_returns) for each in walked]

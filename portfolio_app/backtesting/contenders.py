@@ -54,7 +54,9 @@ def plans_for(
             )
         else:
             portfolio = portfolio_of(entry, assets)
-            plan = replace(plan, given=portfolio, window=0, expanding=False, lag=fixed_lag)
+            plan = replace(
+                plan, given=replace(portfolio, _positions=None), window=0, expanding=False, lag=fixed_lag
+            )
             pass_on(portfolio.notes)
             pass_on(portfolio.on_starting_from(base.cash))
         plans.append(with_settings(plan, {**shared, **settings}))

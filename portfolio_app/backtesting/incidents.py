@@ -130,11 +130,19 @@ def note_incidents(incidents: Iterable[Incident], band: float, rebalances: int) 
         note(BUDGETS_MISSED, f"On {dates}, the limits kept the risk contributions from their budgets.")
 
 
-def note_solves(reports: Sequence[SolverReport], strategy: Strategy, solver: Solver) -> None:
+def note_solves(
+    reports: Sequence[SolverReport], strategy: Strategy, solver: Solver, weighs_tax: bool
+) -> None:
     """`reports` has one for each date that had an answer."""
     gaps = [report.relative_gap for report in reports if report.status == "feasible"]
     if only_cvxpy_solves(strategy):
         note_cvxpy_only(strategy)
+    elif gaps and weighs_tax and not searches_for_holdings(strategy):
+        note(
+            "search-stopped",
+            f"On {counted(len(gaps), 'date')}, the choice of what to sell was not proven exactly best. Each search "
+            "stops within a basis point, or after a fixed effort.",
+        )
     elif gaps and objective_of(strategy).optimises:
         solves = counted(repeatable(solver).max_solves or 0, "solve")
         note(

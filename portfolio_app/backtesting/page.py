@@ -24,6 +24,8 @@ _NOT_SETTINGS = (
     "at_once",
     "varied",
     "assumptions",
+    "tax",
+    "is_baseline",
     "start",
     "payments",
 )
@@ -45,6 +47,8 @@ def backtest_page(result: BacktestRecord) -> Page:
         del figures["Sharpe ratio"]  # a date needs the room
     elif best.plan.payments:
         figures = {"Final value": figure(best.metrics["final_value"], ",.0f")} | figures
+    if "final_value_sold" in best.metrics and not best.depleted:
+        figures["After selling all"] = figure(best.metrics["final_value_sold"], ",.0f")
     lead = f"{depletion_line(result)} {_growth_line(result)}".strip()
     monthly = monthly_map(result.returns.iloc[:, 0].dropna(), result.data.periods_per_year)
     sections = [
@@ -64,6 +68,7 @@ def backtest_page(result: BacktestRecord) -> Page:
     else:
         settings = {"risk_free": plan.strategy.risk_free, "confidence": plan.strategy.confidence}
     settings |= {name: value for name, value in vars(plan).items() if name not in _NOT_SETTINGS}
+    settings |= plan.tax.changed()
     notes = [data_line(result.data), *result.notes]
     return Page("Backtest", lead, figures, sections, notes, settings, result.data.simulated)
 

@@ -1,12 +1,13 @@
 """What one run of a backtest does, and at which closes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from portfolio_app.accounts.tax.terms import TaxTerms
 from portfolio_app.data.history import History
 from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.spans import Span
@@ -41,6 +42,7 @@ class Plan:
 
     `given` takes the place of the strategy's solves. `varied` holds the settings that a sweep gave it. `at_once` tells
     that the first trade does not wait for the lag. `start` is its close, and `payments` has one for each contribution.
+    A baseline pays its `tax`, but takes no account of it.
     """
 
     name: str
@@ -61,6 +63,8 @@ class Plan:
     at_once: bool = False
     varied: tuple[tuple[str, object], ...] = ()
     assumptions: Assumptions = NO_ASSUMPTIONS
+    tax: TaxTerms = field(default_factory=TaxTerms)
+    is_baseline: bool = False
     start: int = 0
     payments: tuple[int, ...] = ()
 
@@ -97,12 +101,21 @@ class Plan:
         return TradingCosts.from_bps(self.cost_bps, self.fee)
 
     @property
+    def weighs_tax(self) -> bool:
+        return self.tax.has_rate and self.given is None and not self.is_baseline
+
+    @property
+    def reads_past(self) -> bool:
+        """Tax is weighed against a risk, even where the weights need none."""
+        return reads_past(self.strategy) or self.weighs_tax
+
+    @property
     def is_fixed(self) -> bool:
         return isinstance(self.given, Portfolio)
 
     def window_periods(self, periods_per_year: float) -> int:
         periods = Span.parse("window", self.window).periods(periods_per_year)
-        if periods < 2 and reads_past(self.strategy):
+        if periods < 2 and self.reads_past:
             raise InputError(
                 f"{option('window', self.window)} holds fewer than the 2 returns that show any risk. Lengthen it."
             )

@@ -14,7 +14,7 @@ which the holding is frozen, from a delisting, at which it is sold. An investor 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from portfolio_app.backtesting.unequal_histories import combined_moments
 from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.messages import option
+from portfolio_app.model.after_tax import with_tax
 from portfolio_app.model.builder import ModelBuilder, Window
 from portfolio_app.model.costs import NO_COSTS
 from portfolio_app.model.decision import ConflictError, decide
@@ -34,8 +35,9 @@ from portfolio_app.model.model import Model
 from portfolio_app.model.risk_parity import BUDGETS_MISSED
 from portfolio_app.model.rules import SLACK, Rule, RuleKind, bounds_of, budget_of
 from portfolio_app.model.solving import Decision, SolverReport
+from portfolio_app.model.tax_position import TaxPosition
 from portfolio_app.notes import collecting
-from portfolio_app.strategy import needs_benchmark, reads_past, repeatable
+from portfolio_app.strategy import needs_benchmark, repeatable
 from portfolio_app.support.arrays import Indices, Mask, Rows, Vector
 from portfolio_app.support.text import listed, percent
 
@@ -67,6 +69,8 @@ class DecisionInputs:
     ended: Mask
     # The share of the account that is cash from a payment or a forced sale. It is below 0 for a withdrawal.
     new_cash: float
+    # Gives the lots of those assets, if tax is to be weighed.
+    tax_position: Callable[[Indices], TaxPosition] | None = None
 
     def only(self, kept: Mask) -> "DecisionInputs":
         """With that part of the universe."""
@@ -126,7 +130,9 @@ class Policy:
         """Raises InfeasibleError or SolverError if there is no answer on this date."""
         if not len(now.universe):
             raise InfeasibleError("No asset has a price and a full window of returns.")
-        if self._is_plain_equal_weight:  # every backtest has such a run, and it needs no solve
+        if (
+            self._is_plain_equal_weight and now.tax_position is None
+        ):  # every backtest has such a run, and it needs no solve
             return Target(self._for_all_assets(_equal_weights(now), now))
 
         now = self._without_barred_gaps(now)
@@ -164,10 +170,13 @@ class Policy:
         # Only these give the holdings a say. Without them the weights are chosen as `optimize` would from cash.
         caps_turnover = self._strategy.constraints.max_turnover is not None
         holdings_matter = self._plan.costs.grow_with_size or caps_turnover or now.stuck.any()
-        holdings = now.holdings if holdings_matter else None
+        holdings = now.holdings if holdings_matter or now.tax_position else None
         model = self._builder.for_window(estimates, window, now.periods_per_year, holdings, costs)
         rules = _with_stuck_assets_fixed(model, now.stuck)
-        return replace(model, rules=self._with_turnover_cap(rules, now))
+        model = replace(model, rules=self._with_turnover_cap(rules, now))
+        if now.tax_position is None:
+            return model
+        return with_tax(model, now.tax_position(now.universe), hasty=True)
 
     def _benchmark_weights(self, now: DecisionInputs) -> Vector | None:
         stated = self._builder.benchmark_weights
@@ -180,7 +189,7 @@ class Policy:
         """The plain estimates, and the places in the whole history of the rows that they rest on."""
         strategy = self._strategy
         rows = now.first_row + np.arange(len(now.past))
-        if not reads_past(strategy):  # a model needs a table, so one row of zeros stands in
+        if not self._plan.reads_past:  # a model needs a table, so one row of zeros stands in
             return estimate(np.zeros((1, len(now.universe))), strategy, now.periods_per_year), rows
 
         past = now.past
@@ -284,6 +293,7 @@ class Policy:
         """As `decide`. Limits that depend only on the universe conflict again on every date with that universe."""
         depends_on_date = (
             self._builder.limits_loadings
+            or model.tax is not None
             or now.stuck.any()
             or any(rule.kind == "traded" for rule in model.rules)
         )

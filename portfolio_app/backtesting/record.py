@@ -10,6 +10,7 @@ import pandas as pd
 from portfolio_app.analysis import metrics
 from portfolio_app.analysis.periods import by_year, monthly_captures
 from portfolio_app.backtesting.plan import Plan
+from portfolio_app.backtesting.taxes import TaxOutcome
 from portfolio_app.backtesting.walk import Trajectory
 from portfolio_app.data.bootstrap import block_rows
 from portfolio_app.data.history import History
@@ -70,6 +71,8 @@ class Run:
             "final_value": float(values[-1]),
             "irr": metrics.internal_rate(np.append(plan.cash, flows), years, values[-1]),
         }
+        if trajectory.tax is not None:
+            figures |= _tax_figures(trajectory.tax, figures, float(years[-1]))
         if plan.inflation:
             figures["real_cagr"] = (1 + figures["cagr"]) / (1 + plan.inflation) - 1
             figures["real_final_value"] = float(values[-1] / (1 + plan.inflation) ** years[-1])
@@ -102,6 +105,18 @@ class Run:
             and np.allclose(self.targets, other.targets, rtol=0, atol=_SAME_WEIGHT)
             and np.allclose(self.value, other.value, rtol=_SAME_MONEY, atol=0)
         )
+
+
+def _tax_figures(tax: TaxOutcome, figures: dict[str, float], years: float) -> dict[str, float]:
+    kept = max(tax.sold, 0.0) / figures["final_value"] if figures["final_value"] > 0 else math.nan
+    return {
+        "taxes_paid": tax.paid,
+        "losses_disallowed": tax.disallowed,
+        "losses_unused": tax.unused_losses,
+        "final_value_held": tax.held,
+        "final_value_sold": tax.sold,
+        "cagr_sold": (1 + figures["cagr"]) * kept ** (1 / years) - 1,
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)

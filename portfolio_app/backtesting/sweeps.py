@@ -16,7 +16,7 @@ from portfolio_app.data.history import History
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
-from portfolio_app.settings.catalog import DEFAULTS, PER_RUN, SETTINGS
+from portfolio_app.settings.catalog import DEFAULTS, PER_RUN, SETTINGS, TAX
 from portfolio_app.settings.kinds import FRACTION, INTEGER
 from portfolio_app.strategy import Strategy, as_solver, objective_of
 from portfolio_app.support.arguments import parse_fraction
@@ -74,6 +74,8 @@ def with_settings(plan: Plan, settings: Mapping[str, Any]) -> Plan:
                 f"The run {plan.name} has no setting {quoted(key)}. {suggestion(key, _keys_of(plan))}"
             )
     for_plan = {key: value for key, value in settings.items() if key in _OWN_KEYS}
+    for_tax = {key: for_plan.pop(key) for key in TAX if key in for_plan}
+    for_plan["tax"] = replace(plan.tax, **for_tax)
     for_limits = {key: value for key, value in settings.items() if key in _LIMIT_KEYS}
     for_strategy = {key: value for key, value in settings.items() if key in _STRATEGY_KEYS}
     for_plan["solver"] = as_solver(for_plan.get("solver", plan.solver))
@@ -133,7 +135,7 @@ def _read(key: str, value: Any) -> Any:
     """Text is read as the option of that name would read it. A limit of "none" is the default."""
     if not isinstance(value, str):
         return value
-    if key in _LIMIT_KEYS and value.lower() == "none":
+    if key in (*_LIMIT_KEYS, *TAX) and value.lower() == "none":
         return DEFAULTS[key]
     try:
         return int(value) if value.isdecimal() else parse_fraction(value)

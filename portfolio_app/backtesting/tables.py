@@ -1,5 +1,6 @@
 """A backtest as lines and grids of text."""
 
+from portfolio_app.accounts.tax.book import RULES
 from portfolio_app.analysis.metrics import FORMATS
 from portfolio_app.analysis.tables import metric_cells, percent_grid
 from portfolio_app.backtesting.record import BacktestRecord
@@ -18,6 +19,7 @@ _BRIEF_METRICS = (
     "turnover",
     "irr",
     "final_value",
+    "final_value_sold",
 )
 
 
@@ -90,4 +92,7 @@ def walk_line(result: BacktestRecord) -> str:
     if plan.band:
         how_often += f" if a weight is {percent(plan.band)} off"
     when = f"{counted(plan.lag, 'close')} after" if plan.lag else "at the close of"
-    return f"{opening}, {how_often}, traded {when} each decision at {plan.cost_bps:g} basis points."
+    words = f"{opening}, {how_often}, traded {when} each decision at {plan.cost_bps:g} basis points."
+    if plan.tax.has_rate:
+        words += f" Tax is paid from the account each year, under {RULES[plan.tax.tax_rules].title}."
+    return words

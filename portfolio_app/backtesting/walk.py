@@ -4,13 +4,14 @@ It stops only at the closes at which something happens, and lets the account dri
 
 1. an asset whose prices ended at the close before is sold at its last price;
 2. if it is a decision date, the policy chooses a target, which becomes an order that is due `lag` closes later;
-3. any payment and any order that are due are made.
+3. any payment, tax and order that are due are made.
 
 No order is placed if the policy has no answer, or if every weight is within the plan's band of its target.
 """
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from portfolio_app.backtesting.incidents import (
 )
 from portfolio_app.backtesting.plan import Plan
 from portfolio_app.backtesting.policy import DecisionInputs, Policy, Target
+from portfolio_app.backtesting.taxes import RunTaxes, TaxOutcome
 from portfolio_app.data.history import History
 from portfolio_app.data.returns import day
 from portfolio_app.errors import InfeasibleError, SolverError
@@ -62,6 +64,8 @@ class Trajectory:
     # How many dates each solver answered.
     solvers: Counter[str] = field(default_factory=Counter)
     notes: tuple[Note, ...] = ()
+    # None with no tax rate. Tax is no flow: it comes out of the values, as a cost does.
+    tax: TaxOutcome | None = None
 
 
 def walk(history: History, plan: Plan) -> Trajectory:
@@ -94,6 +98,9 @@ class _Walk:
         self._pending: dict[int, Order] = {}
         # What ended assets were sold for, until an order is placed to invest it. That counts as new cash.
         self._proceeds = 0.0
+        self._taxes = RunTaxes(plan, history) if plan.tax.has_rate else None
+        # By close, the part of its flow that is tax.
+        self._tax_due: dict[int, float] = {}
 
         length = len(history.closes) - plan.start
         self._trajectory = Trajectory(
@@ -113,7 +120,8 @@ class _Walk:
         # An ended asset is sold at the first close that lacks its price. See policy.py on how that is known.
         _, last_closes = history.lives
         endings = {close + 1 for close in last_closes.tolist() if plan.start <= close < end}
-        stops = sorted({*decisions, *decisions.values(), *endings, *self._flows, end})
+        tax_closes = self._taxes.payment_closes(decisions.values()) if self._taxes else []
+        stops = sorted({*decisions, *decisions.values(), *endings, *self._flows, *tax_closes, end})
 
         # With a lag, the first stops are decisions from before the start, when there is nothing to hold.
         reached = plan.start
@@ -126,6 +134,9 @@ class _Walk:
                     break
                 if close in endings:
                     self._sell_ended(close)
+                # A trade must know of the tax that is paid with it.
+                while tax_closes and tax_closes[0] <= decisions.get(close, close):
+                    self._assess_tax(tax_closes.pop(0))
                 if close in decisions:
                     self._decide(close, decisions[close], dates[close])
                     advance(dates[close])
@@ -136,11 +147,16 @@ class _Walk:
                 if close > plan.start:
                     trajectory.values[close - plan.start] = self._account.value
 
+        if self._taxes:
+            positions = (
+                self._account.positions if trajectory.depleted is None else 0 * self._account.positions
+            )
+            trajectory.tax = self._taxes.outcome(reached, positions, float(trajectory.values[-1]))
         reports = self._policy.reports
         trajectory.solvers = Counter(report.name for report in reports)
         rebalances = sum(close <= reached for close in decisions) - 1
         note_incidents([*self._incidents, *self._policy.incidents], plan.band, rebalances)
-        note_solves(reports, plan.strategy, plan.solver)
+        note_solves(reports, plan.strategy, plan.solver, plan.weighs_tax)
         return trajectory
 
     def _hold(self, since: int, until: int) -> None:
@@ -150,6 +166,8 @@ class _Walk:
         values, cash = self._account.drift(returns, self._interest[since:until])
         for order in self._pending.values():
             order.drift(returns)
+        if self._taxes:
+            self._taxes.drift(returns)
 
         first = since - self._plan.start
         self._trajectory.cash[first : first + len(cash)] = np.append(opening_cash, cash[:-1])
@@ -166,20 +184,36 @@ class _Walk:
         for asset in np.flatnonzero((last_closes == close - 1) & (account.positions != 0)).tolist():
             value = account.value
             self._proceeds += float(account.positions[asset])
+            before = account.positions.copy()
             self._record(value, account.close_position(asset))
+            if self._taxes:
+                self._taxes.record(close, before, account.positions)
             last = day(history.closes[close - 1])
             warn(
                 "asset-ended",
                 f"The prices of {history.assets[asset]} end on {last}. It was sold at its last price.",
             )
 
+    def _assess_tax(self, close: int) -> None:
+        assert self._taxes is not None
+        if owed := self._taxes.assess(close):
+            self._tax_due[close] = owed
+            self._flows[close] = self._flows.get(close, 0.0) - owed
+
     def _decide(self, close: int, due: int, date: str) -> None:
         """Asks the policy for a target, and places an order for it that is due at the close `due`."""
         priced = self._history.priced(close)
         flow = self._flows.get(due, 0.0)
         expected = self._account_at(due, priced)
+        known = self._known_at(close, date, priced, expected, flow)
+        if self._taxes and self._plan.weighs_tax and expected is not None:
+            worth = _value_with(expected, flow)
+            known = replace(
+                known,
+                tax_position=partial(self._taxes.position, due, positions=expected.positions, value=worth),
+            )
         try:
-            target = self._policy.target(self._known_at(close, date, priced, expected, flow))
+            target = self._policy.target(known)
         except (InfeasibleError, SolverError) as error:
             self._trajectory.unsolved[due] = error.message
             return
@@ -195,8 +229,8 @@ class _Walk:
 
         self._proceeds = 0.0
         # An order is usually sized when it is made, to meet the target exactly. That also trades away the price moves
-        # since the decision, which a cap on turnover or a band does not allow. So with those, it is sized now.
-        is_sized_now = self._caps_turnover or (band > 0 and due > close)
+        # since the decision, which a cap on turnover, tax or a band does not allow. So with those, it is sized now.
+        is_sized_now = self._caps_turnover or self._plan.weighs_tax or (band > 0 and due > close)
         if is_sized_now and expected is not None:
             self._pending[due] = expected.order_in_shares(flow, target.weights)
         else:
@@ -272,8 +306,11 @@ class _Walk:
         flow = self._flows.pop(close, 0.0)
         order = self._pending.pop(close, None)
         before = account.value
+        positions = account.positions.copy()
         trade = account.fill(flow, order, self._history.priced(close))
-        trajectory.flows[close - self._plan.start] = trade.flow
+        if self._taxes:
+            self._taxes.record(close, positions, account.positions)
+        trajectory.flows[close - self._plan.start] = trade.flow + self._tax_due.pop(close, 0.0)
         is_first_purchase = not trajectory.targets
         if is_first_purchase:
             trade = trade._replace(turnover=0.0)
@@ -302,12 +339,14 @@ class _Walk:
         note("money-ran-out", f"{cause} {day(self._history.closes[close])}. Metrics end there.")
 
 
-def _weights(account: Account, flow: float = 0.0) -> Vector:
-    """The positions as shares of the value once `flow` is paid in, unless that takes out nearly everything."""
+def _value_with(account: Account, flow: float) -> float:
+    """The value once `flow` is paid in, unless that takes out nearly everything."""
     value = account.value
-    if value + flow > _NEARLY_EMPTY * value:
-        value += flow
-    return account.positions / value
+    return value + flow if value + flow > _NEARLY_EMPTY * value else value
+
+
+def _weights(account: Account, flow: float = 0.0) -> Vector:
+    return account.positions / _value_with(account, flow)
 
 
 def _largest_gap(target: Vector, weights: Vector, priced: Mask) -> float:

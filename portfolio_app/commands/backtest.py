@@ -59,7 +59,7 @@ def answer(request: Request) -> Answer:
         runs[given_name] = request
     if not runs:
         strategies[_ONLY_STRATEGY] = _strategy(request, sweep)
-    keywords = request.pick("cash", *PER_RUN, *CASH_FLOWS, *PROCESSES)
+    keywords = request.pick("cash", "identical", "pay_tax", *PER_RUN, *CASH_FLOWS, *PROCESSES)
     solver = solver_from(request)
 
     source = source_from(request)

@@ -26,6 +26,16 @@ COMMANDS = {
         ],
         most_used=["transactions", "holdings", "prices", "benchmark", "start", "end", "account", "report"],
     ),
+    "gains": Command(
+        purpose="Show your open lots, and the gains realised in each tax year.",
+        details=f"{option('format', 'csv')} lists each sale for an accountant.",
+        examples=[
+            "--transactions activity.csv --tax-rules us --tax-rate-short 32% --tax-rate-long 15%",
+            "--transactions dealing.csv isa.csv --sheltered isa --tax-rules uk --output sales.csv",
+            "--holdings lots.csv --provider yahoo",
+        ],
+        most_used=["transactions", "holdings", "prices", "tax_rules", "tax_rate", "sheltered", "report"],
+    ),
     "analyze": Command(
         purpose="Show how a portfolio has done, and where its risk lies.",
         details="With no source, its assets are downloaded as tickers.",

@@ -14,7 +14,18 @@ from portfolio_app.settings.catalog import CASH_FLOWS, PER_RUN, PROCESSES, READI
 from portfolio_app.support.storage import expanded
 
 # All runs have the same data and the same money.
-_SHARED = (*SOURCE, *SIMULATION, *READING, "benchmark", "cash", *CASH_FLOWS, "risk_free", "sweep", *PROCESSES)
+_SHARED = (
+    *SOURCE,
+    *SIMULATION,
+    *READING,
+    "benchmark",
+    "cash",
+    *CASH_FLOWS,
+    "risk_free",
+    "identical",
+    "sweep",
+    *PROCESSES,
+)
 
 
 def compared(request: Request) -> tuple[Request, dict[str, Request]]:

@@ -12,7 +12,7 @@ from portfolio_app.data.files.statements.reading import Statement, read_statemen
 from portfolio_app.data.files.statements.rulings import refuse_unclear
 from portfolio_app.data.load import Source
 from portfolio_app.data.positions import positions_in
-from portfolio_app.data.records import prices_by_name
+from portfolio_app.data.records import Holdings, prices_by_name
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.errors import InputError
 from portfolio_app.notes import Note
@@ -61,7 +61,8 @@ def holdings_answer(request: Request, source: Source) -> Answer:
     try:
         refuse_unclear(statement.entries, statement.source)
         if market is not None:
-            positions_in(statement, cash, source.hints, assets, source.pricing(market)).check_among(assets)
+            holdings = Holdings(**vars(statement))
+            positions_in(holdings, cash, source.hints, assets, source.pricing(market)).check_among(assets)
     except InputError as error:
         refusal = error
     return Answer(HoldingsReading(statement), _summary, _rows, refusal=refusal)

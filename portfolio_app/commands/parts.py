@@ -3,10 +3,11 @@
 from dataclasses import fields
 from typing import Any
 
+from portfolio_app.accounts.tax.terms import TaxTerms
 from portfolio_app.commands.request import Request
 from portfolio_app.constraints import Constraints
 from portfolio_app.data.load import Source
-from portfolio_app.settings.catalog import DEFAULTS, EVIDENCE
+from portfolio_app.settings.catalog import DEFAULTS, EVIDENCE, TAX
 from portfolio_app.strategy import Solver, Strategy
 
 
@@ -30,6 +31,10 @@ def solving_from(request: Request) -> dict[str, Any]:
     if not request.get("resample") and "block" not in request.direct:
         keywords.pop("block", None)  # a config file may hold it for a projection
     return {"solver": solver_from(request), **keywords}
+
+
+def has_tax_rate(request: Request) -> bool:
+    return TaxTerms(**request.pick(*TAX)).has_rate
 
 
 def fields_from(request: Request, cls: Any) -> dict[str, Any]:

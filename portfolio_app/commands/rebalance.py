@@ -10,7 +10,7 @@ from portfolio_app.allocation.optimization import optimize
 from portfolio_app.commands.answer import Answer, Rows
 from portfolio_app.commands.given import holdings_from, refuse_idle
 from portfolio_app.commands.inputs.problem import load_problem
-from portfolio_app.commands.parts import solving_from, source_from, strategy_from
+from portfolio_app.commands.parts import has_tax_rate, solving_from, source_from, strategy_from
 from portfolio_app.commands.request import Request
 from portfolio_app.data.files.names import Universe, exchange_of
 from portfolio_app.data.files.statements.entry import Kind, of_kind
@@ -23,35 +23,48 @@ from portfolio_app.data.valuation import Converter
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import collecting, pass_on
-from portfolio_app.settings.catalog import ESTIMATES, EVIDENCE, OBJECTIVE
+from portfolio_app.settings.catalog import ESTIMATES, EVIDENCE, OBJECTIVE, TAX
 from portfolio_app.strategy import Strategy
 from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.trading.rebalance import Orders, rebalance
 from portfolio_app.trading.tables import orders_summary
+from portfolio_app.trading.tax_plan import DISTANCE_SETTINGS
 
 
 def answer(request: Request) -> Answer:
     strategy = strategy_from(request)
     solving = solving_from(request)
-    keywords = request.pick("lot", "min_trade", "no_sell", "cost_bps", "fee")
+    keywords = request.pick("lot", "min_trade", "no_sell", "cost_bps", "fee", *TAX)
+    weighs_tax = has_tax_rate(request) and not request.get("no_sell")
     if request.get("targets"):
-        refuse_idle(
-            request, "targets", [*OBJECTIVE, *ESTIMATES, *EVIDENCE, "benchmark", "max_tracking_error"]
+        idle = [*OBJECTIVE, *ESTIMATES, *EVIDENCE, "benchmark", "max_tracking_error"]
+        if has_tax_rate(request):
+            idle = [name for name in idle if name not in DISTANCE_SETTINGS]
+            keywords |= request.pick(*DISTANCE_SETTINGS, "verify") | {"solver": solving["solver"]}
+        refuse_idle(request, "targets", idle)
+        orders = _towards_targets(request, strategy, keywords, weighs_tax)
+        return Answer(
+            orders, orders_summary, _rows, [orders.solver] if orders.solver else [], solving["solver"].tol
         )
-        return Answer(_towards_targets(request, strategy, keywords), orders_summary, _rows)
 
     if not holdings_from(request) and not request.get("cash"):
         raise InputError(
             f"Say what there is to invest: {option('holdings', 'FILE')}, {option('cash', 'AMOUNT')} or both."
         )
     problem = load_problem(request)
-    allocation = optimize(problem.returns, strategy, **solving, **problem.keywords)
+    tax = request.pick(*TAX) if weighs_tax else {}
+    allocation = optimize(problem.returns, strategy, **solving, **problem.keywords, **tax)
     orders = rebalance(problem.positions, allocation, _or_empty(problem.prices), **keywords)
     return Answer(orders, orders_summary, _rows, [allocation.solver], solving["solver"].tol)
 
 
-def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, Any]) -> Orders:
-    """With no source named, the prices are those in the holdings file if it has them all, or else downloaded."""
+def _towards_targets(
+    request: Request, strategy: Strategy, keywords: dict[str, Any], weighs_tax: bool
+) -> Orders:
+    """With no source named, the prices are those in the holdings file if it has them all, or else downloaded.
+
+    To weigh tax takes the history of every target, even one of 0, which may stand in for a fund that is harvested.
+    """
     source = source_from(request)
     hints = source.hints
     holdings = holdings_from(request)
@@ -68,6 +81,8 @@ def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, A
     hints.check_found()
     if market is None:
         to_download = _without_own_prices(statement, targets.weights, source)
+        if weighs_tax and len(assets) > 1:
+            to_download = assets
         if to_download or source.is_named:
             source = source.or_tickers(to_download).for_account_in(statement.currency)
             market = source.market()
@@ -92,7 +107,7 @@ def _towards_targets(request: Request, strategy: Strategy, keywords: dict[str, A
         risk_free=strategy.risk_free,
         **keywords,
     )
-    if orders.comparison is not None:
+    if orders.comparison is not None or orders.solver is not None:
         pass_on(history_notes)
     return replace(orders, data=data)
 
@@ -128,4 +143,10 @@ def _or_empty(prices: pd.DataFrame | None) -> "pd.DataFrame | pd.Series[float]":
 
 
 def _rows(result: Orders) -> Rows:
-    return [("asset", *result.orders.columns), *result.orders.itertuples()]
+    table = result.orders
+    if result.tax is not None and result.tax.due is not None:
+        gains = {
+            asset: sum(lot["gain"] for lot in lots) for asset, lots in result.tax.lots_by_asset().items()
+        }
+        table = table.assign(gain=[gains.get(asset, 0.0) for asset in table.index])
+    return [("asset", *table.columns), *table.itertuples()]

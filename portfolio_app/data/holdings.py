@@ -77,7 +77,7 @@ def valued(positions: Positions, assets: Sequence[str], prices: pd.DataFrame | N
                 "cash-held",
                 f"{percent(portfolio.cash)} of the portfolio is cash, at the {option('risk_free')} rate.",
             )
-    return replace(portfolio, notes=tuple(notes), lots=positions.lots).among(assets)
+    return replace(portfolio, notes=tuple(notes), lots=positions.lots, _positions=positions).among(assets)
 
 
 def _within(positions: Positions, assets: Sequence[str], prices: pd.DataFrame | None) -> Portfolio:

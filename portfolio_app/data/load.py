@@ -11,6 +11,7 @@ import pandas as pd
 
 from portfolio_app.data.cleaning import Cleaning
 from portfolio_app.data.events import Check
+from portfolio_app.data.exchange_rates import rates_in
 from portfolio_app.data.files.market import from_array_file, from_price_files, from_returns_file, from_table
 from portfolio_app.data.files.names import symbols_from
 from portfolio_app.data.files.tables.opening import File
@@ -18,7 +19,7 @@ from portfolio_app.data.files.tables.table import COLUMN_HINTS, Hints
 from portfolio_app.data.frames import is_table
 from portfolio_app.data.frequency import TRADING_DAYS, infer_periods_per_year
 from portfolio_app.data.market import MarketData, chosen_names, note_not_converted, pick
-from portfolio_app.data.providers.currency import currency_code, last_rate
+from portfolio_app.data.providers.currency import currency_code, daily_rates, last_rate
 from portfolio_app.data.providers.download import Downloader
 from portfolio_app.data.providers.market import downloader_for, from_provider
 from portfolio_app.data.returns import DataInfo, add_notes, describe, label
@@ -30,6 +31,7 @@ from portfolio_app.messages import option
 from portfolio_app.notes import collecting, note, pass_on
 from portfolio_app.settings.catalog import DEFAULTS
 from portfolio_app.support.arguments import check_choice, check_count, check_kind, check_number
+from portfolio_app.support.arrays import FloatSeries
 from portfolio_app.support.calls import defaults_of, public
 from portfolio_app.support.choices import DECIMALS, DUPLICATES, MISSING, PROVIDERS
 from portfolio_app.support.text import listed, quoted
@@ -150,7 +152,20 @@ class Source:
         rate_of = partial(last_rate, downloader=self.downloader()) if market.downloaded else None
         end = date_range(self.start, self.end)[1]
         is_current = end is None or end >= dt.date.today() - _RECENT
-        return Pricing(market.latest(in_todays_shares), market.currency, rate_of, is_current, market.splits)
+        latest = market.latest(in_todays_shares)
+        by_date = partial(self.exchange_rates, market)
+        return Pricing(latest, market.currency, rate_of, is_current, market.splits, by_date)
+
+    def exchange_rates(
+        self, market: MarketData | None, code: str, base: str, since: dt.date | None = None
+    ) -> FloatSeries | float:
+        """What one of a currency was worth in the base: the user's one rate, or rates by date from that day on."""
+        if code in self.hints.exchange_rate:
+            return self.hints.exchange_rate[code]
+        if market is not None and not market.downloaded:
+            return rates_in(market, code, base)
+        source = self if since is None else replace(self, start=since - _RECENT)
+        return daily_rates(code, base, source.downloader())
 
     @cached_property
     def hints(self) -> Hints:

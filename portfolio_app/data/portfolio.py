@@ -14,6 +14,7 @@ from portfolio_app.data.files.named import ByAsset, by_asset
 from portfolio_app.data.files.names import Universe, respelled
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.table import Hints
+from portfolio_app.data.positions import Positions
 from portfolio_app.data.returns import to_vector
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -42,6 +43,8 @@ class Portfolio:
     value: float | None = None
     notes: tuple[str, ...] = ()
     lots: pd.DataFrame | None = None
+    # The shares and the records behind it, if it came from holdings. Tax needs them.
+    _positions: "Positions | None" = None
 
     def __repr__(self) -> str:
         return f"<Portfolio: {largest_holdings(self.weights, 4)}>"

@@ -1,12 +1,14 @@
 """What someone holds, and what it is worth."""
 
+import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from portfolio_app.data.exchange_rates import given_rates
 from portfolio_app.data.files.asset_numbers import MOST_IN_FRACTIONS
 from portfolio_app.data.files.named import ByAsset, by_asset
 from portfolio_app.data.files.names import Universe, exchange_of, respelled
@@ -15,7 +17,7 @@ from portfolio_app.data.files.statements.listing import lots_of
 from portfolio_app.data.files.statements.reading import Statement
 from portfolio_app.data.files.tables import headings
 from portfolio_app.data.files.tables.table import Hints
-from portfolio_app.data.records import MAPPING, prices_by_name
+from portfolio_app.data.records import MAPPING, Holdings, Origin, prices_by_name
 from portfolio_app.data.returns import notes_of
 from portfolio_app.data.valuation import Converter, Pricing, last_prices, own_figures
 from portfolio_app.errors import InputError
@@ -37,6 +39,7 @@ class Positions:
     """`table` has a row for each asset. Its shares, value, weight, price and unit_value are the file's own, or NaN.
 
     Its last_price is ours. All money is in one currency. `unclear_shares` and `other_names` are as in a `Statement`.
+    `latest` has the prices that it was valued at.
     """
 
     table: pd.DataFrame
@@ -45,6 +48,8 @@ class Positions:
     unclear_shares: str | None = None
     other_names: Sequence[str] = ()
     lots: pd.DataFrame | None = None
+    origin: Origin = field(default_factory=Origin)
+    latest: pd.DataFrame | None = None
 
     def named_as(self, assets: Sequence[str]) -> pd.DataFrame:
         """The table, with names that differ from the assets' only in case or in . / - spelled as theirs."""
@@ -139,8 +144,17 @@ def price_table(prices: "pd.DataFrame | ByAsset") -> pd.DataFrame:
     return prices
 
 
+def date_of_prices(prices: pd.DataFrame | None) -> dt.date:
+    """That of the latest, or today if they have none. `prices` is as `load_prices` gives."""
+    if prices is None:
+        return dt.date.today()
+    dates = prices["date"].dropna().astype(str)
+    latest = pd.to_datetime(dates[dates.str.contains("-")].str[:10], format="ISO8601", errors="coerce").max()
+    return dt.date.today() if pd.isna(latest) else dt.date(latest.year, latest.month, latest.day)
+
+
 def positions_in(
-    statement: Statement, cash: float, hints: Hints, assets: Sequence[str], pricing: Pricing
+    statement: Holdings, cash: float, hints: Hints, assets: Sequence[str], pricing: Pricing
 ) -> Positions:
     """With `cash` added to its own, and with the positions among the `assets` checked against our prices."""
     if statement.check_splits:
@@ -155,7 +169,7 @@ def positions_in(
             f"Nothing in {statement.source} is marked as {listed(idle)}, so {option('exchange_rate')} is idle.",
         )
     prices = prices_by_name(pricing.latest)
-    _spell_as_assets(statement, Universe(assets), prices)
+    renamed = _spell_as_assets(statement, Universe(assets), prices)
     rows = own_figures(of_kind(statement.entries, Kind.POSITION), converter)
     if statement.is_file:
         _refuse_all_zero(rows, cash, statement.source)
@@ -170,13 +184,26 @@ def positions_in(
     table["last_price"] = last_prices(
         used, statement, converter, pricing, cash != 0, has_others=len(used) < len(assets)
     )
+    rates = pricing.exchange_rates or given_rates(hints.exchange_rate)
+    origin = replace(statement.origin, currency=converter.currency, exchange_rates=rates, renamed=renamed)
+    lots = lots_of(statement)
     return Positions(
-        table, cash, statement.source, statement.unclear_shares, statement.other_names, lots_of(statement)
+        table,
+        cash,
+        statement.source,
+        statement.unclear_shares,
+        statement.other_names,
+        lots,
+        origin,
+        pricing.latest,
     )
 
 
-def _spell_as_assets(statement: Statement, universe: Universe, prices: Mapping[str, float]) -> None:
-    """An export may leave out the exchange's suffix. It is supplied where the price or all the other rows agree."""
+def _spell_as_assets(statement: Statement, universe: Universe, prices: Mapping[str, float]) -> dict[str, str]:
+    """An export may leave out the exchange's suffix. It is supplied where the price or all the other rows agree.
+
+    It returns the names that got one.
+    """
     entries = of_kind(statement.entries, Kind.POSITION, Kind.LOT)
     for entry in entries:
         entry.asset = universe.spelled(entry.asset) or entry.asset
@@ -201,6 +228,7 @@ def _spell_as_assets(statement: Statement, universe: Universe, prices: Mapping[s
     if matched:
         pairs = listed(f"{name} as {listing}" for name, listing in matched.items())
         note("suffix-added", f"Took {pairs}. {option('symbol')} gives other tickers.")
+    return matched
 
 
 def _added_up(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,12 +1,13 @@
 """What the user's records say that they hold: a statement of holdings, a history of transactions, or both."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
+from portfolio_app.data.exchange_rates import RateSource, given_rates
 from portfolio_app.data.files.named import ByAsset, by_asset
 from portfolio_app.data.files.names import is_cash_name
 from portfolio_app.data.files.statements.entry import Entry, Kind
@@ -15,7 +16,7 @@ from portfolio_app.data.files.statements.reading import Statement, read_statemen
 from portfolio_app.data.files.statements.rulings import refuse_unclear
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.files.tables.table import Hints
-from portfolio_app.data.transactions.history import DUST, History, net_cash, net_shares, read_history
+from portfolio_app.data.transactions.history import History, net_cash, net_shares, read_history
 from portfolio_app.data.transactions.opening import reconciled
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
@@ -36,6 +37,34 @@ class Records(NamedTuple):
     currency: str | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The records behind some holdings, from which their tax lots are worked out. They cover every account.
+
+    `accounts` are those that the user chose, if any. Gains are counted in `currency`. `renamed` has the assets that go
+    by another name among the prices.
+    """
+
+    history: History | None = None
+    statement: Statement | None = None
+    accounts: Sequence[str] = ()
+    currency: str = ""
+    exchange_rates: RateSource = field(default_factory=lambda: given_rates({}))
+    renamed: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def gives_costs(self) -> bool:
+        entries = self.statement.entries if self.statement else []
+        return self.history is not None or any(entry.cost > 0 for entry in entries)
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings(Statement):
+    """The statement of the chosen accounts, with the records that it came from."""
+
+    origin: Origin = field(default_factory=Origin)
+
+
 def with_transactions(
     holdings: ByAsset | None, transactions: Files | None, currency: str | None = None
 ) -> ByAsset | Records | None:
@@ -48,7 +77,7 @@ def statement_of(
     hints: Hints,
     assets: Sequence[str] = (),
     prices: pd.DataFrame | None = None,
-) -> Statement:
+) -> Holdings:
     """From records, which must reconcile, or from a mapping of assets to shares. `cash` is held beside them.
 
     `assets` and their latest `prices` help to read a file, if they are known.
@@ -56,11 +85,15 @@ def statement_of(
     if isinstance(holdings, Records):
         history, statement = history_of(holdings, cash, hints, assets, prices)
         history.require_complete()
-        return statement or _added_up(history, cash)
+        origin = Origin(history, statement, hints.account)
+        return Holdings(**vars(statement or _added_up(history, cash)), origin=origin)
     if hints.type:
         raise InputError(f"{option('type')} is for {option('transactions')}. Give those, or drop it.")
     statement = _read(holdings, cash, hints, assets, prices)
-    return _of_accounts(statement, hints.account) if hints.account else statement
+    origin = Origin(None, statement, hints.account)
+    if hints.account:
+        statement = _of_accounts(statement, hints.account)
+    return Holdings(**vars(statement), origin=origin)
 
 
 def history_of(
@@ -128,7 +161,7 @@ def _added_up(history: History, cash: float) -> Statement:
     entries = [
         Entry(table=0, line=0, label=asset, kind=Kind.POSITION, asset=asset, shares=float(shares))
         for asset, shares in net_shares(history.invested).items()
-        if abs(shares) > DUST or (shares > 0 and asset not in history.sold)
+        if asset not in history.closed
     ]
     balances = net_cash([each for each in history.invested if each.account not in history.without_cash])
     for code, amount in balances.items():

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from portfolio_app.data.exchange_rates import RateSource
 from portfolio_app.data.files.names import exchange_of
 from portfolio_app.data.files.statements.entry import Entry, Kind, of_kind
 from portfolio_app.data.files.statements.reading import Statement
@@ -37,7 +38,8 @@ _CLEARLY_NEARER = 1 / 3
 class Pricing:
     """`latest` is as `load_prices` gives it, in `currency` if that is known.
 
-    `rate_of` looks up what one of its first currency is worth in its second. Prices that the user asked for at an
+    `rate_of` looks up what one of its first currency is worth in its second, and `exchange_rates` does that by
+    date. Prices that the user asked for at an
     earlier date are not `current`, and may be far from the file's.
     """
 
@@ -46,6 +48,7 @@ class Pricing:
     rate_of: Callable[[str, str], float] | None = None
     current: bool = True
     splits: Mapping[str, FloatSeries] = field(default_factory=dict)
+    exchange_rates: RateSource | None = None
 
 
 def rates_from(texts: Sequence[str] | str) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """A table of text, which the terminal, notebooks and reports each draw in their own way."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import TypeAlias
@@ -20,6 +20,13 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     footer: Sequence[str] | None = None
+
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Sequence[str]]) -> "Grid":
+        """From each title to its cells. A column after the first that says nothing is left out."""
+        first = next(iter(columns))
+        columns = {title: cells for title, cells in columns.items() if title == first or any(cells)}
+        return cls(list(columns), list(zip(*columns.values(), strict=True)))
 
     def widths(self, narrowest_names: int = _NARROWEST_NAMES) -> tuple[list[int], list[int]]:
         """For each column, the least that it can do with, and what it takes unwrapped."""

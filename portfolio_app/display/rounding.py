@@ -36,3 +36,7 @@ def rounded_up(bound: float) -> str:
         return f"{bound:g}"
     unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
     return f"{math.ceil(bound / unit) * unit:.1e}"
+
+
+def share_count(shares: float) -> str:
+    return f"{shares:z,.6f}".rstrip("0").rstrip(".")

@@ -1,7 +1,5 @@
 """A history as arrays on a calendar, with the transfers between its own accounts taken out."""
 
-import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -11,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio_app.data.transactions.history import History
-from portfolio_app.data.transactions.transaction import FLOWS, TRANSFERS, ZERO, Transaction, Type
+from portfolio_app.data.transactions.transaction import ZERO, Transaction, Type
+from portfolio_app.data.transactions.transfers import own_transfers
 from portfolio_app.notes import note
 from portfolio_app.support.arrays import Indices, Mask, Vector
 from portfolio_app.support.text import counted
@@ -19,8 +18,6 @@ from portfolio_app.support.text import counted
 # The place of a row's asset if it has none.
 NO_ASSET = -1
 _TYPES = list(Type)
-# What leaves one account arrives in another within this time.
-_IN_TRANSIT = dt.timedelta(days=14)
 
 
 @dataclass(eq=False)
@@ -120,32 +117,7 @@ def entries_of(history: History, calendar: pd.DatetimeIndex, currencies: Iterabl
 
 
 def _own_transfers(rows: Sequence[Transaction]) -> Mask:
-    """Each transfer is paired with the first that answers it. So is a withdrawal with a deposit elsewhere that day."""
-    waiting: dict[tuple[str, str, Decimal], list[int]] = defaultdict(list)
-    paired = np.zeros(len(rows), dtype=bool)
-    for place, each in enumerate(rows):
-        if each.type not in FLOWS:
-            continue
-        size = each.shares or each.gross
-        unit = each.asset, "" if each.asset else each.currency
-        others = waiting[*unit, -size]
-        others[:] = [other for other in others if each.date - rows[other].date <= _IN_TRANSIT]
-        answer = next((other for other in others if _answers(rows[other], each)), None)
-        if answer is None:
-            waiting[*unit, size].append(place)
-        else:
-            others.remove(answer)
-            paired[[answer, place]] = True
-    if paired.any():
-        note(
-            "own-transfers",
-            f"Took {counted(int(paired.sum()) // 2, 'transfer')} as between your own accounts.",
-        )
-    return paired
-
-
-def _answers(first: Transaction, second: Transaction) -> bool:
-    is_same_day = first.date == second.date
-    if first.type in TRANSFERS and second.type in TRANSFERS:
-        return first.account != second.account or is_same_day
-    return first.account != second.account and is_same_day
+    pairs = own_transfers(rows)
+    if pairs:
+        note("own-transfers", f"Took {counted(len(pairs), 'transfer')} as between your own accounts.")
+    return np.isin(np.arange(len(rows)), pairs)

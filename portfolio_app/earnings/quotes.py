@@ -1,15 +1,14 @@
 """Gets the closes, exchange rates and benchmark for a history, from a download or from files."""
 
 import datetime as dt
-import re
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from portfolio_app.data.exchange_rates import one_rate_doubt
 from portfolio_app.data.load import Source
 from portfolio_app.data.market import MarketData
 from portfolio_app.data.plausibility import LooksLikeReturnsError
-from portfolio_app.data.providers.currency import daily_rates
 from portfolio_app.data.providers.market import from_provider
 from portfolio_app.data.transactions.history import History
 from portfolio_app.errors import InputError
@@ -34,36 +33,11 @@ class Quotes:
 
     def rates(self, code: str) -> FloatSeries:
         """What one of a currency was worth in the base, by date. A file of prices may have a column such as EURUSD."""
-        given = self.source.hints.exchange_rate
-        if code in given:
-            self.doubts.append(
-                f"{code} is converted at one rate throughout, so its gains and losses are missing."
-            )
-            return pd.Series(given[code], self.market.values.index)
-        if self.market.downloaded:
-            return daily_rates(code, self.base, self.source.downloader())
-        direct = self._pair(code, self.base)
-        legs = self._pair(code, "USD"), self._pair("USD", self.base)
-        if direct is None and legs[0] is not None and legs[1] is not None:
-            direct = (legs[0] * legs[1]).dropna()
-        if direct is None or direct.empty:
-            raise InputError(
-                f"{self.market.source} has no rate from {code} to {self.base}. Add a column {code}{self.base} to "
-                f"{option('prices')}, or give one rate for all days as {option('exchange_rate', f'{code}=RATE')}."
-            )
-        return direct
-
-    def _pair(self, code: str, base: str) -> FloatSeries | None:
-        columns = {}
-        for name in self.market.values.columns:
-            pair = re.sub(r"=X$|[/._ -]", "", str(name).upper())
-            is_by_the_dollar = len(pair) == len("JPY") and str(name).upper().endswith("=X")
-            columns[f"USD{pair}" if is_by_the_dollar else pair] = name
-        if code + base in columns:
-            return self.market.values[columns[code + base]].dropna()
-        if base + code in columns:
-            return 1 / self.market.values[columns[base + code]].dropna()
-        return None
+        rates = self.source.exchange_rates(self.market, code, self.base)
+        if isinstance(rates, pd.Series):
+            return rates
+        self.doubts.append(one_rate_doubt(code))
+        return pd.Series(rates, self.market.values.index)
 
 
 def on_days(levels: FloatSeries, days: "pd.Index[pd.Timestamp]") -> FloatSeries:

@@ -36,6 +36,14 @@ def stated_rules(strategy: Strategy, assets: Sequence[str], assumptions: Assumpt
     return rules_for(strategy.constraints, assets, loadings=loadings)
 
 
+def cost_horizon(strategy: Strategy, periods_per_year: float) -> float:
+    """In periods. A cost is paid once, but is set against the return of one period."""
+    horizon = Span.parse("cost_horizon", strategy.cost_horizon).exact_periods(periods_per_year)
+    if not horizon > 0:
+        raise InputError(f"{option('cost_horizon')} must be above 0.")
+    return horizon
+
+
 class ModelBuilder:
     """Joins a strategy, which is one from `with_files`, to plain estimates.
 
@@ -128,10 +136,6 @@ class ModelBuilder:
     ) -> Model:
         if holdings is None:
             holdings = np.zeros(len(assets))
-        # A cost is paid once, but is set against the return of one period.
-        horizon = Span.parse("cost_horizon", self._strategy.cost_horizon).exact_periods(periods_per_year)
-        if not horizon > 0:
-            raise InputError(f"{option('cost_horizon')} must be above 0.")
         return Model(
             estimates,
             self._strategy,
@@ -139,6 +143,6 @@ class ModelBuilder:
             periods_per_year,
             rules,
             holdings,
-            costs.per_period(horizon),
+            costs.per_period(cost_horizon(self._strategy, periods_per_year)),
             assumptions=self._assumptions,
         )

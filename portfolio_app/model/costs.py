@@ -23,9 +23,8 @@ class TradingCosts:
     Trades are sums of money, or weights for the optimiser, which leaves the fee out. They come as an array with an
     entry for every asset along its last axis.
 
-    The first term is convex, and linear on each side of 0. Another cost that is piecewise linear in each asset's
-    trade, such as a tax on gains, is a further term in these methods. Outside them, `rate` is read only where a
-    `Model` is put into the solver's terms.
+    The first term is convex, and linear on each side of 0. Tax is not paid with the trade, so it is no term here:
+    `tax_curves.py` adds it to this rate for the optimiser.
     """
 
     rate: float = 0.0

@@ -42,8 +42,10 @@ class Inputs(TypedDict, total=False):
 INPUT_DEFAULTS = dict.fromkeys(Inputs.__annotations__) | {"cost_bps": 0.0}
 
 
-def formulate(returns: "Returns | None", strategy: Strategy, inputs: Inputs) -> tuple[Model, Market]:
-    """Checks the request, and reads every table that it names."""
+def formulate(
+    returns: "Returns | None", strategy: Strategy, inputs: Inputs, taxed: bool = False
+) -> tuple[Model, Market]:
+    """Checks the request, and reads every table that it names. `taxed` tells that the caller will add tax."""
     stated: dict[str, object] = {"returns": returns, **inputs, "cost_bps": inputs.get("cost_bps") or None}
     refuse_unsupported(strategy, [name for name, value in stated.items() if value is not None])
     hints = inputs.get("hints") or Hints()
@@ -57,7 +59,7 @@ def formulate(returns: "Returns | None", strategy: Strategy, inputs: Inputs) -> 
         inputs.get("benchmark"),
     )
     assets = market.data.assets
-    costs = _checked_costs(inputs.get("cost_bps", 0.0), strategy)
+    costs = _checked_costs(inputs.get("cost_bps", 0.0), strategy, taxed)
     holdings = _checked_holdings(inputs.get("holdings"), assets)
     strategy = with_files(strategy, assets, hints)
     hints.check_found()
@@ -93,9 +95,9 @@ def note_two_benchmarks(series: str) -> None:
     )
 
 
-def _checked_costs(cost_bps: float, strategy: Strategy) -> TradingCosts:
+def _checked_costs(cost_bps: float, strategy: Strategy, taxed: bool) -> TradingCosts:
     check_cost(cost_bps)
-    if cost_bps and not objective_of(strategy).needs_means:
+    if cost_bps and not taxed and not objective_of(strategy).needs_means:
         warn(
             "costs-ignored",
             f"{strategy.objective} has no return to set a cost against. To limit trading, use "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,13 +16,15 @@ from compsolvers.scenario import (
     Region,
     Risk,
     ScenarioProblem,
+    Sides,
     Variance,
 )
 from portfolio_app.model.assumptions import NO_ASSUMPTIONS, Assumptions
-from portfolio_app.model.costs import NO_COSTS, TradingCosts
+from portfolio_app.model.costs import TradingCosts
 from portfolio_app.model.estimates import Estimates
-from portfolio_app.model.rules import Rule, budget_of, feasible_set
-from portfolio_app.strategy import Strategy, risk_of
+from portfolio_app.model.rules import Rule, budget_of, feasible_set, is_sparse, whole_region
+from portfolio_app.model.tax_curves import COST, TaxCurves
+from portfolio_app.strategy import Strategy, objective_of, risk_of
 from portfolio_app.support.arrays import Vector
 
 # Cash or a tracking error below this, relative to its scale, is rounding.
@@ -35,6 +37,9 @@ class Model:
 
     `region` confines it to some choices of holdings, as one step of the search for them. That search also tries the
     holdings of `reserve`, a portfolio that is known to meet the request.
+
+    `tax` joins the costs. With it, an objective that has no return sets its risk against them. That risk is the
+    distance from the weights `target`, if there are any.
     """
 
     estimates: Estimates
@@ -47,6 +52,47 @@ class Model:
     region: Region | None = None
     reserve: Vector | None = None
     assumptions: Assumptions = NO_ASSUMPTIONS
+    tax: TaxCurves | None = None
+    target: Vector | None = None
+
+    def before_tax(self) -> "Model":
+        return self if self.tax is None else replace(self, tax=None)
+
+    def hasty(self) -> "Model":
+        """For one of many solves, which may end a search over sides early."""
+        return self if self.tax is None else replace(self, tax=replace(self.tax, hasty=True))
+
+    @property
+    def needs_search(self) -> bool:
+        """Whether it is not convex."""
+        return is_sparse(self.rules) or (self.tax is not None and not self.tax.is_convex)
+
+    @property
+    def pays_to_trade(self) -> bool:
+        return self.costs.grow_with_size or self.tax is not None
+
+    @cached_property
+    def all_rules(self) -> Sequence[Rule]:
+        """With a cap at what is held on each asset whose purchase would undo a loss."""
+        if self.tax is None:
+            return self.rules
+        caps = [
+            Rule(
+                f"the wash-sale cap on {self.assets[place]}",
+                "each",
+                1,
+                self.holdings[place],
+                np.array([place]),
+            )
+            for place in np.flatnonzero(self.tax.position.no_buy).tolist()
+        ]
+        return [*self.rules, *caps]
+
+    def whole_region(self) -> Region:
+        """All the choices of a search."""
+        feasible = replace(self, region=None).feasible(paying=True)
+        sides = None if self.tax is None else Sides.of(feasible, self.tax.rivals)
+        return whole_region(self.rules, feasible, sides)
 
     @property
     def means(self) -> Vector:
@@ -104,8 +150,9 @@ class Model:
         return self.means - self.interest if self.chooses_cash else self.means
 
     def net_return(self, x: Vector) -> float:
-        """Per period, with the interest on cash and after the trading cost."""
-        return float(self.gains @ x + self.base_return - self.costs.total(x - self.holdings))
+        """Per period, with the interest on cash and after the trading cost and any tax."""
+        cost = self.costs.total(x - self.holdings) if self.tax is None else self.tax.cost_at(x)
+        return float(self.gains @ x + self.base_return - cost)
 
     def tracking_error(self, x: Vector) -> float | None:
         """Yearly. None if there is no benchmark."""
@@ -127,7 +174,7 @@ class Model:
 
     def utility(self) -> ScenarioProblem:
         """-mean + trading cost + risk_aversion * risk, plus `base_return`."""
-        feasible = self.feasible(self.costs)
+        feasible = self.feasible(paying=True)
         return self._problem(feasible=feasible, linear=-self.gains, risk_weight=self.strategy.risk_aversion)
 
     def least_risk(self, least_return: float | None = None) -> ScenarioProblem:
@@ -137,7 +184,10 @@ class Model:
             # A fixed budget lets a common level go, and the limit is better conditioned without it.
             level = 0.0 if self.chooses_cash else float(self.means.mean())
             cap = level * self.budget[1] + self.base_return - least_return
-            further.append(Limit(cap, level - self.gains, traded=self.costs.rate))
+            if self.tax is None:
+                further.append(Limit(cap, level - self.gains, traded=self.costs.rate))
+            else:
+                further.append(Limit(cap, level - self.gains, curves=self.tax.on(COST, self.tax.per_period)))
         return self._problem(feasible=self.feasible(further=further))
 
     def diversification(self) -> ScenarioProblem:
@@ -151,9 +201,42 @@ class Model:
             self.estimates.history, Variance(), self.feasible(), offset=-self.estimates.benchmark
         )
 
-    def feasible(self, costs: TradingCosts = NO_COSTS, further: Sequence[Limit] = ()) -> FeasibleSet:
-        """The convex rules, within any `region`. The set also carries the `costs`, which join the objective."""
-        feasible = feasible_set(self.rules, self.holdings, costs, further)
+    def risk_and_tax(self) -> ScenarioProblem:
+        """risk_aversion * risk + trading cost + tax. Towards a target, it lacks `distance_constant`."""
+        aversion = self.strategy.risk_aversion
+        feasible = self.feasible(paying=True)
+        if self.target is None:
+            alone = self.least_tracking_error() if objective_of(self.strategy).tracks else self.least_risk()
+            return alone.replaced(feasible=feasible, risk_weight=aversion)
+        estimates = self.estimates
+        variance = ScenarioProblem(
+            estimates.scenarios, Variance(1 - estimates.shrinkage), ridge=estimates.ridge
+        )
+        return variance.replaced(
+            feasible=feasible,
+            linear=-2 * aversion * estimates.ridges * self.target,
+            risk_weight=aversion,
+            offset=-variance.outcomes(self.target),
+        )
+
+    def distance(self, x: Vector) -> float:
+        """The yearly volatility of the return less that of the `target`."""
+        assert self.target is not None
+        active = x - self.target
+        variance = float(active @ self.estimates.covariance_with(active))
+        return math.sqrt(max(self.periods_per_year * variance, 0.0))
+
+    @property
+    def distance_constant(self) -> float:
+        """Of the ridge's (x - target)^2, the part with no x."""
+        if self.target is None:
+            return 0.0
+        return self.strategy.risk_aversion * float(self.estimates.ridges @ self.target**2)
+
+    def feasible(self, paying: bool = False, further: Sequence[Limit] = ()) -> FeasibleSet:
+        """The rules but for those on holdings, within any `region`. If `paying`, the set carries the costs and tax."""
+        cost = self.costs.rate if self.tax is None else self.tax.per_period
+        feasible = feasible_set(self.all_rules, self.holdings, cost if paying else 0.0, further, self.tax)
         for rule in self.rules:
             if rule.kind == "tracking":
                 cap = rule.level**2 / self.periods_per_year

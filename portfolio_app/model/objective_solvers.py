@@ -38,11 +38,13 @@ from portfolio_app.model.shortfalls import (
 )
 from portfolio_app.model.solving import Decision, SolveLog
 from portfolio_app.notes import note
-from portfolio_app.strategy import is_deviation
+from portfolio_app.strategy import is_deviation, objective_of
 from portfolio_app.support.arrays import Vector
 
 # An objective that only the frontier and the search for holdings have.
 MOST_RETURN = "most-return"
+# With tax, this stands in for any objective that has no return.
+RISK_AND_TAX = "risk-and-tax"
 # With so little weight on the risk, relative to the means, the utility has its minimum at the most return.
 _NEGLIGIBLE_AVERSION = 1e-9
 # A target that is beaten by more than this gets a note.
@@ -52,6 +54,12 @@ _MOST_BISECTIONS = 50
 # These are rounding: a share of a weight, and an excess over a limit. The last check of the limits still follows.
 _WEIGHT_ROUNDING = 1e-13
 _EXCESS_ROUNDING = 1e-12
+
+
+def objective_for(model: Model) -> str:
+    if model.tax is not None and not objective_of(model.strategy).needs_means:
+        return RISK_AND_TAX
+    return model.strategy.objective
 
 
 def risk_cap(model: Model) -> float:
@@ -105,6 +113,12 @@ def _min_tracking_error(model: Model, log: SolveLog, start: Vector | None) -> De
     return replace(
         decision, point=replace(decision.point, solution=Solution.at(model.least_risk(), decision.point.x))
     )
+
+
+def _risk_and_tax(model: Model, log: SolveLog, start: Vector | None) -> Decision:
+    decision = _minimised(model.risk_and_tax(), log, start)
+    point = replace(decision.point, solution=Solution.at(model.least_risk(), decision.point.x))
+    return replace(decision, point=point, constant=model.distance_constant)
 
 
 def _at_target_return(model: Model) -> ScenarioProblem:
@@ -175,7 +189,7 @@ def _max_sharpe(model: Model, log: SolveLog, start: Vector | None) -> Decision:
         ) from error
     # If the total is free, and neither costs nor interest break the proportion, every multiple has the same ratio.
     total_is_free = model.chooses_cash or model.budget[1] == 0
-    if total_is_free and not model.costs.grow_with_size and not np.any(problem.offset):
+    if total_is_free and not model.pays_to_trade and not np.any(problem.offset):
         point = _fully_invested(model, problem, point)
     return Decision(point, lambda: ratio_optimum(problem, hurdle))
 
@@ -239,6 +253,7 @@ OBJECTIVE_SOLVERS = {
     "hrp": hierarchical_parity,
     "min-tracking-error": _min_tracking_error,
     MOST_RETURN: _most_return,
+    RISK_AND_TAX: _risk_and_tax,
 }
 # The objectives that are one problem each.
 SINGLE_PROBLEMS: dict[str, Callable[[Model], ScenarioProblem]] = {
@@ -248,4 +263,5 @@ SINGLE_PROBLEMS: dict[str, Callable[[Model], ScenarioProblem]] = {
     "equal-weight": nearest_to_equal,
     "hrp": nearest_to_hierarchy,
     "min-tracking-error": Model.least_tracking_error,
+    RISK_AND_TAX: Model.risk_and_tax,
 }

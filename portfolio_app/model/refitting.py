@@ -11,7 +11,7 @@ from portfolio_app.model.decision import decide
 from portfolio_app.model.estimates import estimate
 from portfolio_app.model.market import Market
 from portfolio_app.model.model import Model
-from portfolio_app.model.rules import is_sparse, rules_for
+from portfolio_app.model.rules import rules_for
 from portfolio_app.notes import collecting
 from portfolio_app.strategy import Solver, repeatable
 from portfolio_app.support.arrays import Indices, Vector
@@ -42,7 +42,7 @@ class Refitter:
             model = self._model_on(places, ages)
             # Where many portfolios tie, a solve that starts at the answer would stay there, and so leak what the answer
             # saw of the other rows. So would a search for holdings that stops early.
-            is_unique = len(places) >= _ROWS_PER_ASSET * len(model.assets) and not is_sparse(model.rules)
+            is_unique = len(places) >= _ROWS_PER_ASSET * len(model.assets) and not model.needs_search
             decision, report = decide(model, self._solver, self._answer if is_unique else None)
         if not report.usable:
             raise SolverError(report.shortfall())
@@ -63,4 +63,4 @@ class Refitter:
             model = replace(model, rules=rules)
         if model.estimates.benchmark is not None:
             estimates = estimates.against(model.estimates.benchmark[places], None)
-        return replace(model, estimates=estimates)
+        return replace(model.hasty(), estimates=estimates, target=None)

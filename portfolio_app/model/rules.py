@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from compsolvers.scenario import FeasibleSet, Limit, Region
+from compsolvers.scenario import FeasibleSet, Limit, Region, Sides
 from portfolio_app.constraints import Constraints
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
-from portfolio_app.model.costs import NO_COSTS, TradingCosts
 from portfolio_app.model.linear_limits import Vocabulary
+from portfolio_app.model.tax_curves import TRADED, TaxCurves
 from portfolio_app.support.arrays import Indices, Mask, Vector
 from portfolio_app.support.expressions import spelled
 from portfolio_app.support.text import percent, percent_beyond, quoted
@@ -273,7 +273,7 @@ def is_sparse(rules: Sequence[Rule]) -> bool:
     return any(rule.kind in SPARSE for rule in rules)
 
 
-def whole_region(rules: Sequence[Rule], feasible: FeasibleSet) -> Region:
+def whole_region(rules: Sequence[Rule], feasible: FeasibleSet, sides: Sides | None = None) -> Region:
     most = None
     floors = np.zeros(feasible.dimension)
     for rule in rules:
@@ -281,13 +281,20 @@ def whole_region(rules: Sequence[Rule], feasible: FeasibleSet) -> Region:
             most = round(rule.level)
         elif rule.kind == "position":
             floors[rule.members] = max(rule.level, 0.0)
-    return Region.of(feasible, most, floors)
+    return Region.of(feasible, most, floors, sides)
 
 
 def feasible_set(
-    rules: Sequence[Rule], holdings: Vector, costs: TradingCosts = NO_COSTS, further: Sequence[Limit] = ()
+    rules: Sequence[Rule],
+    holdings: Vector,
+    cost: float = 0.0,
+    further: Sequence[Limit] = (),
+    tax: TaxCurves | None = None,
 ) -> FeasibleSet:
-    """The linear rules' polyhedron. No rules at all, not even the implied ones, means no budget either."""
+    """The linear rules' polyhedron. No rules at all, not even the implied ones, means no budget either.
+
+    `cost` is on the weight that is traded, or else on the `tax`'s first curve.
+    """
     if not rules:
         return FeasibleSet.unconstrained(len(holdings))
     least, most = budget_of(rules)
@@ -296,10 +303,12 @@ def feasible_set(
         if rule.kind == "sum":
             row = np.bincount(rule.members, rule.coefficients, len(holdings))
             limits.append(Limit(rule.sign * (rule.level + rule.shift), rule.sign * row))
-        elif rule.kind == "gross":
-            limits.append(Limit(rule.level, gross=1.0))
+        elif rule.kind == "gross":  # with tax, nothing is short
+            limits.append(Limit(rule.level, 1.0) if tax else Limit(rule.level, gross=1.0))
         elif rule.kind == "traded":
-            limits.append(Limit(rule.level, traded=1.0))
+            limits.append(Limit(rule.level, curves=tax.on(TRADED)) if tax else Limit(rule.level, traded=1.0))
+    if tax:
+        limits += tax.limits
     if least < most:
         limits += [Limit(most, 1.0), Limit(-least, -1.0)]
     return FeasibleSet(
@@ -308,5 +317,6 @@ def feasible_set(
         budget=None if least < most else most,
         limits=limits,
         anchor=holdings,
-        cost=costs.rate,
+        cost=cost,
+        curves=tax.curves if tax else None,
     )

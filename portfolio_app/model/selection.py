@@ -1,4 +1,4 @@
-"""Chooses the holdings under `max_holdings` and `min_position`, for any objective, with a proven gap.
+"""Chooses the holdings under `max_holdings` and `min_position`, and what to sell under tax, with a proven gap.
 
 Branch and bound solves the objective within one region of choices after another. The weights on the best choice are
 then solved for once more. The constants here affect only how long that takes, and how small a gap it reaches.
@@ -12,17 +12,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from compsolvers.scenario import InfeasibleError as EmptySetError
 from compsolvers.scenario import (
+    Curves,
+    EnvelopeRelaxation,
+    FeasibleSet,
     QuadraticRelaxation,
     Region,
     Relaxation,
     Relaxed,
     ScenarioProblem,
+    Sides,
     SparseSearch,
     UnboundedError,
     Variance,
 )
+from compsolvers.scenario import InfeasibleError as EmptySetError
 from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.messages import option
 from portfolio_app.model import deadline, shortfalls
@@ -33,9 +37,10 @@ from portfolio_app.model.objective_solvers import (
     MOST_RETURN,
     OBJECTIVE_SOLVERS,
     SINGLE_PROBLEMS,
+    objective_for,
     risk_cap,
 )
-from portfolio_app.model.rules import is_sparse, whole_region
+from portfolio_app.model.rules import is_sparse
 from portfolio_app.model.shortfalls import Shortfall
 from portfolio_app.model.solving import Decision, SolveLog, solve_once
 from portfolio_app.notes import collecting, note
@@ -60,20 +65,29 @@ _SOLVES_BETWEEN_UPDATES = 20
 # tracking variance by the second share, so that rounding cannot break it.
 _ABOVE_THE_RATE = 1e-12
 _INSIDE_THE_CAP = 1e-6
+# With tax, an account is small if up to so many assets could go either way. Its search goes on until it is exact.
+_FEW_SIDES = 20
+# Any other ends once its gap is this share of the account, or after this many solves over its count of such assets.
+_BASIS_POINT = 1e-4
+_EFFORT_ON_SIDES = 2000
 
 
 def select(model: Model, log: SolveLog, start: Vector | None, objective: str) -> Decision:
     """Raises as the objective's own solver does, or SolverError if it stops with no portfolio and no proof of none."""
     solver = log.solver
     inner = SolveLog(Solver(tol=solver.tol / 2, seed=solver.seed, max_epochs=_MOST_EPOCHS))
-    clock = _Clock(solver)
+    whole = model.whole_region()
+    clock = _Clock(solver, _patience(model, whole, solver))
     # What a solve notes about one region does not hold for the answer.
-    with collecting(), progress.task("Choosing the holdings") as advance:
+    with (
+        collecting(),
+        progress.task("Choosing the holdings" if model.tax is None else "Choosing what to sell") as advance,
+    ):
         search = _search(model, objective, inner, clock, start, advance)
     assert search.best is not None
 
     x = search.best.x
-    chosen = replace(model, region=whole_region(model.rules, model.feasible()).holding(x))
+    chosen = replace(model, region=whole.holding(x))
     # A method that was asked for by name finds the weights on those holdings by itself.
     is_default = is_default_method(solver)
     decision = OBJECTIVE_SOLVERS[objective](chosen, log, x if is_default else None)
@@ -93,29 +107,43 @@ def select(model: Model, log: SolveLog, start: Vector | None, objective: str) ->
     if inner.fallback:
         note("cvxpy-fallback", f"cvxpy solved a step of the search for holdings, because {inner.fallback}.")
     if log.stopped_early and gap > tolerance:
-        _note_stopping(model, objective, search, clock)
+        if is_sparse(model.rules):
+            _note_stopping(model, objective, search, clock)
+        else:
+            _note_sides(model, gap / _per_share_of_account(model, search.best))
     return replace(decision, point=replace(point, gap=gap))
 
 
 def is_slow_search(model: Model) -> bool:
-    """Whether even a short search for the holdings takes seconds."""
-    if not is_sparse(model.rules) or len(model.assets) <= _FEW_ASSETS:
+    """Whether even a short search takes seconds."""
+    if not model.needs_search or len(model.assets) <= _FEW_ASSETS:
         return False
-    problem = _quadratic_problem(model, model.strategy.objective)
+    if model.tax is not None and is_sparse(model.rules):
+        return True
+    problem = _quadratic_problem(model, objective_for(model))
     return problem is None or problem.feasible.curved
 
 
 def _quadratic_problem(model: Model, objective: str) -> ScenarioProblem | None:
+    """The objective's, if it is one that has a relaxation of its own."""
     problem = SINGLE_PROBLEMS[objective](model) if objective in SINGLE_PROBLEMS else None
-    return problem if problem and QuadraticRelaxation.suits(problem) else None
+    return problem if problem and _quadratic_relaxation(model).suits(problem) else None
+
+
+def _quadratic_relaxation(model: Model) -> type[QuadraticRelaxation] | type[EnvelopeRelaxation]:
+    return QuadraticRelaxation if model.tax is None else EnvelopeRelaxation
 
 
 @functools.cache
-def _compile() -> float:
+def _compile(with_curves: bool) -> float:
     """Runs the kernels once, and returns the time at which that ended."""
     problem = ScenarioProblem(
         [[1.0, 2.0, 0.0], [1.0, -2.0, 1.0], [-1.0, 2.0, 0.0], [-1.0, -2.0, 3.0]], Variance()
     )
+    if with_curves:
+        flat = Curves.through([[0.0]] * 3, [[[0.0, 0.0]] * 3], 0.0)
+        feasible = FeasibleSet(3, curves=flat)
+        problem = problem.replaced(feasible=Region.of(feasible, sides=Sides.of(feasible)).within(feasible))
     solve_once(problem, Solver())
     return time.perf_counter()
 
@@ -125,20 +153,48 @@ def time_allowed(model: Model, solver: Solver) -> float:
 
     The first run's compiling is no part of the time limit. Loading what was compiled before is.
     """
-    if not is_sparse(model.rules) or solver.max_solves is not None:
+    if not model.needs_search or solver.max_solves is not None:
         return math.inf
     began = time.perf_counter()
-    loading = max(_compile() - began, 0.0)
+    loading = max(_compile(model.tax is not None) - began, 0.0)
     if loading > _LONGEST_LOADING:
         loading = 0.0
     return max(_SHARE_FOR_SEARCH * solver.time_limit - loading, 0.0)
 
 
-class _Clock:
-    """Says when to stop: after any count of solves, or in time to finish by the deadline."""
+def _per_share_of_account(model: Model, at: Relaxed) -> float:
+    """How much the objective changes with a cost of the whole account's value."""
+    assert model.tax is not None
+    if model.strategy.objective != "max-sharpe":
+        return model.tax.per_period
+    risk = at.last.risk_at(at.x)
+    return float(model.tax.per_period / abs(risk) ** (1 / at.last.risk.degree))
 
-    def __init__(self, solver: Solver) -> None:
+
+def _patience(model: Model, whole: Region, solver: Solver) -> Callable[[SparseSearch], bool]:
+    """Tells when a search over sides has done enough. No tree can close on hundreds, and the last points are cents."""
+    if model.tax is None or whole.sides is None or is_sparse(model.rules):
+        return lambda search: False
+    undecided = int(whole.sides.undecided().sum())
+    if not model.tax.hasty and (undecided <= _FEW_SIDES or solver.max_solves is not None):
+        return lambda search: False
+
+    def is_enough(search: SparseSearch) -> bool:
+        best = search.best
+        if best is None:
+            return False
+        is_near = best.objective - search.bound < _BASIS_POINT * _per_share_of_account(model, best)
+        return is_near or search.solves * undecided >= _EFFORT_ON_SIDES
+
+    return is_enough
+
+
+class _Clock:
+    """Says when to stop: after any count of solves, in time to finish by the deadline, or once `is_enough`."""
+
+    def __init__(self, solver: Solver, is_enough: Callable[[SparseSearch], bool]) -> None:
         self._solver = solver
+        self._is_enough = is_enough
         self._deadline = deadline.current()
 
     @property
@@ -171,6 +227,8 @@ class _Clock:
                 advance(f"{search.solves:,} solves, relative gap {gap:.1%}")
             if best and enough is not None and best.objective <= enough:
                 return True
+            if enough is None and self._is_enough(search):
+                return True
             if most_solves is not None and search.solves >= most_solves:
                 return True
             # There must be time for the next step, and for the last solve.
@@ -202,7 +260,8 @@ class _AnyRelaxation(Relaxation):
                 raise
             # The ratio has no bound here, but it may have one on fewer holdings.
             return Relaxed(error.__cause__.direction, math.inf, -math.inf, 1.0, model.least_risk())
-        value = point.objective if point.gap < math.inf else math.inf
+        is_understated = region.sides is not None and region.shortfalls(point.x).any()
+        value = point.objective if point.gap < math.inf and not is_understated else math.inf
         return Relaxed(point.x, value, point.objective - point.gap, point.scale, point.last)
 
 
@@ -229,9 +288,11 @@ def _search(
 ) -> SparseSearch:
     """Runs a search, which comes back with a portfolio or raises. It stops once its objective is as low as `enough`."""
     problem = _quadratic_problem(model, objective)
-    relaxation = _AnyRelaxation(model, objective, log) if problem is None else QuadraticRelaxation(problem)
+    relaxation = (
+        _AnyRelaxation(model, objective, log) if problem is None else _quadratic_relaxation(model)(problem)
+    )
     feasible = model.feasible()
-    whole = whole_region(model.rules, feasible)
+    whole = model.whole_region()
     search = SparseSearch(relaxation, whole, log.solver.tol * 2, log.solver.seed, start)
     # Within a tracking error, rounding is slow and often fails, while the least tracking error is a quick start.
     if problem is not None or not feasible.curved:
@@ -239,7 +300,8 @@ def _search(
     for x in (model.reserve, start, model.holdings):
         if x is None or not x.any() or search.closed:
             continue
-        if whole.admits(x) or (search.best is None and x is start):
+        is_worth_trying = whole.admits(x) and is_sparse(model.rules)
+        if is_worth_trying or (search.best is None and (x is start or model.tax is not None)):
             search.offer(x)
     shortfall = None
     if not search.best:
@@ -271,9 +333,15 @@ def _find_start(
     If the best that was found falls short, it returns what to say in case the search finds nothing either.
     """
     phase = _phase_one(model, objective)
+    if phase is None and not is_sparse(model.rules):
+        return None
     if phase is None:
         with contextlib.suppress(SolverError):  # the search itself may yet find one
-            x = None if search.closed else sparse_portfolio(model.rules, model.holdings, _FIRST_TRY_SECONDS)
+            x = (
+                None
+                if search.closed
+                else sparse_portfolio(model.all_rules, model.holdings, _FIRST_TRY_SECONDS)
+            )
             if x is None:
                 raise EmptySetError("no point meets all the limits")
             search.offer(x)
@@ -344,3 +412,13 @@ def _note_stopping(model: Model, objective: str, search: SparseSearch, clock: _C
     if proven:
         words += f" No portfolio that meets the request has {proven}."
     note("search-stopped", words)
+
+
+def _note_sides(model: Model, share_of_account: float) -> None:
+    assert model.tax is not None
+    points = math.ceil(100 * share_of_account / _BASIS_POINT) / 100
+    note(
+        "search-stopped",
+        f"The choice of what to sell is proven within {points:g} basis points of the best, or "
+        f"{points * _BASIS_POINT * model.tax.value:,.2f}. For a longer search, give {option('max_solves', 'N')}.",
+    )

@@ -44,8 +44,8 @@ def return_shortfall(model: Model, most: float, proven: bool = True) -> Shortfal
     """`most` is per period."""
     most *= model.periods_per_year
     asked, possible = percents_apart(model.strategy.target or 0.0, most)
-    if model.costs.grow_with_size:
-        possible += ", after costs"
+    if model.pays_to_trade:
+        possible += ", after costs" if model.tax is None else ", after costs and tax"
     return Shortfall(
         f"No portfolio within {_limits(model)} returns {asked} a year",
         f"the most {_known(proven)} is {possible}",

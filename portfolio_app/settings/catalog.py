@@ -38,9 +38,12 @@ _FOR_TODAY = tuple(name for name in _SOLVING if name != "backtest")
 _SEARCHING = tuple(name for name in _SOLVING if name != "validate")
 _REPORTING = (*_SOLVING, "analyze")
 _READING = (*_REPORTING, "data")
-_OF_RECORDS = ("ledger", "performance")
+_OF_RECORDS = ("ledger", "performance", "gains")
 _WITH_HOLDINGS = (*_REPORTING, *_OF_RECORDS)
-_WITH_PRICES = (*_READING, "performance")
+_WITH_DATES = (*_READING, "performance")
+_WITH_PRICES = (*_WITH_DATES, "gains")
+_TRADING_AFTER_TAX = ("optimize", "rebalance", "backtest")
+_WITH_TAX = (*_TRADING_AFTER_TAX, "gains")
 _WITH_FILES = (*_READING, *_OF_RECORDS)
 _ALL = (*_WITH_FILES, "simulate")
 _PAYING_IN = ("backtest", "project")
@@ -54,7 +57,7 @@ SOURCE = SettingGroup(
             "tickers",
             Names(),
             "Download their prices. Beside a file, pick columns.",
-            _READING,
+            (*_READING, "gains"),
             default=(),
             placeholder="SYMBOL...",
         ),
@@ -66,6 +69,13 @@ SOURCE = SettingGroup(
             "Where to download. Tiingo needs a key in TIINGO_API_KEY.",
             _WITH_PRICES,
             default="yahoo",
+            variants={
+                "gains": {
+                    "help": "Download the prices of what is held from here.",
+                    "default": None,
+                    "default_text": "no download",
+                }
+            },
         ),
         Setting(
             "symbol",
@@ -104,11 +114,11 @@ READING = SettingGroup(
             "start",
             TEXT,
             "First date to use.",
-            _WITH_PRICES,
+            _WITH_DATES,
             default_text="downloads: five years before the end",
             placeholder="DATE",
         ),
-        Setting("end", TEXT, "Last date to use.", _WITH_PRICES, placeholder="DATE"),
+        Setting("end", TEXT, "Last date to use.", _WITH_DATES, placeholder="DATE"),
         Setting("periods_per_year", NUMBER, "Rows in a year.", _READING, default_text="from the dates"),
         Setting(
             "missing",
@@ -498,6 +508,84 @@ COSTS = SettingGroup(
     ],
 )
 
+TAX = SettingGroup(
+    "Tax",
+    {"tax_rules": "us", "tax_rate": "15%"},
+    [
+        Setting(
+            "tax_rules",
+            OneOf(choices.TAX_RULES),
+            "Whose rules match sales to purchases.",
+            _WITH_TAX,
+            default="plain",
+            per_run=True,
+        ),
+        Setting(
+            "lot_method",
+            OneOf(choices.LOT_METHODS),
+            "Which lots a sale takes first.",
+            _WITH_TAX,
+            default="fifo",
+            per_run=True,
+        ),
+        Setting("tax_rate", FRACTION, "Your rate on gains.", _WITH_TAX, per_run=True),
+        Setting(
+            "tax_rate_short",
+            FRACTION,
+            "Your rate on what was held for a year or less.",
+            _WITH_TAX,
+            per_run=True,
+        ),
+        Setting("tax_rate_long", FRACTION, "Your rate on what was held for longer.", _WITH_TAX, per_run=True),
+        Setting(
+            "sheltered",
+            Names(),
+            "Accounts whose gains are not taxed.",
+            ["optimize", "rebalance", "gains"],
+            default=(),
+            placeholder="ACCOUNT...",
+        ),
+        Setting(
+            "identical",
+            Repeated(),
+            'Funds that count as one for wash sales, such as "VOO IVV". Repeatable.',
+            _WITH_TAX,
+            default=(),
+            placeholder="NAMES",
+        ),
+        Setting(
+            "max_gains",
+            AMOUNT,
+            "The largest net gain that one set of orders may realise.",
+            _TRADING_AFTER_TAX,
+            per_run=True,
+        ),
+        Setting(
+            "max_losses",
+            AMOUNT,
+            "The largest net loss that one set of orders may realise.",
+            _TRADING_AFTER_TAX,
+            per_run=True,
+        ),
+        Setting(
+            "pay_tax",
+            SWITCH,
+            "Pay the tax from the account, and not from outside.",
+            _TRADING_AFTER_TAX,
+            default=False,
+            variants={"backtest": {"help": "A backtest always pays its tax from the account."}},
+        ),
+        Setting(
+            "loss_allowance",
+            AMOUNT,
+            "The net loss that other income or gains can use each year.",
+            ["backtest", "gains"],
+            default=0.0,
+            per_run=True,
+        ),
+    ],
+)
+
 ORDERS = SettingGroup(
     "Orders",
     {"lot": "0.001", "min_trade": "50"},
@@ -832,6 +920,7 @@ GROUPS = (
     BENCHMARK,
     ESTIMATES,
     COSTS,
+    TAX,
     ORDERS,
     BACKTEST,
     CASH_FLOWS,

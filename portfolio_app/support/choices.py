@@ -14,6 +14,9 @@ SOLVERS = (*method_names(), CVXPY)
 # When these fall short, cvxpy answers. A baseline is named to see what it does, so it gets no help.
 WITH_FALLBACK = ("csvrg2", "csvrg1")
 
+TAX_RULES = ("plain", "us", "uk", "ca")
+LOT_METHODS = ("fifo", "lifo", "highest-cost", "least-tax", "average")
+
 MODELS = ("market", "paper")
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")

@@ -36,7 +36,8 @@ _GAP_MARGIN = 1e-6
 class OrderProblem:
     """For each asset: its price, the shares held, and the value wanted.
 
-    An order is a multiple of `increment` shares, unless it closes a position, and is worth `min_trade` or more.
+    An order is a multiple of `increment` shares, unless it closes a position, and is worth `min_trade` or more. It is
+    from `lowest` to `highest` shares, which must leave some order that is allowed.
     """
 
     prices: Vector
@@ -46,6 +47,14 @@ class OrderProblem:
     min_trade: float
     costs: TradingCosts
     no_sell: bool
+    lowest: Vector | float = -math.inf
+    highest: Vector | float = math.inf
+
+    @property
+    def smallest_orders(self) -> Vector:
+        """In shares."""
+        fewest_increments = np.ceil(self.min_trade / (self.prices * self.increment) - _ROUNDING)
+        return np.asarray(np.maximum(fewest_increments, 1) * self.increment)
 
 
 class _Choice(NamedTuple):
@@ -93,12 +102,12 @@ class _Search:
         increment = problem.increment
         # The value to buy, or below 0 to sell, that would meet the target exactly.
         self._shortfall = problem.wanted - problem.prices * problem.held
-        fewest_increments = np.ceil(problem.min_trade / (problem.prices * increment) - _ROUNDING)
-        self._smallest_order = np.maximum(fewest_increments, 1) * increment
+        self._smallest_order = problem.smallest_orders
         # Cash is never raised by going short of an asset that is not meant to be short, or further than meant.
         to_short_target = increment * np.floor(self._shortfall / problem.prices / increment)
         lowest = np.where(problem.wanted < 0, to_short_target, -np.maximum(problem.held, 0))
-        self._lowest_order = np.zeros(len(lowest)) if problem.no_sell else np.minimum(lowest, 0)
+        lowest = np.zeros(len(lowest)) if problem.no_sell else np.minimum(lowest, 0)
+        self._lowest_order = np.maximum(lowest, problem.lowest)
 
     def judge(self, shares: Matrix) -> tuple[Matrix, Matrix]:
         """Each order's squared error, which is infinite if it is not allowed, and the cash that it spends."""
@@ -106,6 +115,7 @@ class _Search:
         values = shares * problem.prices
         is_large_enough = (shares == 0) | (np.abs(values) >= problem.min_trade * (1 - _ROUNDING))
         allowed = is_large_enough & (shares >= self._lowest_order - _ROUNDING * problem.increment)
+        allowed &= shares <= problem.highest + _ROUNDING * problem.increment
         errors = np.where(allowed, (values - self._shortfall) ** 2, np.inf)
         return errors, values + problem.costs.of_each(values)
 
@@ -114,11 +124,12 @@ class _Search:
         problem = self._problem
         increment = problem.increment
         steps = np.arange(-reach + 1, reach + 1)[:, None]
-        # These four count increments.
+        # These five count increments.
         smallest = self._smallest_order / increment
         lowest = np.ceil(self._lowest_order / increment - _ROUNDING)
         buys = self._best_increments(multiplier, BUY).clip(smallest, np.inf) + steps
-        sells = self._best_increments(multiplier, SELL).clip(lowest, -smallest) + steps
+        highest = np.minimum(np.floor(problem.highest / increment + _ROUNDING), -smallest)
+        sells = self._best_increments(multiplier, SELL).clip(lowest, highest) + steps
         orders = increment * np.round(np.vstack([buys, sells]))
         return np.vstack([np.zeros(len(problem.held)), -problem.held, orders]) + 0.0
 

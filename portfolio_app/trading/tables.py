@@ -1,10 +1,12 @@
 """Orders as lines and grids of text."""
 
 from portfolio_app.allocation.limits import limits_grid
-from portfolio_app.allocation.tables import RANGE_TITLE, outlook, range_cells
+from portfolio_app.allocation.tables import MOST_LOTS, RANGE_TITLE, outlook, range_cells, title_of
+from portfolio_app.data.returns import to_vector
 from portfolio_app.display.grid import Blocks, Grid
-from portfolio_app.display.rounding import figure
-from portfolio_app.model.descriptions import objective_title, proof
+from portfolio_app.display.rounding import figure, share_count
+from portfolio_app.messages import as_flag, option, spelled
+from portfolio_app.model.descriptions import proof
 from portfolio_app.support.text import ROUNDS_TO_ZERO, counted, percent
 from portfolio_app.trading.comparison import Comparison
 from portfolio_app.trading.record import OrdersRecord
@@ -14,7 +16,7 @@ def orders_grid(result: OrdersRecord) -> Grid:
     rows = [
         (
             f"{'Buy' if shares > 0 else 'Sell'} {asset}",
-            _shares(abs(shares)),
+            share_count(abs(shares)),
             _price(price),
             f"{abs(value):,.2f}",
             f"{cost:,.2f}",
@@ -31,7 +33,7 @@ def positions_grid(result: OrdersRecord) -> Grid:
         "wanted", ascending=False, kind="stable"
     )
     rows = [
-        (str(name), _shares(row["shares_after"]), *(figure(row[when], ".2%") for when in stages))
+        (str(name), share_count(row["shares_after"]), *(figure(row[when], ".2%") for when in stages))
         for name, row in shown.iterrows()
     ]
     cash = ("Cash", "", *(figure(1 - table[when].sum(), ".2%") for when in stages))
@@ -57,7 +59,7 @@ def prices_line(result: OrdersRecord) -> str:
     return f"Prices are the closes of {span}{currency}. No order has been placed."
 
 
-def comparison_blocks(comparison: Comparison) -> Blocks:
+def comparison_blocks(comparison: Comparison, weighs_tax: bool) -> Blocks:
     current = comparison.current
     proposed = comparison.proposed
     rows = [
@@ -67,7 +69,10 @@ def comparison_blocks(comparison: Comparison) -> Blocks:
             figure(each.volatility, ".2%"),
             figure(each.sharpe, ".2f"),
         )
-        for name, each in (("Targets", proposed), ("Current holdings", current))
+        for name, each in (
+            ("Best after tax" if weighs_tax else "Targets", proposed),
+            ("Current holdings", current),
+        )
     ]
     header = (
         f"Over the last {counted(comparison.data.periods, 'return')}",
@@ -82,11 +87,31 @@ def comparison_blocks(comparison: Comparison) -> Blocks:
     yield words
 
 
+def plan_lines(result: OrdersRecord) -> list[str]:
+    """How tax was weighed against targets that were given."""
+    plan = result._plan
+    if plan is None or result.allocation is not None:
+        return []
+    before, after = (plan.model.distance(to_vector(result.positions[when])) for when in ("before", "after"))
+    aversion = spelled(option("risk_aversion", f"{plan.model.strategy.risk_aversion:g}"), as_flag)
+    lines = [
+        f"The tracking error from the targets goes from {before:.2%} to {after:.2%} a year. That is the best balance "
+        f"with tax at {aversion}; a higher one goes nearer. {proof(plan.solver)}"
+    ]
+    if check := plan.reference:
+        lines.append(f"{check.solver} finds an objective that differs by {abs(check.error):.1e}.")
+    return lines
+
+
 def orders_summary(result: OrdersRecord) -> Blocks:
     if len(result.orders):
         yield orders_grid(result)
+    elif result._plan is not None:
+        yield "No order is worth its tax and costs."
     else:
         yield "No order would bring the holdings nearer to the targets."
+    if result.tax is not None and (blocks := list(result.tax.blocks(MOST_LOTS))):
+        yield from ("", *blocks)
     yield from ("", positions_grid(result), "")
     if limits := limit_usage_grid(result):
         yield from (limits, "")
@@ -98,15 +123,12 @@ def orders_summary(result: OrdersRecord) -> Blocks:
     if after.min() < 0:
         yield f"Exposure after: gross {percent(after.abs().sum())}, net {percent(after.sum())}"
     if result.comparison:
-        yield from ("", *comparison_blocks(result.comparison))
+        yield from ("", *comparison_blocks(result.comparison, result._plan is not None))
     if result.allocation:
         yield from ("", *outlook(result.allocation))
-        yield f"{objective_title(result.allocation.strategy)}. {proof(result.allocation.solver)}"
+        yield f"{title_of(result.allocation)}. {proof(result.allocation.solver)}"
+    yield from plan_lines(result)
     yield prices_line(result)
-
-
-def _shares(count: float) -> str:
-    return f"{count:z,.6f}".rstrip("0").rstrip(".")
 
 
 def _price(price: float) -> str:

@@ -151,11 +151,19 @@ class Region:
         There are none if all is settled. `shortfalls` is as for `Sides.split`.
         """
         if self.sides is not None and (self._is_sparse(x) or not self.open.any()):
-            lower, upper = self.bounds()
-            halves = replace(self.sides, lower=lower, upper=upper).split(x, shortfalls)
+            halves = self._sides_in_box().split(x, shortfalls)
             if halves:
                 return [replace(self, sides=sides) for sides in halves]
         return self._split_holdings(x) if self.open.any() else []
+
+    def shortfalls(self, x: Vector) -> Vector:
+        """In each coordinate, how far the first of the curves that `within` gives is under the true one."""
+        return self._sides_in_box().shortfalls(x)
+
+    def _sides_in_box(self) -> Sides:
+        assert self.sides is not None
+        lower, upper = self.bounds()
+        return replace(self.sides, lower=np.minimum(lower, upper), upper=upper)
 
     def _split_holdings(self, x: Vector) -> list[Self]:
         urgency = np.abs(x)

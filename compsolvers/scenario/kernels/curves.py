@@ -22,7 +22,7 @@ def _weighted_slope(slopes: Matrix, weights: Vector, k: int, piece: int) -> floa
 def proximal_point(
     curves: PackedCurves, weights: Vector, k: int, v: float, step: float
 ) -> tuple[float, bool]:
-    """The minimiser of (x - v)^2 / (2 step) + the weighted sum of coordinate k's curves, and whether a knot holds it."""
+    """The minimiser of (x - v)^2 / (2 step) + the weighted sum of coordinate k's curves, and if a knot holds it."""
     knots, slopes, _, _ = curves
     # Bisect for the first piece whose own minimiser is not beyond its right end.
     low = 0

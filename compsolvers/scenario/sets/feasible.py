@@ -208,14 +208,14 @@ class FeasibleSet:
 
     def _moves(self, x: Vector) -> Vector:
         """What the cost is paid on, in each coordinate."""
-        return np.abs(x - self.anchor) if self.curves is None else self.curves.at(x)[0]
+        return np.asarray(np.abs(x - self.anchor) if self.curves is None else self.curves.at(x)[0])
 
     def costs(self, x: Vector) -> Vector:
         """The trading cost in each coordinate."""
         return self.cost * self._moves(x)
 
     def slopes_at(self, x: Vector) -> tuple[Vector, Matrix]:
-        """The cost's slope in each coordinate, and each limit's, shape (K, N). On a kink, they are those to its left."""
+        """The cost's slope in each coordinate, and each limit's, shape (K, N). On a kink, those to its left."""
         if self.curves is not None:
             slopes = self.curves.slopes_at(x)
             return self.cost * slopes[0], self.matrix + self.on_curves @ slopes

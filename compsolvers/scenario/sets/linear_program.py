@@ -10,12 +10,13 @@ from compsolvers.scenario.sets.ellipsoid import EllipsoidalSet
 from compsolvers.scenario.sets.feasible import FeasibleSet
 
 # Tuning: these affect speed and accuracy. The vertex is projected onto the set, and callers prove its gap.
+_TOLERANCE = 1e-10
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
+    "primal_feasibility_tolerance": _TOLERANCE,
+    "dual_feasibility_tolerance": _TOLERANCE,
     "simplex_scale_strategy": 0,  # the program is scaled already
     "simplex_iteration_limit": 400,  # it runs in stretches, so that Ctrl-C is heard between them
     "small_matrix_value": 1e-12,
@@ -68,9 +69,9 @@ def _lowest_on_pieces(feasible: FeasibleSet, slope: Vector) -> Vector:
         b_ub=rooms[1:],
         A_eq=pieces.normals[:1],
         b_eq=rooms[:1],
-        bounds=np.column_stack([np.zeros(len(costs)), pieces.right - pieces.left]),
+        bounds=[(0.0, length) for length in pieces.right - pieces.left],
         method="highs-ds",
-        options={name: value for name, value in _OPTIONS.items() if name.endswith("_tolerance")},
+        options={"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE},
     )
     if not solved.success:
         raise LinearProgramError(f"HiGHS ended with: {solved.message}")

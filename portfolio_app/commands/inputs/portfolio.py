@@ -6,14 +6,13 @@ import pandas as pd
 
 from portfolio_app.commands.given import GivenPortfolio
 from portfolio_app.data.files.named import covariance_table
-from portfolio_app.data.files.statements.reading import Statement
 from portfolio_app.data.files.tables.opening import File
 from portfolio_app.data.holdings import valued
 from portfolio_app.data.load import Source
 from portfolio_app.data.market import MarketData, pick
 from portfolio_app.data.portfolio import Portfolio, read_weights
 from portfolio_app.data.positions import positions_in
-from portfolio_app.data.records import statement_of
+from portfolio_app.data.records import Holdings, statement_of
 
 
 def load_portfolios(
@@ -30,7 +29,7 @@ def load_portfolios(
         read = [_read(each, source, source.named_tickers(), None) for each in given]
         source.hints.check_found()
         tickers = dict.fromkeys(name for each in read for name in _names(each))
-        currency = next((each.currency for each in read if isinstance(each, Statement)), "")
+        currency = next((each.currency for each in read if isinstance(each, Holdings)), "")
         source = source.or_tickers(list(tickers)).for_account_in(currency)
         market = source.market()
     assets = market.values.columns.tolist()
@@ -49,13 +48,13 @@ def load_with_covariance(
 
 def _read(
     given: GivenPortfolio, source: Source, assets: Sequence[str], latest: pd.DataFrame | None
-) -> Portfolio | Statement:
+) -> Portfolio | Holdings:
     if given.weights is not None:
         return read_weights(given.weights, "weights", source.hints, assets)
     return statement_of(given.holdings, given.cash, source.hints, assets, latest)
 
 
-def _names(read: Portfolio | Statement) -> list[str]:
+def _names(read: Portfolio | Holdings) -> list[str]:
     if isinstance(read, Portfolio):
         return read.weights.index.tolist()
     return read.assets
@@ -63,7 +62,7 @@ def _names(read: Portfolio | Statement) -> list[str]:
 
 def _matched(
     given: GivenPortfolio,
-    read: Portfolio | Statement,
+    read: Portfolio | Holdings,
     source: Source,
     assets: list[str],
     market: MarketData | None,

@@ -11,6 +11,7 @@ from portfolio_app.commands.request import Request
 from portfolio_app.data.benchmark import set_aside
 from portfolio_app.data.files.named import covariance_table
 from portfolio_app.data.market import pick
+from portfolio_app.data.portfolio import Portfolio
 from portfolio_app.data.positions import Positions, positions_in, values_of
 from portfolio_app.data.records import statement_of
 from portfolio_app.messages import option
@@ -78,7 +79,7 @@ def load_problem(request: Request) -> LoadedProblem:
         # Files that are yet to be read may have the columns that the other hints name.
         hints.check_found(["shares_column", "value_column"])
         amounts, value = values_of(positions, assets, prices)
-        keywords["holdings"] = amounts / (value or 1.0)
+        keywords["holdings"] = Portfolio(amounts / (value or 1.0), value, _positions=positions)
     return LoadedProblem(returns, keywords, positions, prices, value)
 
 

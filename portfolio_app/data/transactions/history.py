@@ -3,7 +3,7 @@
 import datetime as dt
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
@@ -37,13 +37,22 @@ _LEAST_SPLIT = 1.24
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`transactions` are oldest first, as the plain ledger has them. `mismatches` are with balances or holdings."""
+    """`transactions` are oldest first, as the plain ledger has them. `mismatches` are with balances or holdings.
+
+    The rows `of_other_accounts` were not asked for, and count only for wash sales.
+    """
 
     source: str
     transactions: list[Transaction]
     left_out: Sequence[LeftOut] = ()
     aliases: Mapping[str, set[str]] = field(default_factory=dict)
     mismatches: Sequence[str] = ()
+    of_other_accounts: Sequence[Transaction] = ()
+
+    def with_other_accounts(self, change: Callable[[Transaction], Transaction]) -> "History":
+        """The history of all the accounts, with each row changed."""
+        rows = actions.in_order([change(each) for each in (*self.transactions, *self.of_other_accounts)])
+        return replace(self, transactions=rows, of_other_accounts=())
 
     @cached_property
     def settled(self) -> list[Transaction]:
@@ -72,6 +81,15 @@ class History:
     def sold(self) -> set[str]:
         """The assets of which any shares ever left. Dust is what only those can leave."""
         return {each.asset for each in self.settled if each.shares < 0}
+
+    @cached_property
+    def closed(self) -> set[str]:
+        """The assets of which nothing is left, or only dust."""
+        return {
+            asset
+            for asset, shares in net_shares(self.invested).items()
+            if abs(shares) <= DUST and (shares <= 0 or asset in self.sold)
+        }
 
     @cached_property
     def without_cash(self) -> set[str]:
@@ -187,12 +205,13 @@ def read_history(
     exports = read_exports(files, hints, assets, currency)
     transactions = actions.in_order([*_opening_cash(exports), *exports.transactions])
     jumps = [(run.account, jump) for run in exports.runs for jump in run.jumps]
+    others: list[Transaction] = []
     if hints.account:
-        transactions = _of_accounts(transactions, hints.account)
+        transactions, others = _by_choice(transactions, hints.account)
     accounts = {each.account for each in transactions}
     mismatches = list(dict.fromkeys(jump for account, jump in jumps if account in accounts))
     return History(
-        listed(map(name_of, files), 3), transactions, exports.left_out, exports.aliases, mismatches
+        listed(map(name_of, files), 3), transactions, exports.left_out, exports.aliases, mismatches, others
     )
 
 
@@ -219,14 +238,19 @@ def _opening_cash(exports: Exports) -> list[Transaction]:
     return rows
 
 
-def _of_accounts(transactions: Sequence[Transaction], wanted: Sequence[str]) -> list[Transaction]:
-    """Rows that name no account go by their file's name."""
+def _by_choice(
+    transactions: Sequence[Transaction], wanted: Sequence[str]
+) -> tuple[list[Transaction], list[Transaction]]:
+    """Those of the wanted accounts, and the others. Rows that name no account go by their file's name."""
     stems = {file: Path(file).stem for file in {each.file for each in transactions}}
     names = sorted({each.account or stems[each.file] for each in transactions})
     chosen = {match_name(name, names, f"{option('account')}: there is no account") for name in wanted}
     kept = []
+    others = []
     for each in transactions:
         is_split_of_all = each.ratio and not each.account and not each.shares
         if is_split_of_all or (each.account or stems[each.file]) in chosen:
             kept.append(each)
-    return kept
+        else:
+            others.append(each)
+    return kept, others

@@ -62,16 +62,19 @@ def rows_of(statement: Statement) -> list[dict[str, object]]:
     return rows
 
 
-def lots_of(statement: Statement) -> pd.DataFrame:
-    """A row for each lot. A position with none under it is one lot."""
+def lot_entries(statement: Statement) -> list[Entry]:
+    """A position with no lots under it is one lot."""
     entries = of_kind(statement.entries, Kind.POSITION, Kind.LOT)
     followers = [*entries[1:], None]
-    lots = [
+    return [
         entry
         for entry, following in zip(entries, followers, strict=False)
         if entry.kind is Kind.LOT or following is None or following.kind is not Kind.LOT
     ]
-    table = pd.DataFrame(
-        [[getattr(lot, name) for name in _LOT_COLUMNS] for lot in lots], columns=_LOT_COLUMNS
-    )
+
+
+def lots_of(statement: Statement) -> pd.DataFrame:
+    """A row for each lot."""
+    rows = [[getattr(lot, name) for name in _LOT_COLUMNS] for lot in lot_entries(statement)]
+    table = pd.DataFrame(rows, columns=_LOT_COLUMNS)
     return table.astype({"shares": float, "cost": float, "acquired": "datetime64[s]"})
