@@ -40,7 +40,9 @@ class Request:
     """Figures are per period. `groups` holds (members, floor, cap), and `cost` is per unit traded.
 
     `linear` holds (coefficients, floor, cap). The weights total from `budget[0]` to `budget[1]`, and the rest earns
-    `risk_free`. `benchmark` has a return for each row, and `tracking` caps the deviation from it.
+    `risk_free`. `benchmark` has a return for each row, and `tracking` caps the deviation from it. `tax` is the
+    coefficients and the constant of a further cost. With `weighs_costs`, an objective with no return adds the costs
+    to its risk, times the aversion.
     """
 
     rows: np.ndarray
@@ -62,18 +64,19 @@ class Request:
     budget: tuple = (1.0, 1.0)
     benchmark: np.ndarray | None = None
     tracking: float | None = None
+    tax: tuple = (0.0, 0.0)
+    weighs_costs: bool = False
 
     def __post_init__(self):
         self.rows = np.asarray(self.rows)
         self.p = np.full(len(self.rows), 1 / len(self.rows)) if self.p is None else self.p
         self.degree = 2 if "variance" in self.risk else 1
 
+    def costs(self, x):
+        return self.cost * np.abs(x - self.holdings).sum() + np.sum(self.tax[0] * x) + self.tax[1]
+
     def gain(self, x):
-        return (
-            self.p @ self.rows @ x
-            + self.risk_free * (1 - x.sum())
-            - self.cost * np.abs(x - self.holdings).sum()
-        )
+        return self.p @ self.rows @ x + self.risk_free * (1 - x.sum()) - self.costs(x)
 
     def risk_at(self, x):
         with_cash = np.column_stack([self.rows, np.full(len(self.rows), self.risk_free)])
@@ -97,6 +100,8 @@ class Request:
             terms = {"utility": [-gain, self.aversion * risk], "target-risk": [-gain]}.get(
                 self.objective, [risk]
             )
+        if self.weighs_costs:
+            terms = [self.aversion * terms[0], self.costs(x)]
         return sum(terms), sum(map(abs, terms))
 
     def violation(self, x):
@@ -129,7 +134,10 @@ class Request:
         k = cp.Variable(nonneg=True) if self.objective == "max-sharpe" else 1.0
         traded = cp.norm1(x - k * (self.holdings + np.zeros(x.size)))
         interest = 100 * self.risk_free * (k - cp.sum(x)) if self.budget != (1, 1) else 0.0
-        gain = self.p @ rows @ x + interest - (100 * self.cost * traded if self.cost else 0)
+        costs = 100 * self.cost * traded if self.cost else 0
+        if np.any(self.tax[0]):
+            costs += 100 * (self.tax[0] @ x + self.tax[1] * k)
+        gain = self.p @ rows @ x + interest - costs
         risk, rules = self._risk(rows, x, interest)
         least, most = self.budget
         rules += [cp.sum(x) == k * most] if least == most else [cp.sum(x) >= k * least, cp.sum(x) <= k * most]
@@ -164,6 +172,9 @@ class Request:
             "min-tracking-error": (100 * cp.sum_squares(active), []),
             "equal-weight": (cp.sum_squares(x - most / x.size), []),
         }[self.objective]
+        if self.weighs_costs:
+            alone = risk / unit if self.objective == "min-risk" else cp.sum_squares(active) / 1e4
+            objective = (self.aversion * alone + costs / 100) / scale
         program = cp.Problem(cp.Minimize(objective), rules + further)
         found = []
         for fraction in (0.99, 0.8, 0.6):  # shorter steps get exponential cones through

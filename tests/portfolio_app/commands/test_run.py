@@ -22,6 +22,7 @@ REQUESTS = {
     "validate": {"solver": "csvrg2", "limit": ["A + B <= 40%"]},
     "ledger": {"transactions": "trades.csv", "type": ["Got=buy"], "offline": True},
     "performance": {"transactions": "trades.csv", "type": ["Got=buy"], "benchmark": "D"},
+    "gains": {"transactions": "trades.csv", "type": ["Got=buy"], "tax_rules": "us", "tax_rate": "15%"},
     "data": {"start": "2020-03-02", "tickers": ["B", "C"]},
 }
 
