@@ -12,6 +12,7 @@ from benchmarks.calibration import calibration
 from benchmarks.cases import LINEAR_RISKS, RISKS, Case, wide_panel
 from benchmarks.choosing import choosing
 from benchmarks.comparisons import Comparison
+from benchmarks.direct_index import direct_index
 from benchmarks.ledgers import ledgers
 from benchmarks.projections import projections
 from portfolio_app import Solver
@@ -34,6 +35,7 @@ _SUITES = (
     "or-library",
     "tracking",
     "ledgers",
+    "tax",
 )
 _DENSE = (
     Case("2,520 x 500", "cvar", "dense"),
@@ -92,6 +94,7 @@ def main(quick: bool, only: tuple[str, ...], risk: str | None, limit: float, plo
         "choosing": choosing,
         "projections": projections,
         "ledgers": lambda: ledgers(*((2, 20, 500, 1) if quick else (20, 200, 50_000, 7))),
+        "tax": lambda: direct_index(quick, comparison.limit),
         "holdings": lambda: mandates.holdings(1.0 if quick else Solver.time_limit, quick),
         "or-library": lambda: mandates.published(Solver.time_limit),
         "tracking": lambda: mandates.tracking(comparison.limit, quick),

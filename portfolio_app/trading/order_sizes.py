@@ -49,6 +49,8 @@ class OrderProblem:
     no_sell: bool
     lowest: Vector | float = -math.inf
     highest: Vector | float = math.inf
+    # Orders that leave less cash than this unspent are not improved on.
+    small_change: float = 0.0
 
     @property
     def smallest_orders(self) -> Vector:
@@ -87,6 +89,8 @@ def nearest_orders(problem: OrderProblem, cash: float) -> Vector | None:
             high = middle
 
     affordable = search.best_at(high)
+    if cash - affordable.spent.sum() < problem.small_change:
+        return affordable.shares
     improved = search.combine(high, affordable, cash)
     if improved is None:
         return affordable.shares

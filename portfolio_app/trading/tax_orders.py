@@ -13,13 +13,15 @@ from portfolio_app.accounts.tax.bill import TaxBill
 from portfolio_app.errors import InfeasibleError
 from portfolio_app.messages import option
 from portfolio_app.model.tax_position import TaxPosition, bill_for
+from portfolio_app.notes import warn
 from portfolio_app.support.arrays import Matrix, Vector
 from portfolio_app.trading.order_sizes import OrderProblem
 
 # (problem, cash set aside) -> the shares to trade, or None if no orders can pay for that.
 Round = Callable[[OrderProblem, float], Vector | None]
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 30
+_CENT = 0.01
 # A count of increments within this of a whole number is that number.
 _WHOLE = 1e-6
 # A cap is passed only by more than this share of the account, which is the rounding of its sums.
@@ -29,19 +31,24 @@ _STRETCHES = np.array([1.0, 1.5, 2.0, 4.0, 16.0])
 
 
 def orders_after_tax(problem: OrderProblem, position: TaxPosition, rounded: Round) -> Vector | None:
-    """The shares to trade. None if there is not the cash. Raises InfeasibleError if no orders keep a cap."""
+    """The shares to trade. None if there is not the cash. Raises InfeasibleError if raising it breaks a cap."""
     broken = None
-    for ranged in _ever_wider(problem, position):
+    for ranged in _ever_wider(replace(problem, small_change=_CENT), position):
         shares, broken = _within(ranged, position, rounded, broken)
         if shares is not None:
             return shares
     if broken is None:
         return None
     cap = option(broken, f"{getattr(position.terms, broken):,.2f}")
-    raise InfeasibleError(
-        f"No orders were found that raise the cash and keep within {cap}. Raise it, add {option('cash')}, or lower "
-        f"{option('lot')} or {option('min_trade')}."
+    remedy = f"Raise it, or lower {option('lot')} or {option('min_trade')}."
+    shares = rounded(replace(ranged, lowest=0.0), 0.0)
+    if shares is None:
+        raise InfeasibleError(f"No orders were found that raise the cash and keep within {cap}. {remedy}")
+    warn(
+        "nothing-sold",
+        f"No sales of these sizes were found that keep within {cap}, so nothing is sold. {remedy}",
     )
+    return shares
 
 
 def _ever_wider(problem: OrderProblem, position: TaxPosition) -> Iterator[OrderProblem]:
@@ -82,6 +89,8 @@ def _passed_cap(bill: TaxBill, position: TaxPosition) -> tuple[str | None, float
     """Its setting, and how far the net gain must fall to meet it. That is below 0 if it must rise."""
     terms = position.terms
     rounding = _ROUNDING * position.value
+    if terms.max_gains == terms.max_losses == 0:  # no count of shares nets to exactly 0
+        rounding = _CENT / 2
     if terms.max_gains is not None and bill.realised > terms.max_gains + rounding:
         return "max_gains", bill.realised - terms.max_gains
     if terms.max_losses is not None and bill.realised < -terms.max_losses - rounding:

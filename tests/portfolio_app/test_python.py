@@ -138,7 +138,7 @@ def test_no_argument_of_the_wrong_kind_ends_in_a_bare_error(function):
         "reading",
         "hints",
         "scheduler",
-        "timing",
+        "further",
     }:
         for wrong in ("word", {"A": "word"}, ["word"], Constraints(), Strategy):
             try:

@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compsolvers.algorithms.finish_only import FinishOnly
 from compsolvers.arrays import TINY, Indices, Mask, Matrix, Vector
+from compsolvers.driver import solve
 from compsolvers.scenario.branching.region import Region
 from compsolvers.scenario.branching.relaxation import Relaxation, Relaxed
-from compsolvers.scenario.branching.separable import separable_part
+from compsolvers.scenario.branching.separable import Diagonals
 from compsolvers.scenario.errors import InfeasibleError
 from compsolvers.scenario.kernels.projection import project
 from compsolvers.scenario.linalg.cholesky import add_to_diagonal
@@ -38,8 +40,12 @@ _STEPS_BETWEEN_CHECKS = 10
 _MOST_STEPS = 600
 # A step that meets more curvature than it assumed is shortened to this share of what would have been safe.
 _SHORTENING = 0.8
+# When D is shared out anew, each coordinate asks for one of these multiples of what it had.
+_SHARES_OF_OWN = 1.8, 1.4, 1.0, 0.7, 0.4, 0.2, 0.05
 # A change in f below this share of its terms is rounding.
 _ROUNDING = 1e-13
+# A convex region whose relative gap is left above this is proven on the rows.
+_UNPROVEN = 1e-9
 
 
 class _Point(NamedTuple):
@@ -82,12 +88,16 @@ class EnvelopeRelaxation(Relaxation):
         ridge = 2 * problem.risk_weight * problem.ridges
         self._hessian: Matrix | None = None
         self._times: Callable[[Vector], Vector]
-        # The diagonal of D.
+        # The diagonal of D, and the part of it that is not the ridge.
         self._own = ridge / 2
+        self._diagonals: Diagonals | None = None
+        self._from_rows = np.zeros(count)
         if count <= _FEW_COLUMNS or count <= min(len(scenarios.rows), _MOST_COLUMNS):
             self._hessian = weight * scenarios.covariance()
             undecided = feasible.curves.concave_within(feasible.lower, feasible.upper)[0].any(axis=1)
-            self._own = self._own + _separable_among(self._hessian, undecided) / 2
+            self._diagonals = Diagonals(self._hessian)
+            self._from_rows = self._diagonals.largest_multiple(self._diagonals.own * undecided) / 2
+            self._own = self._own + self._from_rows
             add_to_diagonal(self._hessian, ridge)
             self._times = self._hessian.dot
             diagonal = self._hessian.diagonal()
@@ -112,6 +122,22 @@ class EnvelopeRelaxation(Relaxation):
     def diagonal_model(self, at: Relaxed) -> tuple[Vector, Vector]:
         return self._at(at.x).gradient, self._metric
 
+    def tighten(self, best: Relaxed, whole: Region) -> bool:
+        """D moves to the coordinates that need it. Each gets just enough for no other side to tempt it from `best`."""
+        if self._diagonals is None or whole.sides is None or not self._from_rows.any():
+            return False
+        ridge = self._own - self._from_rows
+        gradient = self._at(best.x).gradient
+        here = whole.sides.stretch_at(best.x)
+        shares = np.full(len(ridge), _SHARES_OF_OWN[0])
+        for share in _SHARES_OF_OWN[1:]:
+            bends = ridge + share * self._from_rows + TINY
+            tempting, _ = whole.sides.lowest(best.x, best.last.feasible, gradient, bends, whole.bounds())
+            shares[whole.sides.stretch_at(tempting) == here] = share
+        self._from_rows = self._diagonals.largest_multiple(2 * shares * self._from_rows) / 2
+        self._own = ridge + self._from_rows
+        return True
+
     def solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
         problem = self._problem
         model = self._model_of(region)
@@ -120,7 +146,9 @@ class EnvelopeRelaxation(Relaxation):
             now = self._at(feasible.nearest(feasible.anchor if start is None else start))
         except InfeasibleError:
             return None
-        if self._hessian is not None and problem.dimension <= _FEW_COLUMNS:
+        is_small = problem.dimension <= _FEW_COLUMNS
+        if is_small:
+            assert self._hessian is not None
             now = self._by_newton(self._hessian, model, now)
         else:
             now = self._by_accelerated_steps(model, now, cutoff)
@@ -131,8 +159,19 @@ class EnvelopeRelaxation(Relaxation):
             np.abs(x).sum()
         )
         bound = model.value(now) - model.regret(now) - ALLOWANCE * sizes
+        last = problem.replaced(feasible=feasible)
+        scale = self._scale(now)
+        is_leaf = (
+            is_small and region.sides is not None and region.sides.touched is None and not model.has_bridges
+        )
+        if is_leaf and bound < cutoff and model.value(now) - bound > _UNPROVEN * scale:
+            # Rounding in the Hessian hides the last digits, which the rows still have.
+            exact = solve(
+                last, FinishOnly(working_set=False), x0=x, tol=_UNPROVEN, max_epochs=_MOST_NEWTON_STEPS
+            )
+            bound = max(bound, (exact.objective or 0.0) - (exact.gap or 0.0))
         shortfalls = problem.feasible.costs(x) - feasible.costs(x) + model.taken_out(x)
-        return Relaxed(x, objective, bound, self._scale(now), problem.replaced(feasible=feasible), shortfalls)
+        return Relaxed(x, objective, bound, scale, last, shortfalls, model.bridges.nearest_ends(x))
 
     def _model_of(self, region: Region) -> "_RegionModel":
         sides = region.sides
@@ -224,6 +263,10 @@ class _RegionModel(NamedTuple):
     own: Vector
     bridges: Bridges
 
+    @property
+    def has_bridges(self) -> bool:
+        return bool(self.bridges.starts.size)
+
     def taken_out(self, x: Vector) -> Vector:
         covered = self.bridges.covered(x)
         beyond = np.maximum(x[:, None] - self.bridges.ends, 0.0)
@@ -245,20 +288,3 @@ class _RegionModel(NamedTuple):
 
     def on_bridge(self, x: Vector) -> Mask:
         return np.asarray(self.places(x) % 2 == 1)
-
-
-def _separable_among(hessian: Matrix, wanted: Mask) -> Vector:
-    """A diagonal on those coordinates alone that leaves the Hessian positive semidefinite.
-
-    They may take all of their curvature that the other coordinates cannot hedge, which is the Schur complement.
-    """
-    diagonal = np.zeros(len(wanted))
-    others = np.flatnonzero(~wanted & (hessian.diagonal() > 0))
-    order = np.append(others, np.flatnonzero(wanted))
-    try:
-        factor = np.linalg.cholesky(hessian[order].take(order, axis=1))[len(others) :, len(others) :]
-    except np.linalg.LinAlgError:  # it is singular
-        return diagonal
-    if len(factor):
-        diagonal[wanted] = separable_part(factor @ factor.T, tuned=False)
-    return diagonal

@@ -25,6 +25,8 @@ _MOST_CANDIDATES = 200
 # Coordinates change sides in at most so many rounds. After a round that fails, one in so many of them try again.
 _MOST_CROSSINGS = 12
 _CROSSERS_PER_RETRY = 4
+# A round that promises less than this share of the size of f is left to the tree.
+_LEAST_GAIN = 1e-6
 # Where the model is only a guide, this many exchanges are tried before a worse one is taken.
 _TRIALS = 6
 # Where it is exact, an exchange is taken at once if it falls short of the model by less than this share.
@@ -76,14 +78,9 @@ def cross_sides(
         if sides is None or sides.touched is None or not most_crossers or stop():
             return
         gradient, curvature = relaxation.diagonal_model(at)
-        flat = at.last.feasible.flat_at(at.x)
-        prices = flat.multipliers(gradient, at.x)
-        slope = flat.centred(gradient) + prices @ flat.matrix
-        best, gains = sides.curves.lowest(
-            flat.curve_weights(prices), slope, curvature / 2, at.x, region.bounds()
-        )
+        best, gains = sides.lowest(at.x, at.last.feasible, gradient, curvature / 2, region.bounds())
         crossers = np.flatnonzero(sides.stretch_at(best) != sides.stretch_at(sides.touched))
-        if not len(crossers):
+        if not len(crossers) or 0 < gains[crossers].sum() < _LEAST_GAIN * at.scale:
             return
         crossers = crossers[np.argsort(-gains[crossers], kind="stable")[:most_crossers]]
         touched = at.x.copy()

@@ -26,6 +26,7 @@ class Relaxed:
 
     `scale` is what tolerances are relative to. x minimises `last`, or nearly. Where curves were relaxed, `objective`
     is no less than the true one, and `shortfalls` may tell how far each coordinate's cost was understated.
+    `hint` is then a point near x at which none is, and so a better one to round.
 
     >>> from compsolvers.scenario import Variance
     >>> Relaxed(np.ones(1), 2.0, 1.5, 2.0, ScenarioProblem([[1.0]], Variance())).bound
@@ -38,6 +39,7 @@ class Relaxed:
     scale: float
     last: ScenarioProblem
     shortfalls: Vector | None = None
+    hint: Vector | None = None
 
 
 class Curvature(NamedTuple):
@@ -61,6 +63,10 @@ class Relaxation(ABC):
     @abstractmethod
     def solve(self, region: Region, start: Vector | None, cutoff: float) -> Relaxed | None:
         """None if the region is empty. It need not go on once it knows on which side of `cutoff` its bound is."""
+
+    def tighten(self, best: Relaxed, whole: Region) -> bool:
+        """Whether, knowing a good point, it has changed so that it may now give a higher bound."""
+        return False
 
     def diagonal_model(self, at: Relaxed) -> tuple[Vector, Vector]:
         """The gradient of f without its cost, and a curvature above 0 for each coordinate."""

@@ -92,6 +92,14 @@ class SparseSearch:
             return
         self.offer(x)
 
+    def _tighten(self) -> None:
+        """Begins the tree anew, if the best point lets the relaxation give a higher bound."""
+        if self.best is None or self.closed or not self._relaxation.tighten(self.best, self._whole):
+            return
+        self._tree = [_Node(self.bound, next(self._order), self._whole, self._latest)]
+        self._settled = math.inf
+        self._branch()
+
     @property
     def bound(self) -> float:
         """It is infinite if there is no sparse point."""
@@ -124,6 +132,7 @@ class SparseSearch:
         self._stop = stop
         if self.best is None or self._whole.sides is not None:
             self.round_root()
+        self._tighten()
         walks = self._walks()
         turn = float(_FIRST_TURN)
         idle_rounds = 0
@@ -175,7 +184,7 @@ class SparseSearch:
         if found is None:
             return
         bound = max(node.bound, found.bound)
-        self._latest = found.x
+        self._latest = found.x if found.hint is None else found.hint
         regions = [] if bound >= self._cutoff else node.region.split(found.x, found.shortfalls)
         if not regions:
             self._settled = min(self._settled, bound)

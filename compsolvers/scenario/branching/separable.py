@@ -20,20 +20,67 @@ _SINGULAR = 1e-8
 _BARRIER_WEIGHTS = 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0
 _MOST_BARRIER_STEPS = 12
 _CENTRED = 0.5
+# The largest multiple of a diagonal comes from so many power iterations. It is cut by the first factor, and then by the
+# second for as long as it proves too large.
+_POWER_ITERATIONS = 40
+_FIRST_CUT = 0.97
+_NEXT_CUT = 0.85
+_MOST_CUTS = 8
 
 
-def separable_part(hessian: Matrix, tuned: bool = True) -> Vector:
-    """A large diagonal that leaves the Hessian positive semidefinite. It is 0 if that is singular.
+class Diagonals:
+    """Multiples of diagonals that leave a Hessian positive semidefinite. Each costs one Cholesky factor.
 
-    A `tuned` one is larger, but takes dozens of factorisations.
+    `own` is the curvature of each coordinate that no other can hedge. It is 0 throughout if the Hessian is singular.
     """
+
+    def __init__(self, hessian: Matrix) -> None:
+        from scipy.linalg import lapack
+
+        self._variances = hessian.diagonal().copy()
+        scales = np.sqrt(np.maximum(self._variances, TINIEST))
+        self._scaled = hessian / np.outer(scales, scales)
+        np.fill_diagonal(
+            self._scaled, 1.0
+        )  # a riskless coordinate is apart from the others, and gets nothing
+        self._inverse = np.zeros_like(hessian)
+        self.own: Vector = np.zeros(len(hessian))
+        factor, failed = lapack.dpotrf(self._scaled)
+        if not failed:
+            upper, _ = lapack.dpotri(factor)
+            self._inverse = upper + np.triu(upper, 1).T
+            self.own = self._variances / self._inverse.diagonal()
+
+    def largest_multiple(self, diagonal: Vector) -> Vector:
+        """Of one that is 0 wherever `own` is."""
+        from scipy.linalg import lapack
+
+        shares = diagonal / np.maximum(self._variances, TINIEST)
+        roots = np.sqrt(shares)
+        if not roots.any():
+            return np.zeros(len(diagonal))
+        direction = np.random.default_rng(0).standard_normal(len(diagonal))
+        for _ in range(_POWER_ITERATIONS):
+            direction = roots * (self._inverse @ (roots * direction / np.linalg.norm(direction)))
+        multiple = _FIRST_CUT / float(np.linalg.norm(direction))
+        for _ in range(_MOST_CUTS):
+            # A factor proves it, so that no error above can make a bound untrue.
+            _, failed = lapack.dpotrf(self._scaled - np.diag(multiple * shares + _MARGIN))
+            if not failed:
+                return multiple * diagonal
+            multiple *= _NEXT_CUT
+        return np.zeros(len(diagonal))
+
+
+def separable_part(hessian: Matrix) -> Vector:
+    """A large diagonal that leaves the Hessian positive semidefinite. It is 0 if that is singular."""
     scales = np.sqrt(np.maximum(hessian.diagonal(), TINIEST))
     scaled = hessian / np.outer(scales, scales)
     if np.linalg.eigvalsh(scaled)[0] < _SINGULAR:
         return np.zeros(len(scales))
     own = 1 / np.linalg.inv(scaled).diagonal()  # what no other column explains
     diagonal = own * np.linalg.eigvalsh(scaled / np.sqrt(np.outer(own, own)))[0]
-    if tuned and len(scales) <= _MOST_TUNED:
+    if len(scales) <= _MOST_TUNED:
         diagonal = _widened(scaled, 0.5 * diagonal, 1 / own)  # half of it is strictly inside the barrier
     # The least eigenvalue is checked, so that no error above can make a bound untrue.
     least = np.linalg.eigvalsh(scaled - np.diag(diagonal))[0]

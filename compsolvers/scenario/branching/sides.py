@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from compsolvers.arrays import Indices, Mask, Vector
+from compsolvers.arrays import Indices, Mask, Matrix, Vector
 from compsolvers.scenario.sets.curves import Curves
 from compsolvers.scenario.sets.feasible import FEASIBILITY, FeasibleSet
 
@@ -88,6 +88,15 @@ class Sides:
         """For each coordinate, how many concave knots lie to the left of x. Between two, all its curves are convex."""
         passed = self.curves.concave.any(axis=0) & (self.curves.knots < x[:, None])
         return np.asarray(np.count_nonzero(passed, axis=1))
+
+    def lowest(
+        self, x: Vector, convex: FeasibleSet, gradient: Vector, bends: Vector, box: tuple[Vector, Vector]
+    ) -> Matrix:
+        """As `Curves.lowest`, from the minimiser x over `convex`, whose limits count at their multipliers."""
+        flat = convex.flat_at(x)
+        prices = flat.multipliers(gradient, x)
+        slope = flat.centred(gradient) + prices @ flat.matrix
+        return self.curves.lowest(flat.curve_weights(prices), slope, bends, x, box)
 
     def holding(self, x: Vector) -> Self:
         """With the curves touched at x, and each group of rivals kept to the side that x is nearer to."""

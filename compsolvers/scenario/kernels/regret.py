@@ -9,6 +9,7 @@ from compsolvers.scenario.kernels.projection import Packed, kink_weights
 
 # Tuning: every price gives a true bound. The bisection ends when a better one could gain only this share of it.
 _CLOSE_ENOUGH = 1e-6
+_CLOSE_ENOUGH_ON_CURVES = 1e-2
 _BISECTIONS = 70
 
 
@@ -110,7 +111,7 @@ def curved_regret(
                 regret += net * (x[k] - s) + (at_x - at_s)
             spent += s
         best = min(best, regret)
-        if (high - low) * abs(spent - budget) <= _CLOSE_ENOUGH * best:
+        if (high - low) * abs(spent - budget) <= _CLOSE_ENOUGH_ON_CURVES * best:
             break
         if spent > budget:
             low = price

@@ -20,6 +20,12 @@ class Bridges(NamedTuple):
     starts: Matrix
     ends: Matrix
 
+    def nearest_ends(self, x: Vector) -> Vector:
+        """x, with each coordinate that is on a bridge moved to its nearer end."""
+        inside = (self.starts < x[:, None]) & (x[:, None] < self.ends)
+        nearer = np.where(2 * x[:, None] < self.starts + self.ends, self.starts, self.ends)
+        return np.asarray(np.where(inside.any(axis=1), (nearer * inside).sum(axis=1), x))
+
     def covered(self, x: Vector) -> Matrix:
         """How much of each lies to the left of x."""
         return np.asarray(np.clip(x[:, None], self.starts, self.ends) - self.starts)

@@ -11,6 +11,8 @@ from portfolio_app.accounts.tax.terms import LONG, SHORT
 from portfolio_app.data.transactions.history import DUST
 
 ONE_DAY = dt.timedelta(days=1)
+_SHORTEST_YEAR = 365
+_LONGEST_YEAR = 366
 # A purchase this near to a loss can undo it, under all three countries' rules.
 WINDOW = dt.timedelta(days=30)
 # What is left of a count of shares is rounding if it is under this share of that count.
@@ -53,7 +55,8 @@ class Lot:
 
     def term_on(self, day: dt.date) -> str | None:
         """None if it cannot be told."""
-        if day >= self.long_term_from:
+        days = (day - self.held_from).days
+        if days > _LONGEST_YEAR or (days >= _SHORTEST_YEAR and day >= self.long_term_from):
             return LONG
         return None if self.acquired is None else SHORT
 

@@ -85,19 +85,25 @@ def as_cvxpy(curves, m, x):
     """A convex curve is the greatest of its pieces' lines."""
     knots = np.column_stack([curves.knots, curves.knots[:, -1]])
     values = np.column_stack([curves.values[m], curves.values[m, :, -1]])
-    lines = [values[:, j] + cp.multiply(curves.slopes[m, :, j], x - knots[:, j]) for j in range(knots.shape[1])]
+    lines = [
+        values[:, j] + cp.multiply(curves.slopes[m, :, j], x - knots[:, j]) for j in range(knots.shape[1])
+    ]
     return cp.sum(cp.maximum(*lines))
 
 
 def test_the_proximal_step_and_the_lowest_point_are_cvxpys():
     rng = np.random.default_rng(1)
     held, curves = lots(rng, 12, 4, convex=True)
-    feasible = FeasibleSet(12, upper=0.3, anchor=held, cost=0.5, curves=curves, limits=[Limit(0.001, curves=[0, 1])])
+    feasible = FeasibleSet(
+        12, upper=0.3, anchor=held, cost=0.5, curves=curves, limits=[Limit(0.001, curves=[0, 1])]
+    )
     x = cp.Variable(12)
     rules = [cp.sum(x) == 1, x >= 0, x <= 0.3, as_cvxpy(curves, 1, x) <= 0.001]
     v = held + rng.normal(0, 0.2, 12)
     steps = rng.uniform(0.5, 2, 12)
-    cp.Problem(cp.Minimize(cp.square(x - v) @ (0.5 / steps) + 0.5 * as_cvxpy(curves, 0, x)), rules).solve("CLARABEL")
+    cp.Problem(cp.Minimize(cp.square(x - v) @ (0.5 / steps) + 0.5 * as_cvxpy(curves, 0, x)), rules).solve(
+        "CLARABEL"
+    )
     found, multipliers, success = feasible.prox(v, steps)
     assert success
     assert multipliers[1] > 0
@@ -124,7 +130,9 @@ def test_the_proximal_step_and_the_lowest_point_are_cvxpys():
 def test_every_finish_proves_a_problem_with_curves(risk, name, weight, count):
     rows = market(200, count, seed=2).to_numpy()
     held, curves = lots(np.random.default_rng(count), count, 4, convex=True)
-    feasible = FeasibleSet(count, anchor=held, cost=0.004, curves=curves, limits=[Limit(0.002, curves=[0, 1])])
+    feasible = FeasibleSet(
+        count, anchor=held, cost=0.004, curves=curves, limits=[Limit(0.002, curves=[0, 1])]
+    )
     problem = ScenarioProblem(rows, risk, feasible, linear=-rows.mean(axis=0), risk_weight=weight)
     result = solve(problem)
     x = result.x
@@ -139,7 +147,9 @@ def test_every_finish_proves_a_problem_with_curves(risk, name, weight, count):
 def test_csvrg_reaches_the_optimum_by_proximal_steps_alone(method):
     rows = market(400, 30, seed=3).to_numpy()
     held, curves = lots(np.random.default_rng(3), 30, 5, convex=True)
-    problem = ScenarioProblem(rows, Variance(), FeasibleSet(30, anchor=held, cost=0.002, curves=curves), risk_weight=20)
+    problem = ScenarioProblem(
+        rows, Variance(), FeasibleSet(30, anchor=held, cost=0.002, curves=curves), risk_weight=20
+    )
     result = solve(problem, method(finish=False))
     x = cp.Variable(30, nonneg=True)
     cost = 20 * cp.sum_squares((rows - rows.mean(axis=0)) @ x) / 400 + 0.002 * as_cvxpy(curves, 0, x)
@@ -157,7 +167,9 @@ def test_curves_that_are_not_convex_cannot_be_solved_for_at_once():
 
 
 def searched(problem):
-    search = SparseSearch(EnvelopeRelaxation(problem), Region.of(problem.feasible, sides=Sides.of(problem.feasible)))
+    search = SparseSearch(
+        EnvelopeRelaxation(problem), Region.of(problem.feasible, sides=Sides.of(problem.feasible))
+    )
     return search, search.bound
 
 
@@ -169,7 +181,9 @@ def test_the_search_finds_the_best_of_every_choice_of_side(seed):
     saving = rng.uniform(0, 0.15, 6)
     curves = Curves.through(held[:, None], [np.column_stack([saving, np.zeros(6)])], held)
     feasible = FeasibleSet(6, anchor=held, cost=1 / 252, curves=curves)
-    search, first_bound = searched(ScenarioProblem(rows, Variance(), feasible, risk_weight=10, offset=-rows @ held))
+    search, first_bound = searched(
+        ScenarioProblem(rows, Variance(), feasible, risk_weight=10, offset=-rows @ held)
+    )
     search.run(lambda: False)
 
     x = cp.Variable(6, nonneg=True)
@@ -197,7 +211,13 @@ def test_a_factor_model_gets_a_tight_bound_with_no_square_matrix():
     held, curves = lots(rng, count, 3, convex=False)
     feasible = FeasibleSet(count, anchor=held, cost=1 / 252, curves=curves)
     problem = ScenarioProblem(
-        rows, Variance(), feasible, linear=-2000 * specific * held, risk_weight=1000, ridge=specific, offset=-rows @ held
+        rows,
+        Variance(),
+        feasible,
+        linear=-2000 * specific * held,
+        risk_weight=1000,
+        ridge=specific,
+        offset=-rows @ held,
     )
     searched(problem)  # so that no compiling is measured
     tracemalloc.start()

@@ -92,7 +92,9 @@ def test_us(write, seed):
     result = ours(write, rows, tax_rules="us", identical=["A B"])
     assert by_day(result) == pytest.approx(expected, abs=1e-8)
     assert result.years["long"].sum() == pytest.approx(long_term, abs=1e-8)
-    assert result.lots["basis"].sum() - 1 == pytest.approx(sum(each.basis for each in shares if not each.is_sold))
+    assert result.lots["basis"].sum() - 1 == pytest.approx(
+        sum(each.basis for each in shares if not each.is_sold)
+    )
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -148,7 +150,13 @@ def test_canada(write, seed):
 
 def events_of(rows):
     return [
-        Event(row.day, Kind.BUY if row.shares > 0 else Kind.SELL, *row[1:3], abs(row.shares), abs(row.shares) * row.price)
+        Event(
+            row.day,
+            Kind.BUY if row.shares > 0 else Kind.SELL,
+            *row[1:3],
+            abs(row.shares),
+            abs(row.shares) * row.price,
+        )
         for row in rows
     ]
 

@@ -44,7 +44,9 @@ def test_without_prices_it_says_so_and_downloads_nothing(portfolio, write, yahoo
 
 def test_the_csv_has_each_sale_and_keeps_names_as_text(portfolio, write):
     ledger = write("ledger.csv", f"{HEADER}2022-01-03,buy,=A,3,100\n2024-03-01,sell,=A,1,110.333\n")
-    (row,) = csv.DictReader(io.StringIO(portfolio("gains", "--transactions", ledger, "--format", "csv").stdout))
+    (row,) = csv.DictReader(
+        io.StringIO(portfolio("gains", "--transactions", ledger, "--format", "csv").stdout)
+    )
     assert row == {
         "asset": "'=A",
         "account": "",
@@ -66,7 +68,15 @@ def test_the_csv_has_each_sale_and_keeps_names_as_text(portfolio, write):
 @pytest.mark.parametrize("first", ["2024-01-02,transfer-in,A,10,45\n", ""])
 def test_an_unknown_basis_is_never_zero(portfolio, write, rules, first):
     rows = f"{first}2024-02-01,buy,B,1,10\n2024-03-01,sell,A,10,50\n2024-03-08,sell,B,1,13\n"
-    words = "gains", "--transactions", write("ledger.csv", HEADER + rows), "--tax-rules", rules, "--tax-rate", "20%"
+    words = (
+        "gains",
+        "--transactions",
+        write("ledger.csv", HEADER + rows),
+        "--tax-rules",
+        rules,
+        "--tax-rate",
+        "20%",
+    )
     reply = portfolio.json(*words)
     (year,) = reply["years"].values()
     assert [(sale["basis"], sale["gain"]) for sale in reply["realised"]] == [(None, None), (10, 3)]
@@ -93,12 +103,17 @@ def test_a_cost_that_a_broker_leaves_out_is_unknown(write, cost):
 def test_todays_holdings_give_the_basis_of_what_the_history_began_with(portfolio, write, holdings, acquired):
     ledger = write("ledger.csv", f"{HEADER}2024-02-01,buy,A,5,50\n")
     reply = portfolio.json("gains", "--transactions", ledger, "--holdings", write("held.csv", holdings))
-    assert [(lot["acquired"], lot["basis"]) for lot in reply["lots"]] == [(acquired, 300), ("2024-02-01", 250)]
+    assert [(lot["acquired"], lot["basis"]) for lot in reply["lots"]] == [
+        (acquired, 300),
+        ("2024-02-01", 250),
+    ]
     assert reply["doubts"] == []
 
 
 def test_the_brokers_lots_win_where_it_sold_others(portfolio, write):
-    ledger = write("ledger.csv", f"{HEADER}2023-02-01,buy,A,5,50\n2023-05-01,buy,A,5,60\n2024-02-01,sell,A,5,70\n")
+    ledger = write(
+        "ledger.csv", f"{HEADER}2023-02-01,buy,A,5,50\n2023-05-01,buy,A,5,60\n2024-02-01,sell,A,5,70\n"
+    )
     held = write("held.csv", "Symbol,Quantity,Cost Basis,Date Acquired\nA,5,250,2023-02-01\n")
     reply = portfolio.json("gains", "--transactions", ledger, "--holdings", held)
     assert [(lot["acquired"], lot["basis"]) for lot in reply["lots"]] == [("2023-02-01", 250)]
@@ -113,7 +128,9 @@ def test_a_spin_off_washes_nothing_and_is_a_doubt(portfolio, write):
 
 
 def test_a_loss_of_the_last_thirty_days_is_provisional(write):
-    ledger = write("ledger.csv", f"{HEADER}2020-01-02,buy,A,9,60\n2024-05-28,sell,A,1,50\n2024-05-29,sell,A,1,50\n")
+    ledger = write(
+        "ledger.csv", f"{HEADER}2020-01-02,buy,A,9,60\n2024-05-28,sell,A,1,50\n2024-05-29,sell,A,1,50\n"
+    )
     result = gains(ledger, prices=write("prices.csv", PRICES), tax_rules="us")
     assert result.realised["provisional"].tolist() == [False, True]
 

@@ -10,7 +10,9 @@ def gains(portfolio, write):
     def of_rows(rows, *options):
         lines = [line.strip() for line in rows.strip().splitlines()]
         filled = [line + "," * (COLUMNS.count(",") - line.count(",")) for line in lines]
-        return portfolio.json("gains", "--transactions", write("ledger.csv", "\n".join([COLUMNS, *filled])), *options)
+        return portfolio.json(
+            "gains", "--transactions", write("ledger.csv", "\n".join([COLUMNS, *filled])), *options
+        )
 
     return of_rows
 
@@ -66,7 +68,8 @@ def test_us_the_earliest_purchases_carry_the_loss_and_the_time_held(gains):
     """26 CFR 1.1091-1(h), example 3."""
     purchases = "\n".join(f"1956-02-{day},buy,M,50,40" for day in range(15, 19))
     reply = gains(
-        f"1954-09-15,buy,M,100,50\n1956-02-01,sell,M,100,40\n{purchases}\n1956-06-01,sell,M,200,50", "--tax-rules=us"
+        f"1954-09-15,buy,M,100,50\n1956-02-01,sell,M,100,40\n{purchases}\n1956-06-01,sell,M,200,50",
+        "--tax-rules=us",
     )
     assert column(reply["realised"], "disallowed") == pytest.approx([1000, 0, 0, 0, 0])
     assert column(reply["realised"], "basis")[1:] == pytest.approx([2500, 2500, 2000, 2000])
@@ -84,7 +87,9 @@ def test_us_gains_of_the_same_day_stand(gains):
         """,
         "--tax-rules=us",
     )
-    assert (reply["years"]["2023"]["disallowed"], reply["years"]["2023"]["gain"]) == pytest.approx((3300, 5500))
+    assert (reply["years"]["2023"]["disallowed"], reply["years"]["2023"]["gain"]) == pytest.approx(
+        (3300, 5500)
+    )
     assert sum(column(reply["lots"], "basis")) == pytest.approx(250 * 125 + 3300)
 
 
@@ -105,7 +110,9 @@ SOLD_AND_BOUGHT_ELSEWHERE = """
         ("B", ["--identical", "a b"], 400, 1000),
     ],
 )
-def test_a_loss_is_washed_across_accounts_and_identical_funds(gains, rules, asset, options, disallowed, basis):
+def test_a_loss_is_washed_across_accounts_and_identical_funds(
+    gains, rules, asset, options, disallowed, basis
+):
     rows = SOLD_AND_BOUGHT_ELSEWHERE.format(asset)
     reply = gains(rows, "--tax-rules", rules, *options)
     assert column(reply["realised"], "disallowed") == pytest.approx([disallowed])

@@ -222,7 +222,10 @@ EXAMPLE = "--transactions", "data/transactions.csv", "--prices", "data/simulated
 )
 def test_transactions_serve_wherever_holdings_do(portfolio, command, key):
     by_holdings = portfolio.json(*command.split(), "--holdings", "data/positions.csv", *EXAMPLE[2:])
-    assert portfolio.json(*command.split(), *EXAMPLE)[key] == by_holdings[key]
+    by_history = portfolio.json(*command.split(), *EXAMPLE)
+    for order in by_history.get("orders", ()):
+        order.pop("lots", None)  # only the history knows them
+    assert by_history[key] == by_holdings[key]
 
 
 def test_and_so_they_do_in_python():

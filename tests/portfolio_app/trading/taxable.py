@@ -35,9 +35,13 @@ class Account:
         prices = {asset: float(rng.integers(20, 200)) for asset in assets}
         lots = {}
         for place, asset in enumerate(assets):
-            ages = np.sort(rng.choice(np.arange(40, 900, 7), rng.integers(place == 0, most_lots + 1), replace=False))
+            ages = np.sort(
+                rng.choice(np.arange(40, 900, 7), rng.integers(place == 0, most_lots + 1), replace=False)
+            )
             lots[asset] = [
-                Lot(int(rng.integers(20, 200)), round(prices[asset] * rng.lognormal(-0.05, 0.35), 2), int(age))
+                Lot(
+                    int(rng.integers(20, 200)), round(prices[asset] * rng.lognormal(-0.05, 0.35), 2), int(age)
+                )
                 for age in ages[::-1]
             ]
         account = cls(lots, prices)
@@ -45,7 +49,9 @@ class Account:
 
     @property
     def held(self):
-        return np.array([self.prices[asset] * sum(lot.shares for lot in own) for asset, own in self.lots.items()])
+        return np.array(
+            [self.prices[asset] * sum(lot.shares for lot in own) for asset, own in self.lots.items()]
+        )
 
     @property
     def value(self):
@@ -93,10 +99,18 @@ class Account:
         for lot in self.in_order(asset, method):
             size = lot.shares * price / self.value
             unit = 1 - lot.cost / price
-            found.append((edge - size, edge, (-unit, gain + unit * edge), (-lot.rate * unit, tax + lot.rate * unit * edge)))
+            found.append(
+                (
+                    edge - size,
+                    edge,
+                    (-unit, gain + unit * edge),
+                    (-lot.rate * unit, tax + lot.rate * unit * edge),
+                )
+            )
             gain += unit * size
             tax += lot.rate * unit * size
             edge -= size
+        found[-1] = 0.0, *found[-1][1:]  # whatever the rounding
         return found
 
     def requests(self, request, method, max_gains=None, max_losses=None):
@@ -106,14 +120,20 @@ class Account:
             low, high, gains, taxes = (np.array(part) for part in zip(*choice, strict=True))
             low = np.maximum(low, request.low)
             high = np.minimum(high, request.high)
-            if (low > high).any() or low.sum() > request.budget[1] + 1e-12 or high.sum() < request.budget[0] - 1e-12:
+            if (
+                (low > high).any()
+                or low.sum() > request.budget[1] + 1e-12
+                or high.sum() < request.budget[0] - 1e-12
+            ):
                 continue
             linear = list(request.linear)
             if gains[:, 0].any() and (max_gains is not None or max_losses is not None):
                 floor = -np.inf if max_losses is None else -max_losses / self.value
                 cap = np.inf if max_gains is None else max_gains / self.value
                 linear.append((gains[:, 0], floor - gains[:, 1].sum(), cap - gains[:, 1].sum()))
-            yield replace(request, low=low, high=high, linear=linear, tax=(taxes[:, 0] / 252, taxes[:, 1].sum() / 252))
+            yield replace(
+                request, low=low, high=high, linear=linear, tax=(taxes[:, 0] / 252, taxes[:, 1].sum() / 252)
+            )
 
     def best(self, request, method, most=None, **caps):
         """The least objective and the size of its terms, or None if nothing meets the request."""

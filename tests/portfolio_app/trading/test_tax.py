@@ -21,7 +21,9 @@ from tests.markets import market, uncorrelated
 from tests.portfolio_app.trading.taxable import RATES, TODAY, Account, Lot
 
 pytestmark = pytest.mark.filterwarnings("ignore::portfolio_app.PortfolioWarning")
-FOUR_LOTS = Account({"A": [Lot(100, 40, 900), Lot(100, 80, 500), Lot(100, 110, 200), Lot(100, 90, 100)]}, {"A": 100})
+FOUR_LOTS = Account(
+    {"A": [Lot(100, 40, 900), Lot(100, 80, 500), Lot(100, 110, 200), Lot(100, 90, 100)]}, {"A": 100}
+)
 # A and B differ by a volatility of 10% a year.
 PAIR = uncorrelated([0.005, 0.005])
 AT_A_LOSS = Account({"A": [Lot(1250, 100, 100)], "B": []}, {"A": 80, "B": 80})
@@ -32,7 +34,9 @@ HARVEST = {"tax_rate": 0.4, "cost_bps": 5, "risk_aversion": 100, "lot": 0, "retu
 @pytest.fixture
 def orders(write):
     def of(account, targets, **settings):
-        return rebalance(write("lots.csv", account.csv()), targets, account.latest, cash=account.cash, **settings)
+        return rebalance(
+            write("lots.csv", account.csv()), targets, account.latest, cash=account.cash, **settings
+        )
 
     return of
 
@@ -44,7 +48,9 @@ def after(write):
     def of(rows, targets, **settings):
         lines = [f"{TODAY - dt.timedelta(days=age)},{rest}" for age, rest in rows]
         ledger = write("ledger.csv", "\n".join(["date,account,type,asset,shares,price", *lines]))
-        return rebalance(None, targets, AT_A_LOSS.latest, transactions=ledger, **{"tax_rules": "us"} | settings)
+        return rebalance(
+            None, targets, AT_A_LOSS.latest, transactions=ledger, **{"tax_rules": "us"} | settings
+        )
 
     return of
 
@@ -54,7 +60,8 @@ def codes(result):
 
 
 @pytest.mark.parametrize(
-    ("method", "tax"), [("fifo", 1050), ("lifo", 185), ("highest-cost", -185), ("least-tax", -220), ("average", 450)]
+    ("method", "tax"),
+    [("fifo", 1050), ("lifo", 185), ("highest-cost", -185), ("least-tax", -220), ("average", 450)],
 )
 def test_each_lot_method_sells_its_own_lots(orders, method, tax):
     result = orders(replace(FOUR_LOTS, cash=-15_000), {"A": 1}, lot_method=method, **RATES)
@@ -115,7 +122,9 @@ def test_caps_bind_and_one_that_cannot_be_kept_is_explained(orders):
     settings = {"tax_rate": 0.15, "risk_aversion": 100, "returns": PAIR}
     capped = orders(AT_A_GAIN, {"A": 0.5, "B": 0.5}, max_gains=1010, **settings)
     assert (capped.orders["shares"]["A"], capped.tax.realised) == (-16, 960)
-    assert orders(AT_A_LOSS, {"A": 1, "B": 0}, max_losses=500, **HARVEST).tax.realised == pytest.approx(-500, abs=0.01)
+    assert orders(AT_A_LOSS, {"A": 1, "B": 0}, max_losses=500, **HARVEST).tax.realised == pytest.approx(
+        -500, abs=0.01
+    )
     with pytest.raises(InfeasibleError, match=r"max_gains=.*1,010.00.* gain of"):
         orders(replace(AT_A_GAIN, cash=-10_000), {"A": 0.5, "B": 0.5}, max_gains=1010, **settings)
 
@@ -156,12 +165,16 @@ def test_an_identical_fund_is_no_substitute(orders):
 
 
 def test_a_sheltered_account_goes_all_the_way(after):
-    result = after([(900, "ira,buy,A,1000,10")], {"A": 0.5, "B": 0.5}, tax_rate=0.4, sheltered="ira", returns=PAIR)
+    result = after(
+        [(900, "ira,buy,A,1000,10")], {"A": 0.5, "B": 0.5}, tax_rate=0.4, sheltered="ira", returns=PAIR
+    )
     assert (result.orders["shares"].tolist(), result.tax.due) == ([-500, 500], 0)
 
 
 def test_an_unknown_basis_is_named_and_with_a_rate_refused(write):
-    lots = write("lots.csv", "Symbol,Quantity,Cost Basis,Date Acquired\nA,10,,2020-01-02\nA,10,500,2021-01-04\n")
+    lots = write(
+        "lots.csv", "Symbol,Quantity,Cost Basis,Date Acquired\nA,10,,2020-01-02\nA,10,500,2021-01-04\n"
+    )
     result = rebalance(lots, {"A": 0.25, "B": 0.75}, AT_A_GAIN.latest)
     assert np.isnan(result.tax.realised)
     assert any("10 A sold on 2024-06-28" in note and "1,000.00 of gain" in note for note in result.notes)
@@ -191,7 +204,9 @@ def test_weights_alone_cannot_be_taxed():
         optimize(PAIR, holdings={"A": 1.0}, tax_rate=0.1)
 
 
-@pytest.mark.parametrize("objective", ["min-risk", "equal-weight", "risk-parity", "max-diversification", "hrp"])
+@pytest.mark.parametrize(
+    "objective", ["min-risk", "equal-weight", "risk-parity", "max-diversification", "hrp"]
+)
 def test_an_allocation_is_solved_again_with_tax_unless_it_has_been(write, objective):
     """Each is best at 50% before tax. Both the variance and the distance rise by 0.01 times the square of the rest."""
     lots = write("lots.csv", AT_A_GAIN.csv())
@@ -244,7 +259,11 @@ def files(write):
 
 @pytest.mark.parametrize("command", ["optimize", "rebalance", "rebalance --targets"])
 def test_the_commands_print_the_lots_and_what_not_to_buy(portfolio, write, files, tmp_path, command):
-    words = [*command.split(), *([write("t.csv", "asset,weight\nA,1\nB,0\n")] if " " in command else []), *files]
+    words = [
+        *command.split(),
+        *([write("t.csv", "asset,weight\nA,1\nB,0\n")] if " " in command else []),
+        *files,
+    ]
     words += ["--tax-rules", "us", "--tax-rate", "40%", "--risk-aversion", 50, "--cost-bps", 5]
     reply = portfolio.json(*words)
     assert reply["do_not_buy"] == {"A": "2024-07-28"}
