@@ -83,7 +83,8 @@ def test_the_reference_is_as_the_source_would_write_it():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run_and_are_kept_with_their_pictures(path, tmp_path):
+def test_notebooks_run_and_are_kept_with_their_pictures(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("PORTFOLIO_TEST_DATA", raising=False)  # one panel shows that they run
     nbclient = pytest.importorskip("nbclient")
     nbformat = pytest.importorskip("nbformat")
     if "skfolio" in path.read_text(encoding="utf-8"):

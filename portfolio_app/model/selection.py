@@ -70,6 +70,7 @@ _FEW_SIDES = 20
 # Any other ends once its gap is this share of the account, or after this many solves over its count of such assets.
 _BASIS_POINT = 1e-4
 _EFFORT_ON_SIDES = 2000
+_HASTY_EFFORT = 300
 
 
 def select(model: Model, log: SolveLog, start: Vector | None, objective: str) -> Decision:
@@ -179,12 +180,14 @@ def _patience(model: Model, whole: Region, solver: Solver) -> Callable[[SparseSe
     if not model.tax.hasty and (undecided <= _FEW_SIDES or solver.max_solves is not None):
         return lambda search: False
 
+    effort = _HASTY_EFFORT if model.tax.hasty else _EFFORT_ON_SIDES
+
     def is_enough(search: SparseSearch) -> bool:
         best = search.best
         if best is None:
             return False
         is_near = best.objective - search.bound < _BASIS_POINT * _per_share_of_account(model, best)
-        return is_near or search.solves * undecided >= _EFFORT_ON_SIDES
+        return is_near or search.solves * undecided >= effort
 
     return is_enough
 

@@ -94,7 +94,7 @@ class EnvelopeRelaxation(Relaxation):
         self._from_rows = np.zeros(count)
         if count <= _FEW_COLUMNS or count <= min(len(scenarios.rows), _MOST_COLUMNS):
             self._hessian = weight * scenarios.covariance()
-            undecided = feasible.curves.concave_within(feasible.lower, feasible.upper)[0].any(axis=1)
+            undecided = feasible.curves.concave_within(feasible.lower, feasible.upper).any(axis=(0, 2))
             self._diagonals = Diagonals(self._hessian)
             self._from_rows = self._diagonals.largest_multiple(self._diagonals.own * undecided) / 2
             self._own = self._own + self._from_rows
@@ -170,7 +170,8 @@ class EnvelopeRelaxation(Relaxation):
                 last, FinishOnly(working_set=False), x0=x, tol=_UNPROVEN, max_epochs=_MOST_NEWTON_STEPS
             )
             bound = max(bound, (exact.objective or 0.0) - (exact.gap or 0.0))
-        shortfalls = problem.feasible.costs(x) - feasible.costs(x) + model.taken_out(x)
+        assert region.sides is not None
+        shortfalls = feasible.cost * region.sides.curves.at(x)[0] - feasible.costs(x) + model.taken_out(x)
         return Relaxed(x, objective, bound, scale, last, shortfalls, model.bridges.nearest_ends(x))
 
     def _model_of(self, region: Region) -> "_RegionModel":

@@ -156,6 +156,12 @@ class Region:
                 return [replace(self, sides=sides) for sides in halves]
         return self._split_holdings(x) if self.open.any() else []
 
+    def priced(self, prices: Vector | None) -> Self:
+        """With those prices on the limits, or none: see `Sides`."""
+        if self.sides is None or self.sides.prices is prices:
+            return self
+        return replace(self, sides=replace(self.sides, prices=prices))
+
     def shortfalls(self, x: Vector) -> Vector:
         """In each coordinate, how far the first of the curves that `within` gives is under the true one."""
         return self._sides_in_box().shortfalls(x)

@@ -41,6 +41,11 @@ class Relaxed:
     shortfalls: Vector | None = None
     hint: Vector | None = None
 
+    @property
+    def rounding(self) -> Vector:
+        """Where a search for a true point near it should start."""
+        return self.x if self.hint is None else self.hint
+
 
 class Curvature(NamedTuple):
     """f to second order: its gradient, the Hessian's diagonal, and its rows for the coordinates in use."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from compsolvers.arrays import Vector
 from compsolvers.scenario.branching.local import TabuSearch, cross_sides, rounded
+from compsolvers.scenario.branching.prices import best_prices
 from compsolvers.scenario.branching.region import Region, held_in
 from compsolvers.scenario.branching.relaxation import Relaxation, Relaxed
 
@@ -76,7 +77,9 @@ class SparseSearch:
         self._tabu = TabuSearch(whole, relaxation, self._solve, seed)
         self._latest: Vector | None = None
         self._stop: Callable[[], bool] = lambda: False
-        self._branch()
+        # On the limits of a set with curves, once some are known to raise the bound.
+        self._prices: Vector | None = None
+        self._root = self._branch()
         self._unrounded = self._latest
 
     def round_root(self, at_once: bool = False) -> None:
@@ -93,12 +96,22 @@ class SparseSearch:
         self.offer(x)
 
     def _tighten(self) -> None:
-        """Begins the tree anew, if the best point lets the relaxation give a higher bound."""
-        if self.best is None or self.closed or not self._relaxation.tighten(self.best, self._whole):
+        """Begins the tree anew, if prices on the limits or the best point let the relaxation give a higher bound."""
+        whole = self._whole
+        root = self._root
+        self._root = None
+        if whole.sides is None or root is None or self.closed:
             return
-        self._tree = [_Node(self.bound, next(self._order), self._whole, self._latest)]
-        self._settled = math.inf
-        self._branch()
+        start = root.x
+        priced = best_prices(whole.sides, root, lambda prices: self._solve(whole.priced(prices), start))
+        if priced is not None:
+            self._prices, root = priced
+            self.offer(root.rounding)
+        is_tighter = self.best is not None and self._relaxation.tighten(self.best, whole)
+        if priced is not None or is_tighter:
+            self._tree = [_Node(max(self.bound, root.bound), next(self._order), whole, root.x)]
+            self._settled = math.inf
+            self._branch()
 
     @property
     def bound(self) -> float:
@@ -146,7 +159,7 @@ class SparseSearch:
             idle_rounds = idle_rounds + 1 if self.best is before else 0
             turn *= _GROWTH
 
-    def _take_turn(self, step: Callable[[], None], effort: float) -> bool:
+    def _take_turn(self, step: Callable[[], object], effort: float) -> bool:
         """Take steps until that effort is spent. False if the search has to end first."""
         until = self._effort + effort
         while self._effort < until:
@@ -172,25 +185,47 @@ class SparseSearch:
         # A solve that spreads over many coordinates is slower. Turns count that, since a clock would not be repeatable.
         self._effort += max(held_in(found.x).sum() / min(self._whole.most, _FEW), 1.0)
         to_beat = self.best.objective - _BETTER * self.best.scale if self.best else math.inf
-        if found.objective < to_beat and self._whole.admits(found.x):
+        is_priced = region.sides is not None and region.sides.prices is not None
+        if found.objective < to_beat and not is_priced and self._whole.admits(found.x):
             self.best = found
         return found
 
-    def _branch(self) -> None:
+    def _branch(self) -> Relaxed | None:
+        """Solves the region with the least bound, and splits it unless that settles it."""
         if not self._tree:
-            return
+            return None
         node = heapq.heappop(self._tree)
-        found = self._solve(node.region, node.start, self._cutoff)
-        if found is None:
-            return
-        bound = max(node.bound, found.bound)
-        self._latest = found.x if found.hint is None else found.hint
-        regions = [] if bound >= self._cutoff else node.region.split(found.x, found.shortfalls)
+        bound = node.bound
+        region = node.region
+        found = None
+        if self._prices is not None:
+            region = node.region.priced(self._prices)
+            found = self._solve(region, node.start, self._cutoff)
+            if found is None:
+                return None
+            bound = max(bound, found.bound)
+        # With prices the bound is mostly higher. But where the curves are convex, only without them is it exact.
+        if found is None or (bound < self._cutoff and self._is_on_curves(region, found)):
+            region = node.region.priced(None)
+            found = self._solve(region, node.start, self._cutoff)
+            if found is None:
+                return None
+            bound = max(bound, found.bound)
+        self._latest = found.rounding
+        regions = [] if bound >= self._cutoff else region.split(found.x, found.shortfalls)
         if not regions:
             self._settled = min(self._settled, bound)
         # Among equal bounds the newest goes first, which reaches sparse points sooner.
-        for region in reversed(regions):
-            heapq.heappush(self._tree, _Node(bound, -next(self._order), region, found.x))
+        for part in reversed(regions):
+            heapq.heappush(self._tree, _Node(bound, -next(self._order), part, found.x))
+        return found
+
+    def _is_on_curves(self, region: Region, found: Relaxed) -> bool:
+        """Whether the relaxation left out none of the cost at that point."""
+        shortfalls = found.shortfalls
+        if shortfalls is None:
+            shortfalls = found.last.feasible.cost * region.shortfalls(found.x)
+        return bool(shortfalls.sum() <= self._tol * found.scale)
 
     def _walks(self) -> Iterator[None]:
         """One step at a time. Walks start in turn from the best point and from where the tree has got to."""

@@ -6,6 +6,7 @@ the curves' envelopes give a bound, and convex curves that touch them from above
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -42,7 +43,8 @@ class Rivals(NamedTuple):
 class Sides:
     """The points of `feasible`, whose curves need not be convex, that lie in a box and keep the `rivals` apart.
 
-    With `touched`, the curves are replaced by convex ones that touch them there.
+    With `touched`, the curves are replaced by convex ones that touch them there. With `prices`, one for each limit, the
+    cost has each limit's excess added at its price. That can only lower it at a feasible point.
 
     >>> curves = Curves.through([[0.5], [0.5]], [[[1.0, 0.0], [0.0, 0.0]]], 0.5)
     >>> Sides.of(FeasibleSet(2, curves=curves)).undecided().tolist()
@@ -54,15 +56,21 @@ class Sides:
     upper: Vector
     rivals: Sequence[Rivals] = ()
     touched: Vector | None = None
+    prices: Vector | None = None
 
     @classmethod
     def of(cls, feasible: FeasibleSet, rivals: Sequence[Rivals] = ()) -> Self:
         return cls(feasible, feasible.lower, feasible.upper, rivals)
 
-    @property
+    @cached_property
     def curves(self) -> Curves:
-        assert self.feasible.curves is not None, "only a set with curves has sides"
-        return self.feasible.curves
+        feasible = self.feasible
+        assert feasible.curves is not None, "only a set with curves has sides"
+        if self.prices is None:
+            return feasible.curves
+        return feasible.curves.with_added(
+            self.prices @ feasible.on_curves, -float(self.prices @ feasible.caps)
+        )
 
     def undecided(self) -> Mask:
         """The coordinates that have a concave knot inside the box."""
@@ -119,7 +127,7 @@ class Sides:
 
         # A limit that the envelope let x break comes first, since no point can be taken until it holds.
         weights = self._broken_limits(x) @ self.feasible.on_curves
-        if weights.any() and concave[weights > 0].any():
+        if self.prices is None and weights.any() and concave[weights > 0].any():
             shortfalls = weights @ (self.curves.at(x) - self.curves.envelope(self.lower, self.upper).at(x))
             concave = concave[weights > 0]
         elif shortfalls is None:

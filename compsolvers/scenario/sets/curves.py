@@ -110,6 +110,14 @@ class Curves:
     def restricted(self, kept: Indices) -> Self:
         return type(self)(self.knots[kept], self.slopes.take(kept, axis=1), self.values.take(kept, axis=1))
 
+    def with_added(self, weights: Vector, constant: float) -> Self:
+        """With a weighted sum of all the curves, and a constant, added to curve 0."""
+        slopes = self.slopes.copy()
+        values = self.values.copy()
+        slopes[0] += np.tensordot(weights, self.slopes, 1)
+        values[0] += np.tensordot(weights, self.values, 1) + constant / len(self.knots)
+        return type(self)(self.knots, slopes, values)
+
     def envelope(self, lower: Vector, upper: Vector) -> Self:
         """The greatest convex curves that lie under these within that box."""
         return self.bent_envelope(lower, upper, np.zeros(len(lower)))[0]

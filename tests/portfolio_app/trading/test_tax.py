@@ -250,6 +250,18 @@ def test_a_large_account_gets_a_true_gap(orders, factors):
     assert 252 * quick.gap < (1e-4 if factors else 5e-4)
 
 
+@pytest.mark.parametrize("limit", [{"max_losses": 3000}, {"constraints": Constraints(max_turnover=0.1)}])
+def test_a_limit_that_holds_a_harvest_back_leaves_the_gap_small(orders, limit):
+    returns = market(400, 50, seed=1)
+    account = replace(Account.at_random(np.random.default_rng(1), returns.columns, most_lots=5), cash=0)
+    targets = dict(zip(returns.columns, account.held / account.value, strict=True))
+    settings = {"returns": returns, "lot_method": "least-tax", **RATES}
+    free = orders(account, targets, **settings).solver
+    limited = orders(account, targets, **settings, **limit).solver
+    assert 252 * (limited.objective - free.objective) > 100e-4
+    assert 252 * limited.gap < 3e-4
+
+
 @pytest.fixture
 def files(write):
     prices = 80 * (1 + market(300, 2)).cumprod()
