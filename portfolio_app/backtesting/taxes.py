@@ -82,15 +82,18 @@ class RunTaxes:
         self._paid += owed
         return owed
 
-    def record(self, close: int, before: Vector, after: Vector) -> None:
-        """The trades that turned the one set of positions into the other."""
+    def record(self, close: int, before: Vector, after: Vector, paid: float) -> None:
+        """The trades that turned the one set of positions into the other, and that cost `paid` in all."""
         if after.min() < 0:
             raise InputError(
                 f"{self._terms.rate_option} has no meaning with short positions, such as "
                 f"{self._assets[int(after.argmin())]} on {self._days[close]}. Drop it."
             )
         values = np.where(np.abs(after - before) > _DUST * (before.sum() + after.sum()), after - before, 0.0)
-        self._trade(close, values, closed=(after == 0) & (before > 0))
+        costs = self._costs.of_each(values)
+        if costs.any():  # the account waives a fee that a position cannot bear
+            costs *= paid / costs.sum()
+        self._trade(close, values, costs, closed=(after == 0) & (before > 0))
 
     def position(self, due: int, universe: Indices, positions: Vector, value: float) -> TaxPosition:
         """For a trade at that close, at today's prices."""
@@ -104,8 +107,9 @@ class RunTaxes:
         day = self._days[close]
         held = value - self._unpaid(day)
         disallowed = math.fsum(sale.disallowed for sale in self._book.sales)
-        self._trade(close, -positions, closed=np.ones(len(positions), dtype=bool))
-        sold = value - self._costs.total(positions) - self._unpaid(day)
+        costs = self._costs.of_each(positions)
+        self._trade(close, -positions, costs, closed=np.ones(len(positions), dtype=bool))
+        sold = value - float(costs.sum()) - self._unpaid(day)
         years = list(tax_years(self._book.sales, self._terms, day).values())
         return TaxOutcome(self._paid, held, sold, disallowed, years[-1].carried_forward if years else 0.0)
 
@@ -115,9 +119,9 @@ class RunTaxes:
             - self._paid
         )
 
-    def _trade(self, close: int, values: Vector, closed: Mask) -> None:
+    def _trade(self, close: int, values: Vector, costs: Vector, closed: Mask) -> None:
         """A position that is `closed` gives up all of its lots, whatever the rounding."""
-        money = np.abs(values) + np.sign(values) * self._costs.of_each(values)
+        money = np.abs(values) + np.sign(values) * costs
         trades = []
         for place in np.flatnonzero((values != 0) | closed).tolist():
             asset = self._assets[place]

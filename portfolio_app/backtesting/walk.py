@@ -185,9 +185,10 @@ class _Walk:
             value = account.value
             self._proceeds += float(account.positions[asset])
             before = account.positions.copy()
-            self._record(value, account.close_position(asset))
+            sale = account.close_position(asset)
+            self._record(value, sale)
             if self._taxes:
-                self._taxes.record(close, before, account.positions)
+                self._taxes.record(close, before, account.positions, sale.costs)
             last = day(history.closes[close - 1])
             warn(
                 "asset-ended",
@@ -309,7 +310,7 @@ class _Walk:
         positions = account.positions.copy()
         trade = account.fill(flow, order, self._history.priced(close))
         if self._taxes:
-            self._taxes.record(close, positions, account.positions)
+            self._taxes.record(close, positions, account.positions, trade.costs)
         trajectory.flows[close - self._plan.start] = trade.flow + self._tax_due.pop(close, 0.0)
         is_first_purchase = not trajectory.targets
         if is_first_purchase:
