@@ -1,4 +1,4 @@
-"""Writes the simulated prices and factors. Run it from anywhere, with the package installed."""
+"""Writes the simulated prices and factors, and the made-up account. Run it with the package installed."""
 
 from pathlib import Path
 
@@ -53,3 +53,11 @@ headings = ["Date", "Action", "Symbol", "Quantity", "Price ($)", "Commission", "
 activity = pd.DataFrame(rows, columns=headings).sort_values("Date", kind="stable")
 activity.insert(1, "Account", "Example (made-up)")
 activity.to_csv(Path(__file__).with_name("transactions.csv"), index=False, lineterminator="\n")
+
+# The same account's open lots.
+bought = activity[(activity["Action"] == "Buy") & activity["Symbol"].isin(final_shares)]
+lots = bought[["Symbol", "Quantity"]].assign(
+    **{"Cost Basis": -bought["Amount ($)"], "Date Acquired": bought["Date"]}
+)
+lots = lots.sort_values("Symbol", kind="stable")
+lots.to_csv(Path(__file__).with_name("lots.csv"), index=False, lineterminator="\n")
