@@ -123,7 +123,7 @@ def _tax_position(holdings: object, model: Model, terms: TaxTerms, cost_bps: flo
     values = model.holdings * holdings.value
     shares = np.where(values != 0, to_vector(positions.named_as(assets)["shares"].reindex(assets)), 0.0)
     accounts = open_book(positions.origin, terms, date_of_prices(positions.latest), assets)
-    check_lots(accounts, assets, shares)
     # What is not held is only bought, and its price plays no part.
     prices = np.divide(values, shares, out=np.ones(len(assets)), where=values != 0)
+    check_lots(accounts, assets, shares, prices)
     return TaxPosition.of(accounts, assets, shares, prices, holdings.value, TradingCosts.from_bps(cost_bps))

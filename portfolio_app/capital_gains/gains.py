@@ -14,7 +14,7 @@ from portfolio_app.accounts.ledger import checked_records
 from portfolio_app.accounts.tax.lots import PRINTING, WINDOW, Lot, Sale
 from portfolio_app.accounts.tax.reading import TaxAccounts, open_book
 from portfolio_app.accounts.tax.terms import TaxTerms, tax_defaults
-from portfolio_app.accounts.tax.unknowns import basis_doubts, term_doubts
+from portfolio_app.accounts.tax.unknowns import basis_doubts, per_share_doubts, term_doubts
 from portfolio_app.accounts.tax.years import TaxYear, tax_years
 from portfolio_app.capital_gains.prices import latest_prices, market_for
 from portfolio_app.capital_gains.record import GainsRecord
@@ -158,7 +158,9 @@ def _tabulated(accounts: TaxAccounts, prices: Mapping[str, float], origin: Origi
 
     problems = origin.history.problems[:_MOST_PROBLEMS] if origin.history else []
     doubts = [*basis_doubts(sales, taxable, prices, terms), *problems, *accounts.doubts]
-    doubts += term_doubts(sales, terms)
+    doubts += term_doubts(sales, taxable, accounts.day, terms)
+    if not accounts.has_history:
+        doubts += per_share_doubts(taxable, prices)
     if realised["provisional"].any():
         note(
             "provisional",

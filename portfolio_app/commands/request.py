@@ -18,7 +18,13 @@ from portfolio_app.support.storage import expanded
 from portfolio_app.support.text import listed, quoted, suggestion
 
 # Only one of each set can hold, so one that is given directly replaces any of them in a config file.
-_RIVALS = (("prices", "returns", "simulate"), ("weights", "holdings"), ("weights", "transactions"))
+_RIVALS = (
+    ("prices", "returns", "simulate"),
+    ("weights", "holdings"),
+    ("weights", "transactions"),
+    ("tax_rate", "tax_rate_short"),
+    ("tax_rate", "tax_rate_long"),
+)
 # These belong to the objective that they came with.
 _OBJECTIVES_OWN = ("target", *(each.own_setting for each in OBJECTIVES.values() if each.own_setting))
 # People expect these to add to those of a config file, but they replace them.

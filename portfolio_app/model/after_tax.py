@@ -45,7 +45,7 @@ def with_tax_set_aside(model: Model, solver: Solver) -> Model:
     value = tax.position.value
     last: tuple[float, float] | None = None
     for _ in range(_MOST_ROUNDS):
-        owed = max(tax.tax_at(trial_point(model, solver).x), 0.0)
+        owed = tax.position.bill_at(tax.value * trial_point(model, solver).x).cash_needed
         miss = owed - tax.set_aside
         if abs(miss) <= _SETTLED * value:
             break

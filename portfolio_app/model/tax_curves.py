@@ -103,11 +103,6 @@ class TaxCurves:
         """The tax and the trading costs of going to those weights, per period."""
         return self.per_period * float(self.curves.at(x)[0].sum())
 
-    def tax_at(self, x: Vector) -> float:
-        """In money."""
-        position = self.position
-        return float((position.taxes * position.sold_from(position.held - self.value * x)).sum())
-
     def broken_caps(self, x: Vector, slack: float) -> list[str]:
         totals = dict(zip(self._slopes, self.curves.at(x).sum(axis=1), strict=True))
         return [name for name, cap in self.caps.items() if not totals[name] <= cap / self.value + slack]

@@ -12,7 +12,7 @@ from portfolio_app.accounts.tax.book import Trade
 from portfolio_app.accounts.tax.lots import PRINTING, Slice, total_shares
 from portfolio_app.accounts.tax.reading import TaxAccounts
 from portfolio_app.accounts.tax.terms import LONG, SHORT, TaxTerms
-from portfolio_app.accounts.tax.unknowns import GIVE_BASIS, named
+from portfolio_app.accounts.tax.unknowns import GIVE_BASIS, named, per_share_doubts
 from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.model.costs import TradingCosts
@@ -116,7 +116,7 @@ def bill_for(
     return TaxBill.of(accounts, trades)
 
 
-def check_lots(accounts: TaxAccounts, assets: Sequence[str], shares: Vector) -> None:
+def check_lots(accounts: TaxAccounts, assets: Sequence[str], shares: Vector, prices: Vector) -> None:
     """With a rate, a guess at a basis or a date could change the orders, so it is refused."""
     matching = accounts.book.now
     terms = matching.terms
@@ -135,16 +135,19 @@ def check_lots(accounts: TaxAccounts, assets: Sequence[str], shares: Vector) -> 
     if unknown or lacking:
         raise InputError(
             f"The basis of {named(unknown) or listed(lacking)} is unknown, and a guess could change the orders. "
-            f"{' '.join([*accounts.doubts, GIVE_BASIS])} Or drop {rate}.",
+            f"{' '.join([*accounts.doubts, GIVE_BASIS])} Or give no tax rate.",
             setting="holdings",
         )
     undated = [lot for lot in lots if matching.term_of(lot, accounts.day) is None]
     if undated and terms.term_matters:
         raise InputError(
-            f"It is unknown when {named(undated)} was bought, and so which rate it pays. Give {option('holdings')} "
+            f"The purchase date of {named(undated)} is unknown, and with it the rate. Give {option('holdings')} "
             f"with the column date acquired, or one {option('tax_rate')}.",
             setting="holdings",
         )
+    if not accounts.has_history:
+        for doubt in per_share_doubts(lots, dict(zip(assets, prices.tolist(), strict=True))):
+            warn("gains-in-doubt", doubt)
     _note_blind_spots(accounts, lots_are_dated=not undated)
 
 

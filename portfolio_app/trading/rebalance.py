@@ -164,8 +164,9 @@ def rebalance(
         accounts = known_lots(positions.origin, terms, date_of_prices(table), names)
         position = plan = None
         if accounts is not None and terms.has_rate:
-            check_lots(accounts, names, 0 * held if no_sell else held)
-            position = TaxPosition.of(accounts, names, 0 * held if no_sell else held, price, value, costs)
+            for_sale = 0 * held if no_sell else held
+            check_lots(accounts, names, for_sale, price)
+            position = TaxPosition.of(accounts, names, for_sale, price, value, costs)
         if position is not None and not no_sell:
             if allocation is None:
                 plan = towards_targets(to_vector(wanted), position, returns, constraints, planning, hints)

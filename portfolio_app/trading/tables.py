@@ -11,6 +11,9 @@ from portfolio_app.support.text import ROUNDS_TO_ZERO, counted, percent
 from portfolio_app.trading.comparison import Comparison
 from portfolio_app.trading.record import OrdersRecord
 
+# A plan whose net gain is within this share of the account of a cap is held back by it.
+_AT_THE_CAP = 1e-8
+
 
 def orders_grid(result: OrdersRecord) -> Grid:
     rows = [
@@ -92,11 +95,20 @@ def plan_lines(result: OrdersRecord) -> list[str]:
     plan = result._plan
     if plan is None or result.allocation is not None:
         return []
-    before, after = (plan.model.distance(to_vector(result.positions[when])) for when in ("before", "after"))
+    held = to_vector(result.positions["before"])
+    if result.cash_before < 0:  # a sum to raise would make the holdings look borrowed
+        held = held * result.value_before / (result.value_before - result.cash_before)
+    before = plan.model.distance(held)
+    after = plan.model.distance(to_vector(result.positions["after"]))
     aversion = spelled(option("risk_aversion", f"{plan.model.strategy.risk_aversion:g}"), as_flag)
+    tax = plan.model.tax
+    assert tax is not None
+    remedy = "a higher one goes nearer"
+    if binding := tax.broken_caps(plan.weights, -_AT_THE_CAP):
+        remedy = f"{spelled(option(binding[0]), as_flag)} keeps it from going further"
     lines = [
-        f"The tracking error from the targets goes from {before:.2%} to {after:.2%} a year. That is the best balance "
-        f"with tax at {aversion}; a higher one goes nearer. {proof(plan.solver)}"
+        f"The tracking error from the targets goes from {before:.2%} to {after:.2%} a year. Before rounding, the "
+        f"orders are the best balance with tax at {aversion}; {remedy}. {proof(plan.solver)}"
     ]
     if check := plan.reference:
         lines.append(f"{check.solver} finds an objective that differs by {abs(check.error):.1e}.")
@@ -107,7 +119,7 @@ def orders_summary(result: OrdersRecord) -> Blocks:
     if len(result.orders):
         yield orders_grid(result)
     elif result._plan is not None:
-        yield "No order is worth its tax and costs."
+        yield "No order of these sizes is worth its tax and costs, and keeps within the limits."
     else:
         yield "No order would bring the holdings nearer to the targets."
     if result.tax is not None and (blocks := list(result.tax.blocks(MOST_LOTS))):

@@ -78,8 +78,8 @@ def _within(
             if pinned is None:
                 break
             problem = pinned
-        elif bill.paid > set_aside + _ROUNDING * position.value:
-            set_aside = bill.paid
+        elif bill.cash_needed > set_aside + _ROUNDING * position.value:
+            set_aside = bill.cash_needed
         else:
             return shares, None
     return None, broken

@@ -2,21 +2,23 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from portfolio_app.accounts.tax.book import Trade
-from portfolio_app.accounts.tax.lots import Sale
+from portfolio_app.accounts.tax.lots import Event, Sale
 from portfolio_app.accounts.tax.reading import TaxAccounts
 from portfolio_app.accounts.tax.terms import LONG, SHORT, TaxTerms
 from portfolio_app.accounts.tax.unknowns import ESTIMATE, LOSS_WORTH
-from portfolio_app.accounts.tax.years import gains_by_term
+from portfolio_app.accounts.tax.us import GONE_FOR_GOOD
+from portfolio_app.accounts.tax.years import gains_by_term, tax_alone
 from portfolio_app.display.grid import Blocks, Grid
 from portfolio_app.display.rounding import money, share_count
 from portfolio_app.support.text import listed
 
 _SHARE_DECIMALS = 9
+_HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,8 @@ class TaxBill:
     """`realised_short` is every gain that is not long-term. `due` is each gain at its rate, or None with no rate.
 
     It is below 0 if losses save tax. A sum is NaN if a basis is unknown. `do_not_buy` has the last day on which buying
-    each asset would undo a loss. `sales` has an entry for each lot, and `date` is the day of the trades.
+    each asset would undo a loss. `sales` has an entry for each taxable lot, `untaxed` has the sales in sheltered
+    accounts, and `date` is the day of the trades.
     """
 
     realised_short: float
@@ -33,15 +36,16 @@ class TaxBill:
     do_not_buy: dict[str, dt.date]
     date: dt.date
     sales: Sequence[Sale] = field(repr=False)
+    untaxed: Sequence[Event] = field(repr=False)
     terms: TaxTerms = field(repr=False)
 
     @classmethod
     def of(cls, accounts: TaxAccounts, trades: Sequence[Trade]) -> Self:
         terms = accounts.book.terms
-        sales, blocked = accounts.book.trial(trades, accounts.chosen, accounts.day)
+        sales, untaxed, blocked = accounts.book.trial(trades, accounts.chosen, accounts.day)
         short, long = gains_by_term(sales)
         due = terms.rate(SHORT) * short + terms.rate(LONG) * long + 0.0 if terms.has_rate else None
-        return cls(short, long, due, dict(sorted(blocked.items())), accounts.day, sales, terms)
+        return cls(short, long, due, dict(sorted(blocked.items())), accounts.day, sales, untaxed, terms)
 
     @property
     def realised(self) -> float:
@@ -51,6 +55,16 @@ class TaxBill:
     def paid(self) -> float:
         """What the account itself pays. A saving is never paid into it."""
         return max(self.due or 0.0, 0.0) if self.terms.pay_tax else 0.0
+
+    @property
+    def due_alone(self) -> float:
+        """The tax if the year has no other gains. A short-term loss then offsets gains that pay the lower rate."""
+        return tax_alone(self.realised_short, self.realised_long, self.terms)
+
+    @property
+    def cash_needed(self) -> float:
+        """What the orders must leave for the tax, whatever else the year brings."""
+        return max(self.paid, self.due_alone) if self.terms.pay_tax else 0.0
 
     def lots_by_asset(self) -> dict[str, list[dict[str, Any]]]:
         """For the JSON output."""
@@ -65,6 +79,18 @@ class TaxBill:
                     "basis": sale.basis,
                     "disallowed": sale.disallowed,
                     "term": sale.term,
+                }
+            )
+        for event in self.untaxed:
+            lots.setdefault(event.asset, []).append(
+                {
+                    "acquired": None,
+                    "shares": round(event.shares, _SHARE_DECIMALS),
+                    "gain": 0.0,
+                    "account": event.account,
+                    "basis": None,
+                    "disallowed": 0.0,
+                    "term": None,
                 }
             )
         return lots
@@ -100,7 +126,26 @@ class TaxBill:
             words += f". The tax is about {money(self.due, 2)}, paid from {payer}"
         elif self.due is not None:
             words += f". That can save about {money(-self.due, 2)} of tax"
-        return f"{words}."
+        return " ".join([f"{words}.", *self._warnings()])
+
+    def _warnings(self) -> Iterator[str]:
+        if self.due is not None and self.due_alone > max(self.due, 0.0) + _HALF_A_CENT:
+            covered = ", and the cash that is left covers that" if self.terms.pay_tax else ""
+            yield (
+                "That needs other short-term gains this year. Without them, the tax is about "
+                f"{money(self.due_alone, 2)}{covered}."
+            )
+        washed = [sale for sale in self.sales if sale.disallowed > _HALF_A_CENT]
+        if washed:
+            assets = listed(dict.fromkeys(sale.asset for sale in washed))
+            total = math.fsum(sale.disallowed for sale in washed)
+            gone = math.fsum(sale.disallowed for sale in washed if sale.rule == GONE_FOR_GOOD)
+            words = f"A loss of {money(total, 2)} on {assets} does not count, because of a purchase within 30 days."
+            if gone:
+                words += (
+                    f" A sheltered account made it, so {money(gone, 2)} is lost for good, unless you wait."
+                )
+            yield words
 
     def blocks(self, most: int) -> Blocks:
         """The lots, up to that many, what they come to, and what not to buy."""
@@ -110,6 +155,11 @@ class TaxBill:
                 yield f"Those are the first {most:,} of {len(self.sales):,} lots. The JSON output has them all."
             closing = [LOSS_WORTH] if (self.due or 0.0) < 0 else []
             yield " ".join([self.sentence(), *closing, ESTIMATE])
+        for account in dict.fromkeys(event.account for event in self.untaxed):
+            own = [
+                f"{share_count(each.shares)} {each.asset}" for each in self.untaxed if each.account == account
+            ]
+            yield f"Of these orders, sell {listed(own, len(own))} in {account}, which is sheltered."
         by_day: dict[dt.date, list[str]] = {}
         for asset, until in self.do_not_buy.items():
             by_day.setdefault(until, []).append(asset)
@@ -119,7 +169,7 @@ class TaxBill:
             yield f"Do not buy {names} in {where} account until after {until}, not even by reinvesting a dividend."
 
     def _lots_grid(self, sales: Sequence[Sale]) -> Grid:
-        has_accounts = len({sale.account for sale in sales}) > 1
+        has_accounts = len({each.account for each in sales}) > 1 or bool(self.untaxed)
         columns = {
             "Lot to sell": [
                 f"{sale.asset} ({sale.account})" if has_accounts else sale.asset for sale in sales

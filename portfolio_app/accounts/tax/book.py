@@ -28,9 +28,10 @@ class Trade(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What trades would realise, and what must then not be bought, until the end of which day."""
+    """What trades would realise, their sales in sheltered accounts, and what must not be bought until which day."""
 
     sales: list[Sale]
+    untaxed: list[Event]
     blocked: dict[str, dt.date]
 
 
@@ -99,14 +100,16 @@ class Book:
 
     def trial(self, trades: Sequence[Trade], accounts: Collection[str] | None, day: dt.date) -> Outcome:
         """What those trades would do, on a day that is not before the last event. The book stays as it is."""
-        events = [*self._recent, *self.events_for(trades, accounts, day, _TRIED)]
+        tried = self.events_for(trades, accounts, day, _TRIED)
+        events = [*self._recent, *tried]
         settled = self._settled
         assets = {asset for event in events for asset in settled.group_of(event.asset)}
         matching = settled.copy(assets)
         _run(matching, events, len(events))
         untouched = {asset: until for asset, until in settled.blocked(day).items() if asset not in assets}
         sales = [sale for sale in matching.sales if sale.place == _TRIED]
-        return Outcome(sales, untouched | matching.blocked(day))
+        untaxed = [each for each in tried if each.kind is Kind.SELL and each.account in settled.sheltered]
+        return Outcome(sales, untaxed, untouched | matching.blocked(day))
 
 
 def _run(matching: Matching, events: Sequence[Event], count: int) -> None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,12 +19,18 @@ from portfolio_app.data.files.statements.listing import lot_entries
 from portfolio_app.data.records import Origin
 from portfolio_app.data.transactions.history import History
 from portfolio_app.data.transactions.transaction import Transaction
+from portfolio_app.errors import InputError
 from portfolio_app.messages import option
 from portfolio_app.notes import note, warn
 from portfolio_app.support.text import listed, match_name
 
 # Two totals of cost that differ by less than this share differ by the broker's rounding.
 _SAME_COST = 1e-4
+# Records may run this far past the prices without a word.
+_STALE = dt.timedelta(days=7)
+_SOUNDS_SHELTERED = re.compile(
+    r"(?<![a-z])(ira|roth|40[13] ?\(?[kb]|hsa|isa|sipp|rrsp|rrif|tfsa)(?![a-z])", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +61,23 @@ def open_book(origin: Origin, terms: TaxTerms, day: dt.date, assets: Sequence[st
     if any(name != spelled for name, spelled in spellings.items()):
         rows = [replace(row, asset=spellings[row.asset]) for row in rows]
 
-    day = max([day, *(row.date for row in rows[-1:]), *(entry.acquired or day for entry in entries)])
+    latest = max([day, *(row.date for row in rows[-1:]), *(entry.acquired or day for entry in entries)])
+    doubts = []
+    if latest > day + _STALE:
+        doubts.append(
+            f"The records run to {latest}, but the prices are of {day}. Terms and wash sales are judged on the later "
+            "day. If that date is a slip, correct it."
+        )
+    day = latest
     earliest = min([day, *(row.date for row in rows[:1]), *(entry.acquired or day for entry in entries)])
     rates = DatedRates(origin.currency, origin.exchange_rates, earliest)
     lots = list(_stated_lots(origin, entries, spellings.__getitem__, rates, day, terms.sheltered))
     accounts = sorted({*(row.account for row in rows), *(lot.account for lot in lots)})
     sheltered = _named(terms.sheltered, accounts, "sheltered")
+    if terms.changed():
+        _note_shelters([name for name in accounts if name not in sheltered])
     book = Book(terms, sheltered, identical_among(terms, [*spellings.values(), *assets]))
 
-    doubts: list[str] = []
     if origin.history is None:
         book.record(sorted(map(_purchase_of, lots), key=lambda event: event.date))
     else:
@@ -113,7 +128,20 @@ def _chosen(origin: Origin, rows: Sequence[Transaction], lots: Sequence[Lot]) ->
 
 def _named(names: Sequence[str], accounts: Sequence[str], setting: str) -> set[str]:
     known = [name for name in accounts if name]
+    if names and not known:
+        raise InputError(
+            f"{option(setting)} names {listed(names)}, but the records name no account. Add a column account, or give "
+            "the name of that account's file, without its suffix."
+        )
     return {match_name(str(name), known, f"{option(setting)}: there is no account") for name in names}
+
+
+def _note_shelters(taxed: Sequence[str]) -> None:
+    if names := [name for name in taxed if _SOUNDS_SHELTERED.search(name)]:
+        warn(
+            "may-be-sheltered",
+            f"Gains in {listed(names)} are counted as taxable. If they are not, add that to {option('sheltered')}.",
+        )
 
 
 def identical_among(terms: TaxTerms, assets: Sequence[str]) -> list[list[str]]:

@@ -1,5 +1,6 @@
 """What is said about tax that cannot be known: which lots lack a basis or a date, and what that could change."""
 
+import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 
@@ -19,6 +20,9 @@ GIVE_BASIS = (
     "acquired."
 )
 _MOST_NAMED = 4
+# A price seldom moves by more than the first factor, and most of an account's lots hardly ever grow by the second.
+_PRICE_MOVE = 10
+_RARE_GROWTH = 20
 
 
 def named(parts: Sequence[Lot] | Sequence[Sale]) -> str:
@@ -57,10 +61,31 @@ def basis_doubts(
     return doubts
 
 
-def term_doubts(sales: Sequence[Sale], terms: TaxTerms) -> list[str]:
-    undated = [sale for sale in sales if sale.term is None and not math.isnan(sale.gain)]
-    if not undated or terms.is_pooled:
-        return []
+def term_doubts(sales: Sequence[Sale], lots: Sequence[Lot], day: dt.date, terms: TaxTerms) -> list[str]:
+    """An open lot's date matters only to its tax, and so only with two rates."""
+    sold = [sale for sale in sales if sale.term is None and not math.isnan(sale.gain)]
+    held = [
+        lot for lot in lots if terms.term_matters and lot.term_on(day) is None and not math.isnan(lot.basis)
+    ]
     return [
-        f"It is unknown when {named(undated)} was bought, so it counts as short-term, but may be long-term."
+        f"The purchase date of {named(undated)} is unknown. That counts as short-term, but may be long-term."
+        for undated in (sold, held)
+        if undated and not terms.is_pooled
+    ]
+
+
+def per_share_doubts(lots: Sequence[Lot], prices: Mapping[str, float]) -> list[str]:
+    """A column headed Cost may be for one share. Most lots then seem to have cost about the price of one."""
+    suspects = []
+    for lot in lots:
+        price = prices.get(lot.asset, math.nan)
+        is_like_a_price = price / _PRICE_MOVE < lot.basis < price * _PRICE_MOVE
+        if is_like_a_price and price * lot.shares > _RARE_GROWTH * lot.basis:
+            suspects.append(lot)
+    if 2 * len(suspects) <= len(lots):
+        return []
+    first = suspects[0]
+    return [
+        f"The cost of {named([first])} is read as {money(first.basis, 2)} for all of them. If the costs are for one "
+        "share, head their column Cost per share."
     ]

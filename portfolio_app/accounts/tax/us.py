@@ -4,7 +4,8 @@ Sources: 26 U.S.C. 1091 and 1223(3), 26 CFR 1.1091-1 and -2, and Revenue Ruling 
 
 A purchase within 30 days either side of a loss, in any account, washes it share for share. The earliest loss and the
 earliest purchase go first, and each share is used once. The loss and the time held pass to the replacement, unless that
-is in a sheltered account, where the loss is gone. The rest of the same purchase is no replacement.
+is in a sheltered account, where the loss is gone. The rest of the same purchase is no replacement. One account's rows
+of one day and one cost a share are taken as the fills of one purchase.
 """
 
 import copy
@@ -16,6 +17,10 @@ from typing import ClassVar, Self
 from portfolio_app.accounts.tax.lots import ROUNDING, WINDOW, Event, Lot, Sale, Slice
 from portfolio_app.accounts.tax.plain import Matching, by_age
 from portfolio_app.accounts.tax.terms import TaxTerms
+
+# Two costs a share are the same if they agree to this many decimals.
+_COST_DECIMALS = 4
+GONE_FOR_GOOD = "wash sale, into a sheltered account"
 
 
 @dataclass(slots=True)
@@ -38,11 +43,13 @@ class UnitedStates(Matching):
     ) -> None:
         super().__init__(terms, sheltered, groups)
         self._losses: dict[tuple[str, ...], list[_OpenLoss]] = {}
-        self._todays: list[_OpenLoss] = []
+        # The day's losses that are yet to be judged, and its purchases' numbers by account, asset and cost a share.
+        self._todays: dict[tuple[str, ...], list[_OpenLoss]] = {}
+        self._fills: dict[tuple[str, str, float], int] = {}
 
     def copy(self, assets: Iterable[str]) -> Self:
         twin = super().copy(assets)
-        twin._todays = []
+        twin._todays = {}
         twin._losses = {
             group: [replace(loss, sale=copy.copy(loss.sale)) for loss in self._losses.get(group, ())]
             for group in map(self.group_of, twin.lots)
@@ -50,14 +57,10 @@ class UnitedStates(Matching):
         return twin
 
     def record_day(self, events: Sequence[Event], later: Mapping[tuple[str, ...], Sequence[Event]]) -> None:
-        """A day's losses are judged at its end, so that shares which were sold with them replace nothing."""
+        self._fills = {}
         super().record_day(events, later)
-        todays = sorted(self._todays, key=lambda loss: by_age(loss.lot))
-        self._todays = []
-        for loss in todays:
-            self._losses.setdefault(self.group_of(loss.sale.asset), []).append(loss)
-        for group in dict.fromkeys(self.group_of(loss.sale.asset) for loss in todays):
-            self._wash(group, events[0].date)
+        for group in list(self._todays):
+            self._judge(group, events[0].date)
 
     def slices(self, asset: str, accounts: Collection[str] | None, price: float, day: dt.date) -> list[Slice]:
         """A loss counts only past the shares that recent purchases, if they are still held by then, would wash."""
@@ -98,15 +101,24 @@ class UnitedStates(Matching):
         return sale.gain < -ROUNDING * sale.basis
 
     def _buy(self, event: Event) -> None:
-        super()._buy(event)
+        self._judge(self.group_of(event.asset), event.date)
+        lot = self._new_lot(event, event.date)
+        fill = event.account, event.asset, round(lot.unit_cost, _COST_DECIMALS)
+        lot.purchase = self._fills.setdefault(fill, lot.purchase)
+        self._add(lot)
         self._wash(self.group_of(event.asset), event.date)
+
+    def _judge(self, group: tuple[str, ...], day: dt.date) -> None:
+        """A loss waits for a purchase or for the day's end, so that shares which are sold with it replace nothing."""
+        if due := self._todays.pop(group, None):
+            self._losses.setdefault(group, []).extend(sorted(due, key=lambda loss: by_age(loss.lot)))
+            self._wash(group, day)
 
     def _realise(self, lot: Lot, event: Event, proceeds: float) -> None:
         super()._realise(lot, event, proceeds)
         if lot.basis - proceeds > ROUNDING * lot.basis:
-            self._todays.append(
-                _OpenLoss(self.sales[-1], lot, lot.shares, (lot.basis - proceeds) / lot.shares)
-            )
+            loss = _OpenLoss(self.sales[-1], lot, lot.shares, (lot.basis - proceeds) / lot.shares)
+            self._todays.setdefault(self.group_of(lot.asset), []).append(loss)
 
     def _rescale(self, asset: str, ratio: float) -> None:
         for loss in self._losses.get(self.group_of(asset), ()):
@@ -151,7 +163,7 @@ class UnitedStates(Matching):
         loss.sale.disallowed += washed
         lot.has_replaced = True
         if lot.account in self.sheltered:
-            loss.sale.rule = "wash sale, into a sheltered account"
+            loss.sale.rule = GONE_FOR_GOOD
         else:
             loss.sale.rule = loss.sale.rule or "wash sale"
             lot.basis += washed

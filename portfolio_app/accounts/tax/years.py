@@ -73,6 +73,11 @@ def tax_years(sales: Sequence[Sale], terms: TaxTerms, until: dt.date | None = No
     return years
 
 
+def tax_alone(short: float, long: float, terms: TaxTerms) -> float:
+    """The tax of a year that has only these gains."""
+    return _tax_on({SHORT: short, LONG: long}, {SHORT: 0.0, LONG: 0.0}, terms)
+
+
 def _tax_on(gains: dict[str, float], carried: dict[str, float], terms: TaxTerms) -> float:
     """One year's. It updates the losses that are `carried`."""
     net = {term: gains[term] - carried[term] for term in (SHORT, LONG)}

@@ -100,7 +100,7 @@ def test_us(write, seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_uk(write, seed):
     rows = history(seed, same_day=True)
-    bought, paid, sold, gain = Counter(), Counter(), Counter(), Counter()
+    bought, paid, sold, gain = (Counter() for _ in range(4))
     for row in (row for row in rows if row.account != "ira"):
         count, money = (bought, paid) if row.shares > 0 else (sold, gain)
         count[row.day] += abs(row.shares)

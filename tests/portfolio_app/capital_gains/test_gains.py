@@ -153,6 +153,7 @@ def test_its_report_and_plot(write, tmp_path):
         ({"tax_rules": "ca", "lot_method": "lifo"}, "pools each asset"),
         ({"identical": "A B"}, "has no wash sales"),
         ({"tax_rules": "us", "identical": ["A", "B"]}, "two or more assets"),
+        ({"sheltered": "ira"}, "the records name no account"),
         ({"tax_rules": "fr"}, "tax_rules"),
         ({"loss_allowance": 3000}, "without a rate"),
     ],
@@ -164,3 +165,33 @@ def test_settings_with_no_meaning_are_refused_by_name(write, settings, words):
 
 def test_it_needs_records(portfolio):
     assert "--transactions FILE, or its lots as --holdings FILE" in portfolio.error("gains")
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("A,100,4000,2025-03-03", "The records run to 2025-03-03, but the prices are of 2024-06-28"),
+        ("A,100,40,2023-03-03", "is read as 40.00 for all of them"),
+        ("A,100,4000,", "The purchase date of 100 A"),
+        ("A,100,4000,2023-03-03", None),
+    ],
+)
+def test_a_likely_slip_in_the_lots_is_a_doubt(portfolio, write, row, words):
+    lots = write("lots.csv", f"Symbol,Quantity,Cost,Date Acquired\n{row}\n")
+    rates = "--tax-rate-short", "35%", "--tax-rate-long", "15%"
+    doubts = portfolio.json("gains", "--holdings", lots, "--prices", write("p.csv", PRICES), *rates)["doubts"]
+    assert [words in doubt for doubt in doubts] == ([True] if words else [])
+
+
+@pytest.mark.parametrize(("account", "is_named"), [("Roth IRA", True), ("401(k)", True), ("Lisa", False)])
+def test_an_account_that_sounds_sheltered_is_named(portfolio, write, account, is_named):
+    ledger = write("ledger.csv", f"account,{HEADER}{account},2020-01-02,buy,A,1,10\n")
+    reply = portfolio.json("gains", "--transactions", ledger, "--tax-rules", "us")
+    assert ("counted as taxable" in str(reply["notes"])) == is_named
+
+
+def test_typed_rates_replace_those_of_a_config_file(portfolio, write):
+    ledger = write("ledger.csv", f"{HEADER}2020-01-02,buy,A,1,10\n2022-01-03,sell,A,1,110\n")
+    words = "gains", "--transactions", ledger, "--config", write("tax.toml", "tax_rate = 0.5")
+    reply = portfolio.json(*words, "--tax-rate-short", "35%", "--tax-rate-long", "15%")
+    assert reply["years"]["2022"]["tax"] == pytest.approx(15)

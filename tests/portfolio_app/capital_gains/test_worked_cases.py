@@ -126,7 +126,7 @@ def test_a_file_with_no_accounts_is_sheltered_by_its_name(portfolio, write):
     ira = write("ira.csv", "date,type,asset,shares,price\n2021-01-05,buy,A,10,6\n2021-06-01,sell,A,5,9\n")
     words = "gains", "--transactions", own, ira, "--tax-rules", "us", "--sheltered"
     assert column(portfolio.json(*words, "IRA")["realised"], "disallowed") == [40]
-    assert "there is no account 'roth'" in portfolio.error(*words, "roth")
+    assert "names roth, but the records name no account" in portfolio.error(*words, "roth")
 
 
 @pytest.mark.parametrize(
@@ -279,3 +279,26 @@ def test_each_sum_is_converted_on_its_own_date(gains, write):
     reply = gains(rows, "--tax-rules=uk", "--currency=GBP", "--prices", rates)
     assert (reply["realised"][0]["gain"], reply["lots"][0]["gain"]) == pytest.approx((-50, -50))
     assert "count gains in GBP" in gains(rows, "--tax-rules=uk")["doubts"][0]
+
+
+def test_us_a_purchase_washes_a_loss_though_it_is_sold_that_same_day(gains):
+    rows = """
+        2012-05-01,buy,A,100,10
+        2014-05-01,sell,A,100,9
+        2014-05-01,buy,A,100,8
+        2014-05-01,sell,A,100,9
+    """
+    sales = gains(rows, "--tax-rules", "us")["realised"]
+    assert column(sales, "disallowed") == pytest.approx([100, 0])
+    assert column(sales, "gain") == pytest.approx([0, 0])
+    assert column(sales, "term") == ["long", "long"]
+
+
+@pytest.mark.parametrize(("second", "gain"), [("10,,one", -100), ("10.5,,one", 0), ("10,,two", 0)])
+def test_us_fills_of_one_order_do_not_wash_each_other(gains, second, gain):
+    rows = f"""
+        2014-05-01,buy,A,100,10,,one
+        2014-05-01,buy,A,100,{second}
+        2014-05-12,sell,A,100,9,,one
+    """
+    assert gains(rows, "--tax-rules", "us")["years"]["2014"]["gain"] == pytest.approx(gain)

@@ -185,7 +185,7 @@ def test_an_unknown_basis_is_named_and_with_a_rate_refused(write):
 @pytest.mark.parametrize(
     ("holdings", "settings", "words"),
     [
-        ("A,10,500", RATES, "unknown when 10 A .* was bought"),
+        ("A,10,500", RATES, "purchase date of 10 A .* is unknown"),
         ("A,10,500", {"tax_rate": 0.1, "returns": None}, "no past returns for A and B"),
         ("A,10,500\nB,-2,100", {"tax_rate": 0.1}, "short positions, such as B"),
         ("A,10,500", {"tax_rate": 0.1, "constraints": Constraints(min_weight=-0.1)}, "short positions"),
@@ -292,3 +292,28 @@ def test_a_config_with_a_rate_serves_a_command_with_no_holdings(portfolio, write
     assert "tax" not in portfolio.json("optimize", *files[2:], "--config", config)
     assert "tax" in portfolio.json("optimize", *files, "--config", config)
     assert "--holdings" in portfolio.error("optimize", *files[2:], "--tax-rate", "15%")
+
+
+def test_the_cash_covers_the_tax_even_if_a_short_term_loss_meets_only_long_term_gains(orders):
+    """The lot at 110 loses 1,000, and that at 40 gains 0.6 of a sale s. Netted, the tax is 0.15 (0.6 s - 1000)."""
+    account = Account({"A": [Lot(100, 110, 200), Lot(500, 40, 900)]}, {"A": 100}, cash=-20_000)
+    result = orders(account, {"A": 1}, lot_method="least-tax", pay_tax=True, lot=0, **RATES)
+    sale = (10_000 - 150) / (1 - 0.15 * 0.6)
+    netted = 0.15 * (0.6 * sale - 1000)
+    assert result.orders["value"].tolist() == pytest.approx([-10_000 - sale], abs=0.01)
+    assert result.tax.due == pytest.approx(0.15 * 0.6 * sale - 370, abs=0.01)
+    assert result.cash_after + result.tax.paid == pytest.approx(netted, abs=0.01)
+    assert f"Without them, the tax is about {netted:,.2f}" in result.tax.sentence()
+
+
+def test_orders_say_what_to_sell_in_a_shelter_and_which_loss_is_gone_for_good(after):
+    rows = [(400, "own,buy,A,100,100"), (10, "ira,buy,A,30,80")]
+    part = after(rows, {"A": 1}, cash=-4000, sheltered="ira", account="own", tax_rate=0.15)
+    assert "600.00 is lost for good" in part.tax.sentence()
+    whole = after(rows, {"A": 0, "B": 1}, sheltered="ira")
+    lots = whole.to_dict()["orders"][0]["lots"]
+    assert [(lot["account"], lot["shares"], lot["gain"]) for lot in lots] == [
+        ("own", 100, -2000),
+        ("ira", 30, 0),
+    ]
+    assert "Of these orders, sell 30 A in ira, which is sheltered." in whole.tax.blocks(10)

@@ -166,5 +166,6 @@ def test_orders_keep_the_caps_and_the_cash_after_rounding(write, seed):
     )
     is_fine = not (terms["lot"] or terms["min_trade"] or terms["fee"])
     if is_fine and len(assets) > 1:
-        assert result.solver.status == "optimal"
+        # At an aversion of a million, the last bit of a weight is worth about the tolerance.
+        assert result.solver.relative_gap <= (1e-6 if terms["risk_aversion"] == 1e6 else 1e-8)
         assert result.weights_after.to_dict() == pytest.approx(result.to_dict()["weights_planned"], abs=0.006)
