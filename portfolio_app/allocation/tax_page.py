@@ -3,11 +3,10 @@
 from collections.abc import Callable
 
 import pandas as pd
-from matplotlib.ticker import StrMethodFormatter
 
 from portfolio_app.accounts.tax.bill import TaxBill
 from portfolio_app.allocation.tax_choice import ALL_THE_WAY, CHOSEN, NO_TRADE, choices_grid
-from portfolio_app.display.chart import COLOURS, GREY, Chart, in_percent
+from portfolio_app.display.chart import COLOURS, GREY, Chart, in_money, in_percent
 from portfolio_app.display.page import Section
 from portfolio_app.errors import PortfolioError
 
@@ -47,6 +46,6 @@ def choices_figure(choices: pd.DataFrame) -> Chart:
             choices["distance"][name], choices["tax"][name], marker, color=colour, markersize=8, label=name
         )
     in_percent(axes.xaxis)
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:z,.10g}"))
+    in_money(axes.yaxis)
     chart.key(*axes.get_legend_handles_labels())
     return chart

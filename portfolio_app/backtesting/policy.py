@@ -130,9 +130,8 @@ class Policy:
         """Raises InfeasibleError or SolverError if there is no answer on this date."""
         if not len(now.universe):
             raise InfeasibleError("No asset has a price and a full window of returns.")
-        if (
-            self._is_plain_equal_weight and now.tax_position is None
-        ):  # every backtest has such a run, and it needs no solve
+        # Every backtest has such a run, and it needs no solve.
+        if self._is_plain_equal_weight and now.tax_position is None:
             return Target(self._for_all_assets(_equal_weights(now), now))
 
         now = self._without_barred_gaps(now)

@@ -121,7 +121,6 @@ class RunTaxes:
 
     def _trade(self, close: int, values: Vector, costs: Vector, closed: Mask) -> None:
         """A position that is `closed` gives up all of its lots, whatever the rounding."""
-        money = np.abs(values) + np.sign(values) * costs
         trades = []
         for place in np.flatnonzero((values != 0) | closed).tolist():
             asset = self._assets[place]
@@ -129,5 +128,5 @@ class RunTaxes:
             if closed[place]:
                 shares = -total_shares(self._book.now.lots_of(asset))
             if shares:
-                trades.append(Trade(asset, shares, float(money[place])))
+                trades.append(Trade.costing(asset, shares, float(values[place]), float(costs[place])))
         self._book.record(self._book.events_for(trades, _ACCOUNT, self._days[close]))

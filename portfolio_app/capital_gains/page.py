@@ -1,11 +1,11 @@
 """The figure and the report of `gains`."""
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from portfolio_app.capital_gains import tables
 from portfolio_app.capital_gains.record import GainsRecord
-from portfolio_app.display.chart import COLOURS, GREY, Chart
+from portfolio_app.display.chart import COLOURS, GREY, Chart, in_money
 from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import money
 
@@ -28,7 +28,7 @@ def gains_figure(result: GainsRecord, ax: Axes | None = None) -> Chart:
     axes.axvline(0, color="black", linewidth=0.8)
     axes.grid(visible=False, axis="y")
     axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    in_money(axes.xaxis)
     return chart
 
 

@@ -1,6 +1,5 @@
 """The sentences and tables of `gains`, which the terminal and the report share."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -9,10 +8,9 @@ from portfolio_app.accounts.tax.book import RULES
 from portfolio_app.accounts.tax.unknowns import ESTIMATE, LOSS_WORTH
 from portfolio_app.capital_gains.record import SOON, GainsRecord
 from portfolio_app.display.grid import Blocks, Grid
-from portfolio_app.display.rounding import money, share_count
-from portfolio_app.support.text import counted
+from portfolio_app.display.rounding import gain_or_loss, money_or_unknown, share_count
+from portfolio_app.support.text import counted, with_doubts
 
-_MOST_DOUBTS = 3
 _MOST_ROWS = 20
 _YEAR_TITLES = {
     "proceeds": "Proceeds",
@@ -25,30 +23,17 @@ _YEAR_TITLES = {
 }
 
 
-def _sum(amount: float) -> str:
-    return "unknown" if math.isnan(amount) else money(amount, 2)
-
-
 def _sums(amounts: "pd.Series[float]") -> list[str]:
-    return list(map(_sum, amounts))
+    return list(map(money_or_unknown, amounts))
 
 
 def _dates(moments: "pd.Series[Any]") -> list[str]:
     return list(moments.dt.strftime("%Y-%m-%d").fillna(""))
 
 
-def _outcome(gain: float) -> str:
-    return f"a {'gain' if gain >= 0 else 'loss'} of {_sum(abs(gain))}"
-
-
 def lead(result: GainsRecord) -> str:
     """The last year with a sale, and the open lots. Then any doubts."""
-    sentences = [_last_year(result), _open_lots(result)]
-    if result.doubts:
-        sentences.append(f"In doubt: {' '.join(result.doubts[:_MOST_DOUBTS])}")
-    if len(result.doubts) > _MOST_DOUBTS:
-        sentences.append("The notes have more.")
-    return " ".join(sentences)
+    return with_doubts(f"{_last_year(result)} {_open_lots(result)}", result.doubts)
 
 
 def _last_year(result: GainsRecord) -> str:
@@ -57,10 +42,10 @@ def _last_year(result: GainsRecord) -> str:
     name = result.realised["tax_year"].iloc[-1]
     year = result.years.loc[name].to_dict()
     if year["unknown_proceeds"]:
-        return f"In {name} the sales with a known basis realised {_outcome(year['known_gain'])}."
-    words = f"In {name} you realised {_outcome(year['gain'])} {result.currency or ''}".strip()
+        return f"In {name} the sales with a known basis realised a {gain_or_loss(year['known_gain'])}."
+    words = f"In {name} you realised a {gain_or_loss(year['gain'])} {result.currency or ''}".strip()
     if year["tax"] > 0:
-        words += f", and the tax is about {_sum(year['tax'])}"
+        words += f", and the tax is about {money_or_unknown(year['tax'])}"
     return f"{words}."
 
 
@@ -74,7 +59,7 @@ def _open_lots(result: GainsRecord) -> str:
     which = counted(len(lots), "open lot")
     if len(valued) < len(lots):
         which = f"{len(valued):,} of {which}"
-    return f"On {result.date}, selling {which} would realise {_outcome(valued.sum())}."
+    return f"On {result.date}, selling {which} would realise a {gain_or_loss(valued.sum())}."
 
 
 def years_grid(result: GainsRecord) -> Grid | None:
@@ -109,7 +94,7 @@ def sales_grid(result: GainsRecord, table: pd.DataFrame) -> Grid:
             "Sold": _dates(table["sold"]),
             "Shares": list(map(share_count, table["shares"])),
             "Proceeds": _sums(table["proceeds"]),
-            "Disallowed": [_sum(amount) if amount else "" for amount in table["disallowed"]],
+            "Disallowed": [money_or_unknown(amount) if amount else "" for amount in table["disallowed"]],
             "Gain": _sums(table["gain"]),
             "Matched" if by_rule else "Term": table["rule" if by_rule else "term"].fillna("").tolist(),
         }
@@ -123,7 +108,10 @@ def _lot_columns(result: GainsRecord, table: pd.DataFrame, title: str) -> dict[s
         "Acquired": _dates(table["acquired"]),
         "Shares": list(map(share_count, table["shares"])),
         "Basis": _sums(table["basis"]),
-        "Gain": [_sum(gain) if priced else "" for gain, priced in zip(table["gain"], is_priced, strict=True)],
+        "Gain": [
+            money_or_unknown(gain) if priced else ""
+            for gain, priced in zip(table["gain"], is_priced, strict=True)
+        ],
     }
 
 
@@ -140,7 +128,7 @@ def soon_blocks(result: GainsRecord, most: int) -> Blocks:
     savings = (terms.rate("short") - terms.rate("long")) * table["gain"].fillna(0.0)
     further = {
         "Long-term from": _dates(table["long_term_from"]),
-        "Waiting saves": [_sum(saving) if saving else "" for saving in savings],
+        "Waiting saves": [money_or_unknown(saving) if saving else "" for saving in savings],
     }
     yield Grid.of_columns(
         _lot_columns(result, table, f"Long-term within {SOON.days} days") | {"Basis": []} | further

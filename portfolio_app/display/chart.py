@@ -116,3 +116,7 @@ def in_percent(axis: Axis) -> None:
     """Few and short labels, so that they do not collide on a phone."""
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(lambda value, _: f"{100 * value:z.6g}%" if abs(value) > 1e-12 else "0%")
+
+
+def in_money(axis: Axis) -> None:
+    axis.set_major_formatter("{x:z,.10g}")

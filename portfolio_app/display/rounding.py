@@ -40,3 +40,12 @@ def rounded_up(bound: float) -> str:
 
 def share_count(shares: float) -> str:
     return f"{shares:z,.6f}".rstrip("0").rstrip(".")
+
+
+def money_or_unknown(amount: float) -> str:
+    """To the cent. NaN stands for a sum that the records do not give."""
+    return "unknown" if math.isnan(amount) else money(amount, 2)
+
+
+def gain_or_loss(gain: float) -> str:
+    return f"{'gain' if gain >= 0 else 'loss'} of {money_or_unknown(abs(gain))}"

@@ -1,11 +1,10 @@
 """The figure and the report of a performance."""
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import StrMethodFormatter
 
 from portfolio_app.analysis.tables import drawdown_grid
 from portfolio_app.data.returns import data_line
-from portfolio_app.display.chart import COLOURS, GREY, Chart
+from portfolio_app.display.chart import COLOURS, GREY, Chart, in_money
 from portfolio_app.display.page import Page, Section
 from portfolio_app.display.rounding import figure, money
 from portfolio_app.display.timelines import Line, draw_lines, drawdown_panel, monthly_map
@@ -26,7 +25,7 @@ def value_figure(result: PerformanceRecord, ax: Axes | None = None) -> Chart:
     chart = Chart(height=6, host=ax)
     upper = chart.panel("Value against money paid in", at=(3, 1, (1, 2)))
     draw_lines(upper, values, chart)
-    upper.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    in_money(upper.yaxis)
     drawdown_panel(chart, wealth, rows=3)
     return chart
 

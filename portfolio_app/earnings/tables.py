@@ -2,13 +2,12 @@
 
 from portfolio_app.data.returns import data_line
 from portfolio_app.display.grid import Blocks, Grid
-from portfolio_app.display.rounding import figure, money
+from portfolio_app.display.rounding import figure, gain_or_loss, money
 from portfolio_app.earnings.record import PerformanceRecord
-from portfolio_app.support.text import listed
+from portfolio_app.support.text import listed, with_doubts
 
 # Two returns that are nearer than this are alike.
 _ALIKE = 0.0005
-_MOST_DOUBTS = 3
 _MOST_HOLDINGS = 25
 _MONTHS = 12
 _CAUSES = {"price": "Prices", "currency": "Currencies", "income": "Income", "fees": "Fees", "taxes": "Taxes"}
@@ -24,14 +23,11 @@ def lead(result: PerformanceRecord) -> str:
     if result.start_value:
         moved = f"started with {_sum(result.start_value)} and {moved}"
     worth = f"{_sum(result.end_value)} {result.data.currency or ''}".strip()
-    outcome = f"a {'gain' if result.gain >= 0 else 'loss'} of {_sum(abs(result.gain))}"
     span = f"From {result.data.start} to {result.data.end}"
-    sentence = f"{span} you {moved}, and it is worth {worth}, {outcome}: {_returns(result)}."
-    if result.doubts:
-        sentence += f" In doubt: {' '.join(result.doubts[:_MOST_DOUBTS])}"
-    if len(result.doubts) > _MOST_DOUBTS:
-        sentence += " The notes have more."
-    return sentence
+    sentence = (
+        f"{span} you {moved}, and it is worth {worth}, a {gain_or_loss(result.gain)}: {_returns(result)}."
+    )
+    return with_doubts(sentence, result.doubts)
 
 
 def _returns(result: PerformanceRecord) -> str:

@@ -10,6 +10,7 @@ from compsolvers import Status
 from compsolvers.reference import ReferenceFailedError
 from compsolvers.scenario import CertifiedPoint, LinearProgramError, Workspace
 from compsolvers.scenario import InfeasibleError as EmptySetError
+from portfolio_app.display.rounding import gain_or_loss
 from portfolio_app.errors import InfeasibleError, SolverError
 from portfolio_app.messages import option
 from portfolio_app.model import deadline
@@ -175,5 +176,5 @@ def _beyond_tax_limits(model: Model, tax: TaxCurves) -> InfeasibleError:
     caps = listed(option(name, f"{cap:,.2f}") for name, cap in tax.caps.items())
     return InfeasibleError(
         f"No orders meet the limits and the cash within {caps}. Without that, the best ones realise a net "
-        f"{'gain' if realised >= 0 else 'loss'} of {abs(realised):,.2f}. Raise it, loosen a limit, or raise less cash."
+        f"{gain_or_loss(realised)}. Raise it, loosen a limit, or raise less cash."
     )

@@ -111,8 +111,8 @@ def bill_for(
 ) -> TaxBill:
     """`shares` has each asset's trade, below 0 for a sale."""
     values = shares * prices
-    money = np.abs(values) + np.sign(values) * costs.of_each(values)
-    trades = [Trade(assets[k], float(shares[k]), float(money[k])) for k in np.flatnonzero(shares).tolist()]
+    orders = zip(assets, shares.tolist(), values.tolist(), costs.of_each(values).tolist(), strict=True)
+    trades = [Trade.costing(asset, count, value, cost) for asset, count, value, cost in orders if count]
     return TaxBill.of(accounts, trades)
 
 

@@ -114,6 +114,14 @@ def percent_beyond(fraction: float, direction: int) -> str:
     return percent(direction * rounded / 1e4)
 
 
+def with_doubts(headline: str, doubts: Sequence[str], most: int = 3) -> str:
+    if doubts:
+        headline += f" In doubt: {' '.join(doubts[:most])}"
+    if len(doubts) > most:
+        headline += " The notes have more."
+    return headline
+
+
 def capitalised(text: str) -> str:
     """Unlike `str.capitalize`, it leaves CVaR as it is."""
     return text[:1].upper() + text[1:]

@@ -242,8 +242,9 @@ def rebalance(
 def _tax_terms(keywords: dict[str, Any], allocation: Allocation | None) -> TaxTerms:
     """Its own are removed from the keywords. With none, those that the allocation was solved under hold."""
     terms = TaxTerms.taken_from(keywords)
-    if allocation is not None and allocation.tax is not None and not terms.changed():
-        return allocation.tax.terms
+    solved_under = None if allocation is None else allocation._origin.model.tax
+    if solved_under is not None and not terms.changed():
+        return solved_under.position.terms
     return terms
 
 

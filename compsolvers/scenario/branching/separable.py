@@ -40,9 +40,8 @@ class Diagonals:
         self._variances = hessian.diagonal().copy()
         scales = np.sqrt(np.maximum(self._variances, TINIEST))
         self._scaled = hessian / np.outer(scales, scales)
-        np.fill_diagonal(
-            self._scaled, 1.0
-        )  # a riskless coordinate is apart from the others, and gets nothing
+        # A riskless coordinate is apart from the others, and gets nothing.
+        np.fill_diagonal(self._scaled, 1.0)
         self._inverse = np.zeros_like(hessian)
         self.own: Vector = np.zeros(len(hessian))
         factor, failed = lapack.dpotrf(self._scaled)

@@ -14,7 +14,7 @@ from portfolio_app.accounts.tax.unknowns import ESTIMATE, LOSS_WORTH
 from portfolio_app.accounts.tax.us import GONE_FOR_GOOD
 from portfolio_app.accounts.tax.years import gains_by_term, tax_alone
 from portfolio_app.display.grid import Blocks, Grid
-from portfolio_app.display.rounding import money, share_count
+from portfolio_app.display.rounding import gain_or_loss, money, money_or_unknown, share_count
 from portfolio_app.support.text import listed
 
 _SHARE_DECIMALS = 9
@@ -116,7 +116,7 @@ class TaxBill:
             return "What the sales realise is unknown, since their basis is."
         short, long = gains_by_term(known)
         subject = "The sales" if len(known) == len(self.sales) else "The sales with a known basis"
-        words = f"{subject} realise a net {'gain' if short + long >= 0 else 'loss'} of {money(abs(short + long), 2)}"
+        words = f"{subject} realise a net {gain_or_loss(short + long)}"
         if short and long:
             words += f" ({money(long, 2)} long-term, {money(short, 2)} not)"
         elif long:
@@ -177,7 +177,7 @@ class TaxBill:
             "Acquired": [str(sale.acquired or "") for sale in sales],
             "Shares": [share_count(sale.shares) for sale in sales],
             "Disallowed": [money(sale.disallowed, 2) if sale.disallowed else "" for sale in sales],
-            "Gain": ["unknown" if math.isnan(sale.gain) else money(sale.gain, 2) for sale in sales],
+            "Gain": [money_or_unknown(sale.gain) for sale in sales],
             "Term": [sale.term or "" for sale in sales],
         }
         return Grid.of_columns(columns)

@@ -5,7 +5,7 @@ import itertools
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from portfolio_app.accounts.tax.canada import Canada
 from portfolio_app.accounts.tax.lots import PRINTING, ROUNDING, WINDOW, Event, Kind, Sale
@@ -25,6 +25,11 @@ class Trade(NamedTuple):
     asset: str
     shares: float
     money: float
+
+    @classmethod
+    def costing(cls, asset: str, shares: float, value: float, cost: float) -> Self:
+        """For shares that are worth `value`, which has their sign, and whose order costs `cost`."""
+        return cls(asset, shares, value + cost if shares > 0 else -value - cost)
 
 
 class Outcome(NamedTuple):

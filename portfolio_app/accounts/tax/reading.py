@@ -73,7 +73,7 @@ def open_book(origin: Origin, terms: TaxTerms, day: dt.date, assets: Sequence[st
     rates = DatedRates(origin.currency, origin.exchange_rates, earliest)
     lots = list(_stated_lots(origin, entries, spellings.__getitem__, rates, day, terms.sheltered))
     accounts = sorted({*(row.account for row in rows), *(lot.account for lot in lots)})
-    sheltered = _named(terms.sheltered, accounts, "sheltered")
+    sheltered = _sheltered_among(terms.sheltered, accounts)
     if terms.changed():
         _note_shelters([name for name in accounts if name not in sheltered])
     book = Book(terms, sheltered, identical_among(terms, [*spellings.values(), *assets]))
@@ -108,8 +108,7 @@ def _rows_of(history: History, sheltered: Sequence[str]) -> list[Transaction]:
         return history.invested
 
     def with_account(row: Transaction) -> Transaction:
-        is_split_of_all = row.ratio and not row.shares
-        if row.account or is_split_of_all:
+        if row.account or row.is_split_of_all:
             return row
         return replace(row, account=_account_of("", row.file, named))
 
@@ -126,14 +125,14 @@ def _chosen(origin: Origin, rows: Sequence[Transaction], lots: Sequence[Lot]) ->
     return {name for name in accounts if name.casefold() in wanted or not name}
 
 
-def _named(names: Sequence[str], accounts: Sequence[str], setting: str) -> set[str]:
+def _sheltered_among(names: Sequence[str], accounts: Sequence[str]) -> set[str]:
     known = [name for name in accounts if name]
     if names and not known:
         raise InputError(
-            f"{option(setting)} names {listed(names)}, but the records name no account. Add a column account, or give "
-            "the name of that account's file, without its suffix."
+            f"{option('sheltered')} names {listed(names)}, but the records name no account. Add a column account, "
+            "or give the name of that account's file, without its suffix."
         )
-    return {match_name(str(name), known, f"{option(setting)}: there is no account") for name in names}
+    return {match_name(str(name), known, f"{option('sheltered')}: there is no account") for name in names}
 
 
 def _note_shelters(taxed: Sequence[str]) -> None:

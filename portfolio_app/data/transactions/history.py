@@ -248,8 +248,7 @@ def _by_choice(
     kept = []
     others = []
     for each in transactions:
-        is_split_of_all = each.ratio and not each.account and not each.shares
-        if is_split_of_all or (each.account or stems[each.file]) in chosen:
+        if each.is_split_of_all or (each.account or stems[each.file]) in chosen:
             kept.append(each)
         else:
             others.append(each)

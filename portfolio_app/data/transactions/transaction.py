@@ -75,6 +75,11 @@ class Transaction:
         return self.amount + self.fee + self.tax
 
     @property
+    def is_split_of_all(self) -> bool:
+        """Whether it gives only a ratio, which then holds for every account."""
+        return bool(self.ratio) and not self.account and not self.shares
+
+    @property
     def place(self) -> str:
         return f"{self.file}, line {self.line}"
 
